@@ -1,0 +1,1 @@
+"""Position and honest uncertainty for ground vehicles, from fixes and odometry."""
