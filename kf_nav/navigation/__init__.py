@@ -1,0 +1,1 @@
+"""The engine: measurements in, estimates and findings out. It has no clock, does no I/O and logs nothing."""

@@ -1,0 +1,84 @@
+"""What the Navigator takes in.
+
+Stamps are integer nanoseconds, `source` names the input (its topic or file), and all else is SI in plain
+floats. A variance or covariance is None where the sensor states none. Values may be anything: the Navigator
+drops and counts what it cannot use.
+"""
+
+from typing import NamedTuple
+
+SECOND = 1_000_000_000
+
+Covariance = tuple[float, float, float]  # var_east, cov_east_north, var_north
+Lever = tuple[float, float]  # forward and left, from the base to the sensor
+
+
+class GeoFix(NamedTuple):
+    """A position in degrees. The altitude may be NaN."""
+
+    stamp: int
+    source: str
+    latitude: float
+    longitude: float
+    altitude: float = float("nan")
+    covariance: Covariance | None = None
+    lever: Lever = (0.0, 0.0)
+
+
+class Fix(NamedTuple):
+    """A position in the map frame."""
+
+    stamp: int
+    source: str
+    east: float
+    north: float
+    covariance: Covariance | None = None
+    lever: Lever = (0.0, 0.0)
+
+
+class Odometer(NamedTuple):
+    """Forward speed, negative in reverse, and the yaw rate from wheels or steering where there is one."""
+
+    stamp: int
+    source: str
+    speed: float
+    yaw_rate: float | None = None
+
+
+class Gyro(NamedTuple):
+    """Yaw rate about the vertical, counter-clockwise."""
+
+    stamp: int
+    source: str
+    yaw_rate: float
+
+
+class Velocity(NamedTuple):
+    """A receiver's velocity over ground. The variance is per axis."""
+
+    stamp: int
+    source: str
+    east: float
+    north: float
+    variance: float | None = None
+    lever: Lever = (0.0, 0.0)
+
+
+class Heading(NamedTuple):
+    """The base's yaw, counter-clockwise from east."""
+
+    stamp: int
+    source: str
+    yaw: float
+    variance: float | None = None
+
+
+class Unusable(NamedTuple):
+    """A message that holds no measurement, such as a NavSatFix with no fix. It is only counted."""
+
+    stamp: int
+    source: str
+    reason: str
+
+
+Measurement = GeoFix | Fix | Odometer | Gyro | Velocity | Heading | Unusable

@@ -1,0 +1,81 @@
+"""What the Navigator gives back."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+
+class Mode(str, Enum):
+    WAITING = "waiting"
+    FINDING_HEADING = "finding heading"
+    TRACKING = "tracking"
+    DEAD_RECKONING = "dead reckoning"
+
+
+class Estimate(NamedTuple):
+    """The base's state at one stamp. Position and velocity are in the map frame, speeds in the body frame."""
+
+    stamp: int
+    east: float
+    north: float
+    v_east: float
+    v_north: float
+    yaw: float  # counter-clockwise from east, within ±π
+    var_east: float
+    cov_east_north: float
+    var_north: float
+    var_yaw: float  # π²/3, that of a uniform angle, while the heading is unknown
+    cov_east_yaw: float
+    cov_north_yaw: float
+    speed: float  # forward; the sideways speed is zero
+    var_speed: float
+    var_sideways: float
+    yaw_rate: float
+    var_yaw_rate: float
+    mode: Mode
+
+
+class Finding(NamedTuple):
+    """Something a person should know. `code` keys the troubleshooting page; `message` gives the remedy."""
+
+    code: str
+    source: str  # empty where it concerns no single input
+    message: str
+
+
+class Learnt(NamedTuple):
+    value: float
+    sigma: float
+
+
+@dataclass
+class InputStatus:
+    rate: float = 0.0  # Hz, lately
+    last_stamp: int | None = None
+    used: int = 0
+    dropped: dict[str, int] = field(default_factory=dict)  # by reason
+    down_weighted: int = 0
+    nis: float | None = None  # recent mean per degree of freedom; 1 is healthy
+
+
+@dataclass
+class Status:
+    mode: Mode
+    model: str  # pv or vehicle
+    inputs: dict[str, InputStatus]
+    calibration: dict[str, Learnt]  # odometer_scale, gyro_bias, fix_latency, ...: those that the model has
+
+
+class FixRecord(NamedTuple):
+    """What the filter made of one fix, for reports and tuning."""
+
+    stamp: int
+    source: str
+    east: float
+    north: float
+    innovation: tuple[float, float]  # fix minus prediction, m
+    sigma: tuple[float, float]  # the innovation's predicted sigmas, m
+    whitened: tuple[float, float]  # unit variance and uncorrelated, if the filter is right
+    weight: float  # 1, or less for an outlier
+    log_likelihood: float
+    calibration: dict[str, Learnt]

@@ -1,0 +1,166 @@
+"""Every parameter of kf_nav, declared once."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from kf_nav.navigation.parameter import Parameter, SettingsError, declare
+
+FILTER_FORMS = ("sqrt_qr", "sqrt_joseph", "standard", "joseph", "information", "sequential", "steady_state")
+
+
+def _topics(default: tuple[str, ...], description: str) -> Any:
+    return declare(default, description, str)
+
+
+def _noise(default: float, unit: str, highest: float, description: str) -> Any:
+    return declare(default, description, unit=unit, limits=(1e-6, highest), live=True)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked parameter values. The field names are the ROS parameter names."""
+
+    # Inputs
+    fix_topics: tuple[str, ...] = _topics(
+        ("gps/fix",), "Position: NavSatFix, or PoseWithCovarianceStamped or Odometry in the map frame."
+    )
+    odom_topics: tuple[str, ...] = _topics(
+        ("odom",),
+        "Forward speed and yaw rate: Odometry, TwistStamped, TwistWithCovarianceStamped, Float32 or Float64.",
+    )
+    imu_topics: tuple[str, ...] = _topics(("imu/data",), "Yaw rate from a gyro: Imu.")
+    velocity_topics: tuple[str, ...] = _topics(
+        (), "A receiver's east-north velocity: TwistStamped or TwistWithCovarianceStamped."
+    )
+    heading_topics: tuple[str, ...] = _topics(
+        (), "Heading, 0 to the east: Imu, QuaternionStamped, PoseWithCovarianceStamped or Odometry."
+    )
+
+    # Output
+    frequency: float = declare(30.0, "Output rate, live and offline.", unit="Hz", limits=(0.1, 1000.0))
+    map_frame: str = declare("map", "The east-north-up frame of the estimate.")
+    odom_frame: str = declare("odom", "The frame of the robot's own odometry.")
+    base_frame: str = declare("base_link", "The frame whose pose is estimated.")
+    publish_tf: str = declare(
+        "map_to_odom",
+        "The transform to publish; map_to_base is for a robot with no odom frame.",
+        choices=("map_to_odom", "map_to_base", "none"),
+    )
+    transform_time_offset: float = declare(
+        0.0, "Added to the stamp of the published transform.", unit="s", limits=(0.0, 10.0)
+    )
+    autostart: bool = declare(
+        True, "Configure and activate at start; false leaves it to a lifecycle manager."
+    )
+    datum: tuple[float, ...] = declare(
+        (),
+        "Latitude, longitude and optionally altitude of the map's origin. Unset: the first good fix.",
+        float,
+        unit="deg, deg, m",
+        lengths=(0, 2, 3),
+    )
+
+    # Mounting
+    antenna_offset: tuple[float, ...] = declare(
+        (),
+        "Forward and left distance from the base to the antenna. Unset: from tf, else zero.",
+        float,
+        unit="m",
+        limits=(-100.0, 100.0),
+        lengths=(0, 2),
+    )
+    imu_rpy: tuple[float, ...] = declare(
+        (),
+        "Roll, pitch and yaw of the IMU in the base frame. Unset: from tf, else from gravity.",
+        float,
+        unit="rad",
+        limits=(-2 * math.pi, 2 * math.pi),
+        lengths=(0, 3),
+    )
+    heading_offset: float = declare(
+        0.0,
+        "Added to every heading input, as for declination.",
+        unit="rad",
+        limits=(-2 * math.pi, 2 * math.pi),
+    )
+
+    # Filter
+    model: str = declare(
+        "auto", "auto is vehicle where there is a yaw rate, else pv.", choices=("auto", "pv", "vehicle")
+    )
+    propagation: str = declare(
+        "auto", "auto is discrete for pv and hybrid for vehicle.", choices=("auto", "discrete", "hybrid")
+    )
+    filter_form: str = declare("sqrt_qr", "The algebra that carries the covariance.", choices=FILTER_FORMS)
+    speed_update: str = declare(
+        "robust",
+        "textbook runs the published four-state pv filter exactly, with nothing added.",
+        choices=("robust", "textbook"),
+    )
+    history: float = declare(
+        5.0, "How late a measurement may be and still be applied at its stamp.", unit="s", limits=(0.5, 60.0)
+    )
+
+    # Noise
+    fix_sigma: float = _noise(2.0, "m", 1000.0, "Error per axis of a fix that states none.")
+    speed_sigma: float = _noise(0.05, "m/s", 100.0, "Noise of one speed sample.")
+    gyro_sigma: float = _noise(0.01, "rad/s", 10.0, "Noise of one gyro sample.")
+    wheel_yaw_rate_sigma: float = _noise(
+        0.03, "rad/s", 10.0, "Noise of one yaw rate from wheels or steering."
+    )
+    velocity_sigma: float = _noise(0.2, "m/s", 100.0, "Error per axis of a velocity that states none.")
+    heading_sigma: float = _noise(0.1, "rad", 10.0, "Error of a heading that states none.")
+    acceleration_psd: float = _noise(1.0, "m²/s³", 1000.0, "Spectral density of unmeasured acceleration.")
+    adapt_noise: bool = declare(True, "Let noise levels follow what the innovations show.", live=True)
+    outlier_probability: float = declare(
+        0.99, "Share of sound fixes that get their full weight; 1 trusts all.", limits=(0.5, 1.0), live=True
+    )
+
+    # Calibration: starting values, refined while driving
+    odometer_scale: float = declare(
+        1.0, "Speed reading over true speed; 3.6 for km/h.", limits=(0.01, 1000.0)
+    )
+    gyro_bias: float = declare(0.0, "The gyro's reading at rest.", unit="rad/s", limits=(-1.0, 1.0))
+    fix_latency: float = declare(0.0, "How much older a fix is than its stamp.", unit="s", limits=(-1.0, 3.0))
+
+    def __post_init__(self) -> None:
+        for name, parameter in PARAMETERS.items():
+            object.__setattr__(self, name, parameter.check(name, getattr(self, name)))
+        self._check_together()
+
+    def updated(self, values: Mapping[str, Any]) -> "Settings":
+        """A copy with `values` in place. A wrong name or value raises SettingsError."""
+        for name in values:
+            if name not in PARAMETERS:
+                near = difflib.get_close_matches(str(name), PARAMETERS, n=1)
+                raise SettingsError(
+                    f"unknown parameter {name!r}" + (f"; did you mean {near[0]}?" if near else "")
+                )
+        return replace(self, **values)
+
+    def _check_together(self) -> None:
+        if not self.fix_topics:
+            raise SettingsError("fix_topics must name a topic: kf_nav cannot work without a position fix")
+        if self.datum and not (abs(self.datum[0]) <= 90 and abs(self.datum[1]) <= 180):
+            raise SettingsError(
+                f"datum must be a latitude and a longitude in degrees, not {list(self.datum)}"
+            )
+        frames = {"map_frame": self.map_frame, "odom_frame": self.odom_frame, "base_frame": self.base_frame}
+        if not all(frames.values()) or len(set(frames.values())) < len(frames):
+            raise SettingsError(
+                f"map_frame, odom_frame and base_frame must be three different names: {frames}"
+            )
+        if self.speed_update == "textbook" and self.model == "vehicle":
+            raise SettingsError("speed_update: textbook is the published pv filter; set model to pv or auto")
+        if self.filter_form == "steady_state" and self.speed_update != "textbook":
+            raise SettingsError(
+                "filter_form: steady_state needs a linear model with constant noise, and the default filter is "
+                "nonlinear and adapts its noise. It applies with speed_update: textbook, to evenly spaced fixes "
+                "with no speed input"
+            )
+
+
+PARAMETERS: dict[str, Parameter] = {field.name: field.metadata["parameter"] for field in fields(Settings)}
