@@ -1,0 +1,1 @@
+"""Kalman filters for any state size."""

@@ -1,0 +1,80 @@
+"""Matrix factors. A factor of M is any k×n array S with M = SᵀS; it need be neither square nor triangular.
+
+LAPACK is called directly, and `a.dot(b)` is preferred to `a @ b` in the filter steps, because at these
+sizes the wrappers cost more than the arithmetic.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dgeqrf, dpotrf, dpotrs, dtrtrs
+
+Array = NDArray[Any]
+
+
+@cache
+def upper_mask(rows: int, columns: int) -> Array:
+    """Ones on and above the diagonal. Multiplying by it clears what dgeqrf leaves below."""
+    mask = np.asfortranarray(np.triu(np.ones((rows, columns))))
+    mask.flags.writeable = False
+    return mask
+
+
+@cache
+def identity(size: int) -> Array:
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
+def triangular(factor: Array) -> Array:
+    """The n×n upper-triangular factor of the same matrix: R of the QR decomposition."""
+    rows, size = factor.shape
+    if rows < size:
+        factor = np.concatenate((factor, np.zeros((size - rows, size))))
+    return dgeqrf(factor)[0][:size] * upper_mask(size, size)
+
+
+def positive_diagonal(triangle: Array) -> Array:
+    """The Cholesky factor, from a triangular factor whose rows have either sign."""
+    return triangle * np.copysign(1.0, triangle.diagonal())[:, None]
+
+
+def cholesky(matrix: Array, name: str) -> Array:
+    """The upper Cholesky factor of a positive definite matrix."""
+    triangle, failed = dpotrf(matrix)
+    if failed:
+        raise np.linalg.LinAlgError(f"the {name} is not positive definite to working precision")
+    return triangle
+
+
+def factor_of(covariance: Array) -> Array:
+    """An n×n factor of a covariance that may be singular. Negative eigenvalues count as zero."""
+    triangle, failed = dpotrf(covariance)
+    if not failed:
+        return triangle
+    # Working on the correlations keeps the digits of small states beside large ones.
+    sigma = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+    scale = np.where(sigma > 0.0, sigma, 1.0)
+    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+    values[values < len(values) * np.finfo(float).eps] = 0.0
+    return triangular(np.sqrt(values)[:, None] * vectors.T * sigma)
+
+
+def whiten(triangle: Array, right: Array, name: str) -> Array:
+    """U⁻ᵀ·right for the upper triangle U, by forward substitution. What lies below the diagonal is ignored."""
+    solution, failed = dtrtrs(triangle, right, 0, 1)
+    if failed:
+        raise np.linalg.LinAlgError(f"the {name} is singular")
+    return solution
+
+
+def solve_factored(triangle: Array, right: Array) -> Array:
+    """(UᵀU)⁻¹·right for the nonsingular upper triangle U, by forward and back substitution."""
+    return dpotrs(triangle, right)[0]
+
+
+def symmetric(matrix: Array) -> Array:
+    return (matrix + matrix.T) * 0.5
