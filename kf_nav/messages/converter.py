@@ -1,0 +1,90 @@
+"""Which message types serve which role, and the reader for each."""
+
+from collections.abc import Callable
+from typing import Any
+
+from kf_nav.messages.attitude import GyroReader, HeadingReader
+from kf_nav.messages.frames import FrameTree
+from kf_nav.messages.reader import Reader
+from kf_nav.messages.receiver import FixReader, VelocityReader
+from kf_nav.messages.wheels import OdometerReader
+from kf_nav.navigation.measurements import Measurement, Unusable
+from kf_nav.navigation.results import Finding
+from kf_nav.navigation.settings import Settings
+
+_IMU = "sensor_msgs/msg/Imu"
+_ODOMETRY = "nav_msgs/msg/Odometry"
+_POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+_TWIST = "geometry_msgs/msg/TwistStamped"
+_TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
+
+_READERS: dict[str, tuple[type[Reader], dict[str, Callable[[Any, Any], Measurement]]]] = {
+    "fix": (
+        FixReader,
+        {
+            "sensor_msgs/msg/NavSatFix": FixReader.nav_sat_fix,
+            _POSE: FixReader.pose,
+            _ODOMETRY: FixReader.odometry,
+        },
+    ),
+    "odom": (
+        OdometerReader,
+        {
+            _ODOMETRY: OdometerReader.odometry,
+            _TWIST: OdometerReader.twist,
+            _TWIST_WITH_COVARIANCE: OdometerReader.twist_with_covariance,
+            "std_msgs/msg/Float32": OdometerReader.number,
+            "std_msgs/msg/Float64": OdometerReader.number,
+        },
+    ),
+    "imu": (GyroReader, {_IMU: GyroReader.imu}),
+    "velocity": (
+        VelocityReader,
+        {_TWIST: VelocityReader.twist, _TWIST_WITH_COVARIANCE: VelocityReader.twist_with_covariance},
+    ),
+    "heading": (
+        HeadingReader,
+        {
+            _IMU: HeadingReader.imu,
+            "geometry_msgs/msg/QuaternionStamped": HeadingReader.quaternion,
+            _POSE: HeadingReader.pose,
+            _ODOMETRY: HeadingReader.odometry,
+        },
+    ),
+}
+
+ROLES: dict[str, tuple[str, ...]] = {role: tuple(methods) for role, (_, methods) in _READERS.items()}
+"""The message types that each role accepts, the usual one first. `{role}_topics` names a role's inputs."""
+
+
+class Converter:
+    """Makes the readers of one robot, which share what is known of its frames."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.frames = FrameTree(settings.base_frame, (settings.map_frame, settings.odom_frame))
+        self._settings = settings
+        self._findings: list[Finding] = []
+
+    def reader(self, role: str, type_name: str, source: str) -> Callable[[Any], Measurement]:
+        """A function from message to measurement that never raises. It has memory: make one per input."""
+        kind, methods = _READERS[role]
+        reader, method = kind(source, self._settings, self.frames, self._findings.append), methods[type_name]
+
+        def read(message: Any) -> Measurement:
+            try:
+                return method(reader, message)
+            except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+                return Unusable(0, source, "malformed")  # A bag may define a standard type in its own way.
+
+        return read
+
+    def add_transforms(self, tf_message: Any, static: bool = True) -> None:
+        """Learn mountings from /tf_static, or with `static` false from /tf, less its moving joints."""
+        for transform in tf_message.transforms:
+            self.frames.add(transform, static)
+
+    def findings(self) -> list[Finding]:
+        """Those that are new since the last call."""
+        found = self._findings.copy()
+        self._findings.clear()
+        return found

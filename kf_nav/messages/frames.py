@@ -1,0 +1,99 @@
+"""Where each sensor sits on the robot, from tf."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from transforms3d.affines import compose
+from transforms3d.euler import euler2mat
+from transforms3d.quaternions import quat2mat
+
+from kf_nav.messages.fields import Vector
+from kf_nav.navigation.measurements import Lever
+
+LONGEST_LINK = 100.0  # m; a longer transform places the robot in the world, not a sensor on the robot
+MOST_FRAMES = 10_000  # bounds memory against a publisher that keeps inventing frames
+
+
+class Mounting(NamedTuple):
+    """The base's forward and up axes in the sensor's coordinates, and the way from base to sensor."""
+
+    forward: Vector = (1.0, 0.0, 0.0)
+    up: Vector = (0.0, 0.0, 1.0)
+    lever: Lever = (0.0, 0.0)
+
+    @classmethod
+    def from_matrix(cls, base_from_sensor: np.ndarray) -> "Mounting":
+        forward, left, up = base_from_sensor[:3].tolist()
+        return cls(tuple(forward[:3]), tuple(up[:3]), (forward[3], left[3]))
+
+    @classmethod
+    def from_rpy(cls, rpy: Sequence[float]) -> "Mounting":
+        return cls.from_matrix(compose(np.zeros(3), euler2mat(*rpy), np.ones(3)))
+
+
+ON_BASE = Mounting()
+
+
+class _Link(NamedTuple):
+    parent: str
+    translation: Vector
+    rotation: tuple[float, float, float, float]  # w, x, y, z
+
+    def is_rigid(self) -> bool:
+        length = sum(part * part for part in self.rotation)
+        return 0.5 < length < 2.0 and all(abs(part) <= LONGEST_LINK for part in self.translation)
+
+
+class FrameTree:
+    """The fixed transforms of one robot. Frame ids may start with a slash."""
+
+    def __init__(self, base_frame: str, world_frames: Sequence[str]) -> None:
+        self._base = base_frame.lstrip("/")
+        self._world = {frame.lstrip("/") for frame in world_frames}
+        self._links: dict[str, _Link] = {}  # by child
+        self._moving: set[str] = set()
+        self._mountings: dict[str, Mounting | None] = {}
+
+    def add(self, transform: Any, static: bool) -> None:
+        """Take one TransformStamped. One that is not `static` counts only for as long as it never changes."""
+        parent, child = transform.header.frame_id.lstrip("/"), transform.child_frame_id.lstrip("/")
+        if parent in self._world or (child in self._moving and not static):
+            return
+        t, q = transform.transform.translation, transform.transform.rotation
+        link, known = _Link(parent, (t.x, t.y, t.z), (q.w, q.x, q.y, q.z)), self._links.get(child)
+        if link == known or not link.is_rigid():
+            return
+        if known is not None and not static:
+            self._moving.add(child)
+            del self._links[child]
+        elif known is not None or len(self._links) + len(self._moving) < MOST_FRAMES:
+            self._links[child] = link
+        self._mountings.clear()
+
+    def mounting(self, frame: str) -> Mounting | None:
+        """None where no chain of fixed transforms joins `frame` to the base."""
+        if frame not in self._mountings:
+            if len(self._mountings) >= MOST_FRAMES:
+                self._mountings.clear()
+            matrix = self.base_from(frame)
+            mounting = None if matrix is None else Mounting.from_matrix(matrix)
+            self._mountings[frame] = ON_BASE if mounting == ON_BASE else mounting
+        return self._mountings[frame]
+
+    def base_from(self, frame: str) -> np.ndarray | None:
+        """The 4-by-4 matrix that takes points in `frame` to the base."""
+        above_base = self._ancestors(self._base)
+        for ancestor, from_frame in self._ancestors(frame.lstrip("/")).items():
+            if ancestor in above_base:
+                return np.linalg.solve(above_base[ancestor], from_frame)
+        return None
+
+    def _ancestors(self, frame: str) -> dict[str, np.ndarray]:
+        """`frame` and each frame above it, with the matrix that takes points there. A loop ends the walk."""
+        matrix = np.eye(4)
+        found = {frame: matrix}
+        while (link := self._links.get(frame)) and link.parent not in found:
+            frame = link.parent
+            found[frame] = matrix = compose(link.translation, quat2mat(link.rotation), np.ones(3)) @ matrix
+        return found

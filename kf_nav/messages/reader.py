@@ -1,0 +1,34 @@
+"""What the readers of all roles have in common."""
+
+from collections.abc import Callable
+
+from kf_nav.messages.frames import ON_BASE, FrameTree, Mounting
+from kf_nav.navigation.measurements import Lever
+from kf_nav.navigation.results import Finding
+from kf_nav.navigation.settings import Settings
+
+
+class Reader:
+    """Reads the messages of one input. A subclass has one method for each message type of its role."""
+
+    def __init__(
+        self, source: str, settings: Settings, frames: FrameTree, report: Callable[[Finding], None]
+    ) -> None:
+        self.source = source
+        self.settings = settings
+        self.frames = frames
+        self._report = report
+        self._said: set[str] = set()
+        self._imu_mounting = Mounting.from_rpy(settings.imu_rpy) if settings.imu_rpy else None
+
+    def say_once(self, code: str, message: str) -> None:
+        if code not in self._said:
+            self._said.add(code)
+            self._report(Finding(code, self.source, message))
+
+    def antenna_lever(self, frame: str) -> Lever:
+        offset = self.settings.antenna_offset
+        return (offset[0], offset[1]) if offset else (self.frames.mounting(frame) or ON_BASE).lever
+
+    def imu_mounting(self, frame: str) -> Mounting | None:
+        return self._imu_mounting or self.frames.mounting(frame)
