@@ -8,6 +8,10 @@ import numpy as np
 from kf_nav.filters.factors import Array, positive_diagonal
 
 
+class NotApplicable(ValueError):
+    """The method asked for does not apply to this model or at this point. The message says why."""
+
+
 class Innovation:
     """How far a measurement fell from its prediction, and how far it was expected to.
 

@@ -13,6 +13,9 @@ from scipy.linalg.lapack import dgeqrf, dpotrf, dpotrs, dtrtrs
 
 Array = NDArray[Any]
 
+# A correlation matrix with an eigenvalue below minus this is wrong by more than rounding.
+INDEFINITE = 1e-9
+
 
 @cache
 def upper_mask(rows: int, columns: int) -> Array:
@@ -51,20 +54,35 @@ def cholesky(matrix: Array, name: str) -> Array:
 
 
 def factor_of(covariance: Array) -> Array:
-    """An n×n factor of a covariance that may be singular. Negative eigenvalues count as zero."""
+    """An n×n upper-triangular factor of a covariance that may be singular, or indefinite by rounding."""
+    rounding = 4 * len(covariance) * np.finfo(float).eps
     triangle, failed = dpotrf(covariance)
-    if not failed:
+    if not failed and (triangle.diagonal() ** 2 > rounding * covariance.diagonal()).all():
         return triangle
     # Working on the correlations keeps the digits of small states beside large ones.
     sigma = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
-    scale = np.where(sigma > 0.0, sigma, 1.0)
-    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
-    values[values < len(values) * np.finfo(float).eps] = 0.0
-    return triangular(np.sqrt(values)[:, None] * vectors.T * sigma)
+    values, vectors = np.linalg.eigh(scaled(covariance, sigma))
+    if values[0] < -INDEFINITE:  # Some variance is mere rounding, so its correlations mean nothing.
+        sigma = np.ones(len(sigma))
+        values, vectors = np.linalg.eigh(covariance)
+    values[values < rounding * values[-1]] = 0.0
+    return triangular(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T * sigma)
+
+
+def scaled(matrix: Array, sigma: Array) -> Array:
+    """Mᵢⱼ / (σᵢ σⱼ), where a σ of zero counts as one."""
+    sigma = np.where(sigma > 0.0, sigma, 1.0)
+    return matrix / sigma / sigma[:, None]
+
+
+def unit_rows(matrix: Array) -> Array:
+    """The matrix with each nonzero row scaled to length one, which takes a measurement's units out of it."""
+    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+    return matrix / np.where(lengths > 0.0, lengths, 1.0)
 
 
 def whiten(triangle: Array, right: Array, name: str) -> Array:
-    """U⁻ᵀ·right for the upper triangle U, by forward substitution. What lies below the diagonal is ignored."""
+    """U⁻ᵀ·right for the upper triangle U, by substitution. What lies below its diagonal is ignored."""
     solution, failed = dtrtrs(triangle, right, 0, 1)
     if failed:
         raise np.linalg.LinAlgError(f"the {name} is singular")

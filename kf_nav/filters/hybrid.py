@@ -66,10 +66,10 @@ def integrate(
     dt: float,
     tolerance: float = 1e-6,
 ) -> tuple[Array, Array, Array]:
-    """The mean, transition and noise factor after dt ≥ 0, for ẋ = dynamics(x) + white noise of density W = NᵀN.
+    """The mean, transition and noise factor after dt ≥ 0, for ẋ = f(x) + white noise of density W = NᵀN.
 
-    Each step keeps its estimated error in every entry y of the mean and transition under tolerance·(1 + |Δy|),
-    where Δy is the entry's change over the step, so the accuracy does not depend on where the origin is.
+    Each step keeps its estimated error in every entry y of the mean and transition under
+    tolerance·(1 + |Δy|). Δy is the entry's change over the step, so it does not matter where the origin is.
     """
     size = len(mean)
     transition, noise_factor = identity(size), np.zeros((0, size))
@@ -88,10 +88,8 @@ def integrate(
             remaining -= step
         # A NaN error shrinks the step too: a long trial step may have left the domain of the dynamics.
         step *= min(5.0, 0.9 * max(error, 1e-10) ** -0.2) if error < 1e3 else 0.2
-        if step < 1e-14 * dt:
-            raise ValueError(
-                f"the dynamics or their Jacobian are not finite {dt - remaining:g} s into the step"
-            )
+        if step < 1e-14 * remaining:
+            raise ValueError(f"the dynamics are singular or not finite {dt - remaining:g} s into the step")
     raise ValueError(f"the dynamics need over {_MAX_STEPS} steps for dt = {dt:g} at tolerance {tolerance:g}")
 
 
