@@ -1,1 +1,26 @@
-"""Position and honest uncertainty for ground vehicles, from fixes and odometry."""
+"""Position and honest uncertainty for ground vehicles, from fixes and odometry.
+
+`kf_nav.replay` filters a recording; `kf_nav.filters` is the Kalman filter library. The names here are imported
+on first use, so that the library and the node load none of what reads and writes recordings.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kf_nav.offline.errors import InputError
+    from kf_nav.offline.replay import Result, replay
+
+__all__ = ["InputError", "Result", "replay"]
+
+_HOMES = {"InputError": "errors", "Result": "replay", "replay": "replay"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"kf_nav.offline.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,46 @@
+"""Filter recordings, and make settings for the kf_nav node, with no ROS installed."""
+
+import argparse
+import io
+import signal
+import sys
+from collections.abc import Sequence
+
+from kf_nav.navigation.parameter import SettingsError
+from kf_nav.offline.errors import InputError
+from kf_nav.verbs import convert_config, replay, simulate
+
+VERBS = {"replay": replay, "simulate": simulate, "convert-config": convert_config}
+UNUSABLE_INPUT = 2
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="kf_nav", description=__doc__)
+    verbs = parser.add_subparsers(dest="verb", required=True)
+    for name, verb in VERBS.items():
+        verb.add_arguments(
+            verbs.add_parser(name, help=verb.__doc__, description=verb.__doc__, allow_abbrev=False)
+        )
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal has ±.
+    options = build_parser().parse_args(arguments)
+    # Unwinding, unlike the default action, removes what has been half written.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        VERBS[options.verb].run(options)
+    except (InputError, SettingsError, OSError) as error:
+        problem = str(error)
+    except ModuleNotFoundError as error:
+        problem = f"the Python package {error.name} is not installed; rosdep or pip installs it"
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    else:
+        return 0
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    print(f"kf_nav {options.verb}: error: {problem}", file=sys.stderr)
+    return UNUSABLE_INPUT

@@ -1,0 +1,1 @@
+"""Recordings in; tracks, reports and settings out. Nothing here needs ROS."""

@@ -1,0 +1,170 @@
+"""Any bag, whole or damaged, as one stream of serialised messages in order of receipt."""
+
+import heapq
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack
+from functools import cache
+from operator import itemgetter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys.store import Typestore
+
+from kf_nav.navigation.results import Finding
+from kf_nav.offline.bags.files import bag_files, storage_kind
+from kf_nav.offline.bags.salvage import ZSTD_MAGIC, Salvaged, unpack_zstd, zstd
+from kf_nav.offline.errors import InputError
+
+TF_TYPE = "tf2_msgs/msg/TFMessage"
+
+
+class Topic(NamedTuple):
+    name: str
+    type: str
+
+
+Raw = tuple[Topic, int, bytes]  # with the time of receipt in nanoseconds
+
+
+@cache
+def standard_types(ros1: bool = False) -> Typestore:
+    """Only standard types are ever decoded, so a vendor's definitions, broken or absent, do no harm."""
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    if TF_TYPE not in store.types:
+        store.register({TF_TYPE: standard_types().fielddefs[TF_TYPE]})
+    return store
+
+
+class Bag:
+    """One or more storage files. As a context manager, it opens them."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self.paths = list(paths)
+        self.files = list({file.resolve(): file for path in paths for file in bag_files(path)}.values())
+        self.topics: Counter[Topic] = Counter()  # with the number of messages
+        self.findings: list[Finding] = []
+        self.ros1 = False
+        self._parts: list[tuple[Path, Any]] = []
+        self._stack = ExitStack()
+
+    def __enter__(self) -> "Bag":
+        with ExitStack() as self._stack:
+            for path in self.files:
+                self._open(path)
+            if not self._parts:
+                raise InputError(
+                    self.findings[0].message if self.findings else f"{self.paths[0]} is not a bag"
+                )
+            self._note_missing_parts()
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def messages(self, topics: Collection[Topic]) -> Iterator[Raw]:
+        """As stored: ROS 1 or ROS 2 bytes."""
+        streams = [self._read(path, part, topics) for path, part in self._parts]
+        return streams[0] if len(streams) == 1 else heapq.merge(*streams, key=itemgetter(1))
+
+    def ros2_messages(self, topics: Collection[Topic]) -> Iterator[Raw]:
+        """As rclpy publishes them. The topics must be of standard types."""
+        for topic, time, data in self.messages(topics):
+            try:
+                yield (
+                    topic,
+                    time,
+                    bytes(standard_types(True).ros1_to_cdr(data, topic.type)) if self.ros1 else data,
+                )
+            except Exception:  # A malformed message, on which the generated code may fail in any way.
+                continue
+
+    def decoder(self, topic: Topic) -> Callable[[bytes], Any]:
+        """A function from stored bytes to a message, or to None if they are malformed."""
+        store = standard_types(self.ros1)
+        deserialize = store.deserialize_ros1 if self.ros1 else store.deserialize_cdr
+
+        def decode(data: bytes) -> Any:
+            try:
+                return deserialize(data, topic.type)
+            except Exception:
+                return None
+
+        return decode
+
+    def listing(self) -> str:
+        lines = [
+            f"\n  {name}  {kind}  {count} messages" for (name, kind), count in sorted(self.topics.items())
+        ]
+        return "The bag's topics:" + ("".join(lines) or " none")
+
+    def _open(self, path: Path) -> None:
+        readable, kind = path, storage_kind(path)
+        if kind == "zstd":
+            readable = Path(self._stack.enter_context(tempfile.TemporaryDirectory()), "unpacked")
+            unpack_zstd(path, readable)
+            kind = storage_kind(readable)
+        if kind not in ("mcap", "db3", "bag"):
+            self._damaged(path, "is not a bag" if path.stat().st_size else "is empty")
+            return
+        if self._parts and self.ros1 != (kind == "bag"):
+            raise InputError(f"{self.files[0]} and {path} are a ROS 1 and a ROS 2 bag; name one of them")
+        self.ros1 = kind == "bag"
+        part = _open_whole(readable, kind)
+        if part is None:
+            part = Salvaged(readable, kind)
+            if part.damaged:
+                count = sum(connection.msgcount for connection in part.connections)
+                self._damaged(path, f"is cut short or damaged; {count} messages could be read")
+        self._stack.callback(part.close)
+        self._parts.append((path, part))
+        for connection in part.connections:
+            self.topics[_topic(connection)] += connection.msgcount
+
+    def _read(self, path: Path, part: Any, topics: Collection[Topic]) -> Iterator[Raw]:
+        connections = [connection for connection in part.connections if _topic(connection) in topics]
+        by_id = {connection.id: _topic(connection) for connection in connections}
+        if not connections:
+            return
+        packed = None if self.ros1 else ZSTD_MAGIC  # A ROS 2 message itself starts with a zero.
+        try:
+            for connection, time, data in part.messages(connections):
+                yield by_id[connection.id], time, zstd.decompress(data) if data[:4] == packed else data
+        except Exception as error:  # Each storage and compression library has errors of its own.
+            self._damaged(path, f"is damaged ({error}), and is read only up to there")
+
+    def _damaged(self, path: Path, problem: str) -> None:
+        finding = Finding("damaged_recording", path.name, f"{path} {problem}.")
+        if finding not in self.findings:
+            self.findings.append(finding)
+
+    def _note_missing_parts(self) -> None:
+        for listing in (path / "metadata.yaml" for path in self.paths):
+            words = listing.read_text(errors="replace").split() if listing.is_file() else []
+            for name in {Path(word.strip("'\"[],")).name for word in words}:
+                stem = name.removesuffix(".zstd")
+                there = any(file.name.removesuffix(".zstd") == stem for file in self.files)
+                if stem.endswith((".mcap", ".db3")) and not there:
+                    self._damaged(listing.with_name(stem), "is listed in metadata.yaml but missing")
+
+
+def _open_whole(path: Path, kind: str) -> Any:
+    """rosbags' reader, which uses the file's index; None if the file was not closed properly."""
+    journal = path.with_name(path.name + "-wal")
+    if kind == "db3" and journal.exists() and journal.stat().st_size:
+        return None
+    reader = rosbag1.Reader(path) if kind == "bag" else rosbag2.Reader.STORAGE_PLUGINS[f".{kind}"](path)
+    try:
+        reader.open()
+    except Exception:
+        return None
+    return reader
+
+
+def _topic(connection: Any) -> Topic:
+    kind = {"tf/msg/tfMessage": TF_TYPE}.get(connection.msgtype, connection.msgtype)
+    return Topic("/" + connection.topic.lstrip("/"), kind)

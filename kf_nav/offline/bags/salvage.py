@@ -1,0 +1,189 @@
+"""What can be read of a bag that has no index, as after a power loss. rosbags opens only whole files.
+
+Each format is walked record by record from its start, as its specification lays it out, until a record fails.
+"""
+
+import bz2
+import io
+import shutil
+import sqlite3
+import struct
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import lz4.frame
+
+from kf_nav.messages.converter import ROLES
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+__all__ = ["ZSTD_MAGIC", "Salvaged", "unpack_zstd", "zstd"]
+
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_KEPT = {"tf2_msgs/msg/TFMessage", "tf/msg/tfMessage"}.union(*ROLES.values())
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"zstd": zstd.ZstdDecompressor,
+    b"lz4": lz4.frame.LZ4FrameDecompressor,
+    b"bz2": bz2.BZ2Decompressor,
+}
+_LARGEST_RECORD = 1 << 31
+
+Record = tuple[str, str, int, bytes]  # topic, type, time, data
+
+
+class Connection(NamedTuple):
+    id: int
+    topic: str
+    msgtype: str
+    msgcount: int
+
+
+class Salvaged:
+    """Stands in for a rosbags reader. Messages of usable types wait in a temporary database, which sorts them."""
+
+    def __init__(self, path: Path, kind: str) -> None:
+        self.damaged = False
+        self._store = sqlite3.connect("")
+        self._store.execute("CREATE TABLE messages (id, time, data)")
+        ids: dict[tuple[str, str], int] = {}
+        counts: Counter[int] = Counter()
+        try:
+            for topic, type_name, time, data in {"mcap": _mcap, "db3": _sqlite, "bag": _ros1}[kind](path):
+                number = ids.setdefault((topic, type_name), len(ids))
+                if type_name in _KEPT:
+                    self._store.execute("INSERT INTO messages VALUES (?, ?, ?)", (number, time, data))
+                counts[number] += 1
+        except Exception:  # The end of what is readable, in the words of whichever library met it.
+            self.damaged = True
+        self._store.execute("CREATE INDEX by_time ON messages (time)")
+        self.connections = [Connection(number, *key, counts[number]) for key, number in ids.items()]
+
+    def messages(self, connections: Collection[Connection]) -> Iterator[tuple[Connection, int, bytes]]:
+        ids = ",".join(str(connection.id) for connection in connections)
+        for number, time, data in self._store.execute(
+            f"SELECT * FROM messages WHERE id IN ({ids}) ORDER BY time"
+        ):
+            yield self.connections[number], time, data
+
+    def close(self) -> None:
+        self._store.close()
+
+
+def unpack_zstd(source: Path, target: Path) -> None:
+    """As much as there is: a cut shows again when the unpacked file is opened."""
+    with zstd.open(source, "rb") as packed, target.open("wb") as file, suppress(EOFError, zstd.ZstdError):
+        while block := packed.read1(1 << 16):
+            file.write(block)
+
+
+def _exactly(file: BinaryIO, size: int) -> bytes:
+    data = file.read(min(size, _LARGEST_RECORD))
+    if len(data) < size:
+        raise EOFError
+    return data
+
+
+def _sized(file: BinaryIO) -> bytes:
+    return _exactly(file, int.from_bytes(_exactly(file, 4), "little"))
+
+
+def _unpack(compression: bytes, data: bytes) -> BinaryIO:
+    """A streaming decompressor gives the start of a chunk whose end is lost."""
+    return io.BytesIO(
+        data if compression in (b"", b"none") else _DECOMPRESSORS[compression]().decompress(data)
+    )
+
+
+def _mcap(path: Path) -> Iterator[Record]:
+    schemas: dict[int, str] = {}
+    channels: dict[int, tuple[str, str]] = {}
+
+    def walk(file: BinaryIO, in_chunk: bool) -> Iterator[Record]:
+        while (head := file.read(9)) or not in_chunk:
+            opcode, size = struct.unpack("<BQ", head)
+            if opcode == 0x0F:  # end of data
+                return
+            if opcode == 0x06:  # chunk
+                _exactly(file, 28)
+                compression = _sized(file)
+                packed = file.read(min(size - 32 - len(compression), _LARGEST_RECORD))[8:]
+                yield from walk(_unpack(compression, packed), True)
+                continue
+            body = io.BytesIO(_exactly(file, size))
+            if opcode == 0x03:  # schema
+                (schema,) = struct.unpack("<H", body.read(2))
+                schemas[schema] = _sized(body).decode()
+            elif opcode == 0x04:  # channel
+                channel, schema = struct.unpack("<HH", body.read(4))
+                channels[channel] = _sized(body).decode(), schemas.get(schema, "unknown")
+            elif opcode == 0x05:  # message
+                channel, _, time, _ = struct.unpack("<HIQQ", body.read(22))
+                yield *channels[channel], time, body.read()
+            elif opcode == 0:
+                raise EOFError
+
+    with path.open("rb") as file:
+        file.seek(8)
+        yield from walk(file, False)
+        file.seek(-8, io.SEEK_END)
+        if not file.read().startswith(b"\x89MCAP"):
+            raise EOFError
+
+
+def _ros1(path: Path) -> Iterator[Record]:
+    connections: dict[bytes, tuple[str, str]] = {}
+
+    def fields(data: bytes) -> dict[bytes, bytes]:
+        file, found = io.BytesIO(data), {}
+        while file.tell() < len(data):
+            name, _, value = _sized(file).partition(b"=")
+            found[name] = value
+        return found
+
+    def walk(file: BinaryIO) -> Iterator[Record]:
+        while size := file.read(4):
+            header = fields(_exactly(file, int.from_bytes(size, "little")))
+            if header[b"op"] == b"\x05":  # A chunk. The recorder fills in its size only when it is complete.
+                length = int.from_bytes(_exactly(file, 4), "little")
+                yield from walk(_unpack(header[b"compression"], file.read(length or _LARGEST_RECORD)))
+                continue
+            data = _sized(file)
+            if header[b"op"] == b"\x07":  # connection
+                type_name = fields(data)[b"type"].decode().replace("/", "/msg/")
+                connections[header[b"conn"]] = header[b"topic"].decode(), type_name
+            elif header[b"op"] == b"\x02":  # message
+                seconds, nanoseconds = struct.unpack("<II", header[b"time"])
+                yield *connections[header[b"conn"]], seconds * 10**9 + nanoseconds, data
+
+    with path.open("rb") as file:
+        file.readline()
+        yield from walk(file)
+    raise EOFError  # Whole, it would have opened by its index.
+
+
+def _sqlite(path: Path) -> Iterator[Record]:
+    with tempfile.TemporaryDirectory() as scratch:
+        journal = path.with_name(path.name + "-wal")
+        address = f"{path.resolve().as_uri()}?immutable=1"
+        if journal.exists():  # It holds the newest messages, and reading it changes the files: use copies.
+            address = Path(shutil.copyfile(path, Path(scratch, "bag"))).as_uri()
+            shutil.copyfile(journal, Path(scratch, "bag-wal"))
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            database.execute("PRAGMA writable_schema = ON")  # Opens a file shorter than its header says.
+            topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
+            for topic, time, data in database.execute(
+                "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
+            ):
+                yield *topics[topic], time, data
+            database.execute("PRAGMA writable_schema = OFF")
+            database.execute("SELECT count(*) FROM messages")  # Raises if only the file's index is cut.
+        if journal.exists():
+            raise EOFError

@@ -1,0 +1,160 @@
+"""Which of a bag's topics serve as inputs."""
+
+import os
+import re
+from functools import cache
+from typing import NamedTuple
+
+from kf_nav.messages.converter import ROLES
+from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.offline.bags.reader import TF_TYPE, Bag, Topic
+from kf_nav.offline.errors import InputError
+
+
+def _words(words: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])({words.replace(' ', '|')})(?![a-z])", re.IGNORECASE)
+
+
+_ESTIMATE = _words(
+    "filtered fused fusion ekf ukf kf_nav amcl slam combined estimated? locali[sz]ation local_position "
+    "kinematic_state odometry/(gps|global|local|map)"
+)
+_NO_SENSOR = _words("(ground_?)?truth gt initialpose goal waypoints? datum origin home base_station")
+_COMMAND = _words("cmd cmdvel commands? commanded setpoint target desired ref reference teleop joy limit max")
+_RECEIVER = _words("gps gnss navsat fix ublox novatel oem7 rtk ins enu ned ecef utm")
+_WHEELS = _words("wheels? encoders? odom odometry odometer vehicle can speed")
+_NOT_BODY = _words("left right front rear motor engine wind air fan rpm angular yaw steer steering")
+_WORLD_FRAMES = ("map", "world", "earth", "utm", "enu", "ecef")
+_BASE_FRAMES = ("", "base_link", "base_footprint")
+
+
+class Choice(NamedTuple):
+    inputs: list[tuple[str, Topic]]  # with their roles
+    notes: list[str]  # on topics that fit by type and are not used
+
+
+def choose_topics(bag: Bag, settings: Settings) -> Choice:
+    """A name that was set must be there. A default name wins if it is there, and otherwise the type decides."""
+    return _Chooser(bag, settings).choose()
+
+
+def transform_topics(bag: Bag, static: bool) -> list[Topic]:
+    ending = "/tf_static" if static else "/tf"
+    return [topic for topic in +bag.topics if topic.type == TF_TYPE and topic.name.endswith(ending)]
+
+
+class _Chooser:
+    def __init__(self, bag: Bag, settings: Settings) -> None:
+        self._bag, self._settings = bag, settings
+        self._choice = Choice([], [])
+        self._frame = cache(self._first_frame)
+
+    def choose(self) -> Choice:
+        for role in ROLES:
+            names = getattr(self._settings, f"{role}_topics")
+            if names == PARAMETERS[f"{role}_topics"].default:
+                topics = self._by_type(role, names[0]) if names else []
+            else:
+                topics = list(dict.fromkeys(self._by_name(role, name) for name in names))
+            if role == "fix" and not topics:
+                raise InputError(
+                    "\n".join([f"there is no position fix in {self._bag.paths[0]}.", *self._choice.notes])
+                    + "".join(f"\n{finding.message}" for finding in self._bag.findings)
+                    + f"\n{self._bag.listing()}\nkf_nav needs a NavSatFix topic, or a pose in the map frame named "
+                    "with --set fix_topics=NAME"
+                )
+            self._choice.inputs.extend((role, topic) for topic in topics)
+        return self._choice
+
+    def _by_name(self, role: str, name: str) -> Topic:
+        ending = "/" + name.lstrip("/")
+        named = [topic for topic in self._bag.topics if topic.name == ending]
+        named = named or [topic for topic in self._bag.topics if topic.name.endswith(ending)]
+        fitting = [topic for topic in named if topic.type in ROLES[role]]
+        nearest = max(map(self._nearness, fitting), default=0)
+        fitting = [topic for topic in fitting if self._nearness(topic) == nearest]
+        if len(fitting) == 1:
+            return fitting[0]
+        if fitting:
+            problem = f"may be {' or '.join(topic.name for topic in fitting)}; give the whole name"
+        elif named:
+            problem = f"is a {named[0].type}, and must be one of {', '.join(ROLES[role])}"
+        else:
+            problem = "is not in the bag"
+        raise InputError(f"{role}_topics: {name} {problem}. {self._bag.listing()}")
+
+    def _by_type(self, role: str, default: str) -> list[Topic]:
+        taken = [topic for _, topic in self._choice.inputs]
+        fitting = [
+            topic for topic in sorted(+self._bag.topics) if topic.type in ROLES[role] and topic not in taken
+        ]
+        objections = {topic: self._objection(role, topic) for topic in fitting if topic.name != f"/{default}"}
+        usable = [topic for topic in fitting if not objections.get(topic)]
+
+        def merit(topic: Topic) -> tuple[int, ...]:
+            return (
+                self._nearness(topic),
+                topic.name == f"/{default}",
+                topic.name.endswith(f"/{default}"),
+                role == "odom" and "wheel" in topic.name,
+                topic.type == ROLES[role][0],
+                role == "fix" and "raw" in topic.name,
+                self._bag.topics[topic],
+            )
+
+        best = sorted(usable, key=merit, reverse=True)[:1]
+        if rivals := [topic.name for topic in usable if topic not in best]:
+            self._choice.notes.append(
+                f"Chose {best[0].name} over {', '.join(rivals)}; --set {role}_topics=NAME chooses another."
+            )
+        for topic, objection in objections.items():
+            # Any number could be a speed and any odometry a position, so those are not worth a word.
+            if (
+                objection
+                and not best
+                and "Float" not in topic.type
+                and (role, topic.type) != ("fix", ROLES["odom"][0])
+            ):
+                self._choice.notes.append(
+                    f"{topic.name} is not used: it looks like {objection}. --set {role}_topics={topic.name} uses it."
+                )
+        return best
+
+    def _objection(self, role: str, topic: Topic) -> str:
+        """What a topic of the right type seems to be instead of a sensor for `role`; empty if nothing."""
+        name, usual = topic.name, topic.type == ROLES[role][0]
+        if role == "imu":  # An orientation filter passes the gyro's rate on as it is.
+            return "no sensor" if _NO_SENSOR.search(name) else ""
+        if _ESTIMATE.search(name):
+            return "a filter's output"
+        if _NO_SENSOR.search(name):
+            return "a reference or a goal"
+        if role == "fix":
+            is_map_pose = "Pose" in topic.type and self._frame(topic) == self._settings.map_frame
+            return "" if usual or is_map_pose else "no sensor's position in the map frame"
+        if _COMMAND.search(name):
+            return "a command"
+        frame, on_wheels = self._frame(topic), bool(_WHEELS.search(name))
+        if frame == self._settings.map_frame or frame in _WORLD_FRAMES:
+            return f"an estimate in frame {frame}"
+        if _RECEIVER.search(name):
+            return "a receiver's velocity over ground"
+        if "Float" in topic.type:
+            return (
+                ""
+                if on_wheels and re.search("speed|vel", name) and not _NOT_BODY.search(name)
+                else "no speed"
+            )
+        on_base = frame in (self._settings.base_frame, *_BASE_FRAMES) and not name.endswith("/vel")
+        return "" if usual or on_wheels or on_base else "a receiver's velocity over ground"
+
+    def _nearness(self, topic: Topic) -> int:
+        """Whether it shares the fix's outermost namespace, so that two robots in one bag are not mixed."""
+        fixes = [fix.name for role, fix in self._choice.inputs if role == "fix"]
+        return bool(fixes) and os.path.commonprefix([fixes[0], topic.name]).count("/") > 1
+
+    def _first_frame(self, topic: Topic) -> str:
+        for _, _, data in self._bag.messages([topic]):
+            header = getattr(self._bag.decoder(topic)(data), "header", None)
+            return header.frame_id.lstrip("/") if header else ""
+        return ""

@@ -1,0 +1,148 @@
+"""Writes ROS 2 bags: a track as the node would publish it, or measurements as their drivers would."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Nodetype
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from kf_nav.navigation.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
+from kf_nav.navigation.settings import Settings
+from kf_nav.offline.bags.reader import TF_TYPE, standard_types
+from kf_nav.offline.errors import InputError
+from kf_nav.offline.files import atomic
+from kf_nav.offline.track import Track, seconds
+
+_ODOMETRY, _FIX, _IMU = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/Imu"
+_MARK = "written_by: kf_nav"
+_COVARIANCE_KNOWN = 3
+
+Put = Callable[[str, int, Any], None]  # topic, time, message
+
+
+def blank(type_name: str) -> Any:
+    """A message of a standard type with every field zero or empty."""
+    store = standard_types()
+
+    def zero(kind: Nodetype, detail: Any) -> Any:
+        if kind == Nodetype.BASE:
+            return "" if detail[0] == "string" else 0
+        if kind == Nodetype.NAME:
+            return blank(detail)
+        return np.zeros(detail[1]) if kind == Nodetype.ARRAY else []
+
+    return store.types[type_name](*(zero(*field) for _, field in store.fielddefs[type_name][1]))
+
+
+@contextmanager
+def bag_writer(path: Path) -> Iterator[Put]:
+    """A single .mcap or .db3 file, or else a folder with an mcap file and metadata.yaml."""
+    ending, store = path.suffix.lower(), standard_types()
+    single = ending in (".mcap", ".db3")
+    if not single and path.is_dir() and not _may_replace(path):
+        raise InputError(f"{path} is a folder that kf_nav did not write; name a file in it, or a new folder")
+    connections: dict[str, Any] = {}
+
+    def put(topic: str, time: int, message: Any) -> None:
+        kind = message.__msgtype__
+        if topic not in connections:
+            connections[topic] = writer.add_connection(topic, kind, typestore=store)
+        writer.write(connections[topic], time, store.serialize_cdr(message, kind))
+
+    with atomic(path, folder=not single) as scratch:
+        folder = scratch.with_name(f"{scratch.name}.bag") if single else scratch
+        plugin = StoragePlugin.SQLITE3 if ending == ".db3" else StoragePlugin.MCAP
+        writer = Writer(folder, version=8, storage_plugin=plugin)
+        writer.set_custom_data(*_MARK.split(": "))
+        with writer:
+            yield put
+        if single:
+            next(folder.glob(f"*{ending}")).rename(scratch)
+
+
+def _may_replace(folder: Path) -> bool:
+    names = {file.name for file in folder.iterdir()}
+    ours = names == {"metadata.yaml", f"{folder.resolve().name}.mcap"}
+    return not names or (ours and _MARK in (folder / "metadata.yaml").read_text(errors="replace"))
+
+
+def _stamp(header: Any, stamp: int) -> None:
+    if not 0 <= stamp < 2**31 * SECOND:
+        raise InputError(f"a ROS 2 bag cannot hold the time {seconds(stamp)} s; write CSV instead")
+    header.stamp.sec, header.stamp.nanosec = divmod(stamp, SECOND)
+
+
+def write_measurements(path: Path, measurements: Iterable[Measurement], start: int = 0) -> None:
+    """GeoFix, Odometer and Gyro on the node's default topics, `start` nanoseconds after their stamps."""
+    fix, odometry, imu = blank(_FIX), blank(_ODOMETRY), blank(_IMU)
+    fix.header.frame_id, imu.header.frame_id = "gps", "base_link"
+    odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
+    odometry.pose.pose.orientation.w = imu.orientation.w = 1.0
+    imu.orientation_covariance[0], imu.linear_acceleration.z = -1.0, 9.81
+    with bag_writer(path) as put:
+        for one in measurements:
+            if isinstance(one, GeoFix):
+                topic, message = "/gps/fix", fix
+                fix.latitude, fix.longitude, fix.altitude = one.latitude, one.longitude, one.altitude
+                east, cross, north = one.covariance or (0.0, 0.0, 0.0)
+                fix.position_covariance[[0, 1, 3, 4, 8]] = east, cross, cross, north, 4 * east
+                fix.position_covariance_type = _COVARIANCE_KNOWN if one.covariance else 0
+            elif isinstance(one, Odometer):
+                topic, message = "/odom", odometry
+                odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = one.speed, one.yaw_rate or 0.0
+                odometry.twist.covariance[35] = 1e6 if one.yaw_rate is None else 0.0
+            elif isinstance(one, Gyro):
+                topic, message = "/imu/data", imu
+                imu.angular_velocity.z = one.yaw_rate
+            else:
+                raise TypeError(f"no message is written for {type(one).__name__}")
+            _stamp(message.header, start + one.stamp)
+            put(topic, start + one.stamp, message)
+
+
+@contextmanager
+def track_writer(path: Path, settings: Settings) -> Iterator[Callable[[Track], None]]:
+    """The bag stands alone, with no odom frame, so its transform is from the map to the base."""
+    odometry, fix, tf = blank(_ODOMETRY), blank(_FIX), blank(TF_TYPE)
+    odometry.header.frame_id, odometry.child_frame_id = settings.map_frame, settings.base_frame
+    fix.header.frame_id, fix.header.stamp = settings.base_frame, odometry.header.stamp
+    fix.position_covariance_type = _COVARIANCE_KNOWN
+    link, pose = blank("geometry_msgs/msg/TransformStamped"), odometry.pose.pose
+    link.header, link.child_frame_id = odometry.header, settings.base_frame
+    link.transform.translation, link.transform.rotation = pose.position, pose.orientation
+    tf.transforms.append(link)
+
+    def write(track: Track) -> None:
+        for values in zip(*(column.tolist() for column in track.values()), strict=True):
+            row = dict(zip(track, values, strict=True))
+            _stamp(odometry.header, row["stamp"])
+            _fill_odometry(odometry, row)
+            put("/odometry/filtered", row["stamp"], odometry)
+            if "lat" in row:
+                fix.latitude, fix.longitude, fix.altitude = row["lat"], row["lon"], math.nan
+                fix.position_covariance[[0, 1, 3, 4, 8]] = odometry.pose.covariance[[0, 1, 6, 7, 14]]
+                put("/gps/filtered", row["stamp"], fix)
+            if settings.publish_tf != "none":
+                put("/tf", row["stamp"], tf)
+
+    with bag_writer(path) as put:
+        yield write
+
+
+def _fill_odometry(message: Any, row: Mapping[str, float]) -> None:
+    pose, twist = message.pose.pose, message.twist.twist
+    pose.position.x, pose.position.y = row["east"], row["north"]
+    pose.orientation.z, pose.orientation.w = math.sin(row["yaw"] / 2), math.cos(row["yaw"] / 2)
+    twist.linear.x, twist.angular.z = row["speed"], row["yaw_rate"]
+    matrix = message.pose.covariance
+    matrix[::7] = row["var_east"], row["var_north"], 1e6, 1e6, 1e6, row["var_yaw"]
+    matrix[[1, 5, 11]] = matrix[[6, 30, 31]] = (
+        row["cov_east_north"],
+        row["cov_east_yaw"],
+        row["cov_north_yaw"],
+    )
+    message.twist.covariance[::7] = row["var_speed"], row["var_sideways"], 1e6, 1e6, 1e6, row["var_yaw_rate"]

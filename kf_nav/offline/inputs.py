@@ -1,0 +1,41 @@
+"""Opens whatever the user names as a recording."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from kf_nav.navigation.settings import Settings
+from kf_nav.offline.bags.files import bag_files
+from kf_nav.offline.errors import InputError
+from kf_nav.offline.logs.recording import LogRecording
+from kf_nav.offline.recording import Recording
+
+
+@contextmanager
+def open_recording(
+    paths: Sequence[Path],
+    settings: Settings,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> Iterator[Recording]:
+    """A bag or the parts of one, CSV files, or a folder of either. `columns` and `units` are for CSV."""
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path} does not exist")
+    bags = [path for path in paths if bag_files(path)]
+    if not bags:
+        yield LogRecording(paths, settings, columns or {}, units or {})
+        return
+    if len(bags) < len(paths):
+        raise InputError(f"{bags[0]} is a bag, and bags cannot be mixed with CSV files")
+    if columns or units:
+        raise InputError(
+            "--column and --unit are for CSV logs. For a bag, choose topics with --set fix_topics=NAME and "
+            "the speed's unit with --set odometer_scale=FACTOR"
+        )
+    # rosbags takes a while to import, and CSV logs do without it.
+    from kf_nav.offline.bags.reader import Bag
+    from kf_nav.offline.bags.recording import BagRecording
+
+    with Bag(paths) as bag:
+        yield BagRecording(bag, settings)

@@ -1,0 +1,174 @@
+"""Which column holds which quantity, and in which unit."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from kf_nav.offline.errors import InputError
+from kf_nav.offline.logs.table import Table
+
+_DEGREE = math.pi / 180
+# Each unit's size in the first of its kind, and its spellings, which are compared as `_key` writes them.
+_TIME = {
+    "s": (1.0, "sec secs second seconds"),
+    "ms": (1e-3, "msec millis milliseconds"),
+    "us": (1e-6, "usec micros microseconds"),
+    "ns": (1e-9, "nsec nanos nanoseconds"),
+    "min": (60.0, "minutes"),
+    "h": (3600.0, "hours"),
+    "days": (86400.0, ""),
+    "hhmmss": (1.0, ""),
+    "dmy": (1.0, ""),
+    "mdy": (1.0, ""),
+}
+_ANGLE = {"deg": (1.0, "degree degrees dd"), "rad": (1 / _DEGREE, "radians"), "1e-7deg": (1e-7, "e7 dege7")}
+_LENGTH = {
+    "m": (1.0, "meter meters metre metres"),
+    "cm": (0.01, ""),
+    "mm": (0.001, ""),
+    "km": (1000.0, ""),
+    "ft": (0.3048, "feet"),
+}
+_SPEED = {
+    "m/s": (1.0, "mps ms1 msec"),
+    "km/h": (1 / 3.6, "kph kmph kmhr"),
+    "mph": (0.44704, "mih"),
+    "knots": (1852 / 3600, "kn kt kts knot"),
+    "cm/s": (0.01, ""),
+    "mm/s": (0.001, ""),
+    "ft/s": (0.3048, "fps"),
+}
+_RATE = {"rad/s": (1.0, "radps radsec rads1"), "deg/s": (_DEGREE, "dps degps degsec degs1")}
+
+# Each quantity's units and usual names.
+QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
+    "time": (
+        _TIME,
+        "t time timestamp stamp ts datetime utc utctime timeutc timestamputc unixtime unixtimestamp epoch elapsed "
+        "elapsedtime sec secs seconds millis micros headerstamp headerstampsec stampsec itow tow secondsofweek",
+    ),
+    "nanosec": ({}, "nanosec nsec nsecs headerstampnanosec stampnanosec"),
+    "date": ({}, "date utcdate"),
+    "lat": (_ANGLE, "lat latitude"),
+    "lon": (_ANGLE, "lon long lng longitude"),
+    "alt": (_LENGTH, "alt altitude height elevation ele"),
+    "east": (_LENGTH, "east easting x posx positionx utmx utmeast utmeasting"),
+    "north": (_LENGTH, "north northing y posy positiony utmy utmnorth utmnorthing"),
+    "sigma_h": (_LENGTH, "sigmah sigma hacc eph accuracy horizontalaccuracy"),
+    "status": ({}, "status statusstatus fix fixtype fixquality quality"),
+    "speed": (
+        _SPEED,
+        "speed v vel velocity groundspeed wheelspeed vehiclespeed odomspeed forwardspeed sog twisttwistlinearx",
+    ),
+    "yaw_rate": (_RATE, "yawrate turnrate omega angularvelocity wheelyawrate twisttwistangularz"),
+    "gyro": (_RATE, "gyro gyroz gyrz gz wz zgyro gyroyawrate angularvelocityz omegaz"),
+}
+_BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+
+
+class Column(NamedTuple):
+    position: int
+    name: str
+    unit: str  # empty where neither the header nor a flag gives one
+    factor: float
+
+    def __str__(self) -> str:
+        return f"'{self.name}'"
+
+
+def _key(text: str) -> str:
+    text = text.lower().replace("°", "deg").replace("º", "deg").replace("µ", "u").replace("μ", "u")
+    return re.sub(r"[\W_]|(?<=_)per(?=_)", "", text)
+
+
+def _unit(quantity: str, text: str) -> str | None:
+    key = _key(text)
+    units = QUANTITIES[quantity][0]
+    return next((unit for unit, (_, others) in units.items() if key in (_key(unit), *others.split())), None)
+
+
+def _is_named(quantity: str, text: str) -> bool:
+    key = _key(text)
+    return bool({key, re.sub("^(field|gps|gnss|imu)", "", key)} & set(QUANTITIES[quantity][1].split()))
+
+
+def _split(quantity: str, header: str) -> tuple[str, str]:
+    """The name and the unit in `Speed [km/h]`, `Speed (km/h)`, `speed_kmh` or `millis`."""
+    name = _BRACKETS.sub("", header).strip()
+    for text in _BRACKETS.findall(header):
+        if unit := _unit(quantity, text):
+            return name, unit
+    for boundary in re.finditer(r"[\W_]+(in )?|(?<=[a-z])(?=[A-Z])", name):
+        if boundary.start() and (unit := _unit(quantity, name[boundary.end() :])):
+            return name if _is_named(quantity, name) else name[: boundary.start()], unit
+    return name, (quantity == "time" and _unit(quantity, name)) or ""
+
+
+def _matches(quantity: str, header: str) -> bool:
+    name, _ = _split(quantity, header)
+    # One letter in brackets is a unit, as in `Weight (t)`.
+    short_names = [text for text in _BRACKETS.findall(header) if len(text) > 2 and not _unit(quantity, text)]
+    return any(_is_named(quantity, text) for text in (name, *short_names))
+
+
+def is_known(header: str) -> bool:
+    return len(header) < 200 and any(_matches(quantity, header) for quantity in QUANTITIES)
+
+
+def canonical(flags: Mapping[str, str], flag: str) -> dict[str, str]:
+    """The flags keyed by quantity, so that `t=` and `latitude=` do as well as `time=` and `lat=`."""
+    result = {}
+    for name, value in flags.items():
+        quantity = next((quantity for quantity in QUANTITIES if _is_named(quantity, name)), None)
+        if quantity is None:
+            raise InputError(f"{flag} {name}=...: the quantities are {', '.join(QUANTITIES)}")
+        if flag == "--unit" and not _unit(quantity, value):
+            choices = ", ".join(QUANTITIES[quantity][0]) or "none"
+            raise InputError(f"--unit {name}={value}: the units of {quantity} are {choices}")
+        result[quantity] = value
+    return result
+
+
+def named_positions(header: list[str], name: str) -> list[int]:
+    """The columns that a user means by `name`: a whole header, a part of one, or a number from 1."""
+    if name in header:
+        return [position for position, text in enumerate(header) if text == name]
+    if name.isdecimal():
+        return [int(name) - 1] if 1 <= int(name) <= len(header) else []
+    return [
+        position
+        for position, text in enumerate(header)
+        if _key(name) in filter(None, map(_key, (text, *re.split(r"[\[\]()]", text), text.split("[")[0])))
+    ]
+
+
+def candidates(table: Table, chosen: Mapping[str, str]) -> dict[str, list[int]]:
+    """For each quantity, the columns that may hold it. A flag settles it in the files that have its column."""
+    mapped = {quantity: named_positions(table.header, name) for quantity, name in chosen.items()}
+    taken = {position for positions in mapped.values() for position in positions}
+    free = [(position, name) for position, name in enumerate(table.header) if position not in taken]
+    found = {
+        quantity: mapped.get(quantity) or [position for position, name in free if _matches(quantity, name)]
+        for quantity in QUANTITIES
+        if chosen.get(quantity) != ""
+    }
+    return {quantity: positions for quantity, positions in found.items() if positions}
+
+
+def column(table: Table, quantity: str, position: int, units: Mapping[str, str]) -> Column:
+    """The column with its unit: from a flag, else its header, else the row under the header."""
+    header, below = table.header[position], table.unit_row[position]
+    known = QUANTITIES[quantity][0]
+    unit = _unit(quantity, units.get(quantity, "")) or _split(quantity, header)[1] or _unit(quantity, below)
+    stated = [
+        *re.findall(r"\[([^\]]+)\]$", header),
+        *re.findall(r"\((\S+/\S+|rpm)\)$", header),
+        below.strip(),
+    ]
+    if not unit and known and quantity != "time" and any(stated):
+        raise InputError(
+            f"{table.path}: the unit {next(filter(None, stated))!r} of column '{header}' is not known; give one of "
+            f"{', '.join(known)} with --unit {quantity}=UNIT"
+        )
+    return Column(position, header, unit or "", known[unit][0] if unit else 1.0)

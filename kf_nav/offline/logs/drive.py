@@ -1,0 +1,50 @@
+"""Writes a simulated drive as a drive folder."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+
+from kf_nav.navigation.measurements import GeoFix, Gyro, Odometer
+from kf_nav.offline.errors import InputError
+from kf_nav.offline.files import atomic, write_text
+from kf_nav.offline.simulator import Drive
+from kf_nav.offline.track import seconds
+
+_MARK = "SIMULATED.txt"
+_TRUTH_STEP = 5  # of the simulator's 100 Hz
+
+
+def write_drive(drive: Drive, folder: Path) -> None:
+    """fix.csv, speed.csv, gyro.csv and truth.csv. An earlier simulation there is replaced, a recording never."""
+    tables = _tables(drive)
+    if any((folder / name).exists() for name in tables) and not (folder / _MARK).exists():
+        raise InputError(f"{folder} holds a drive that is not simulated; choose another folder")
+    write_text(folder / _MARK, "This drive is simulated. `kf_nav simulate` may write over it.\n")
+    with ExitStack() as stack:
+        for name, lines in tables.items():
+            if len(lines) > 1:
+                stack.enter_context(atomic(folder / name)).write_text(
+                    "\n".join([*lines, ""]), encoding="utf-8"
+                )
+            else:
+                (folder / name).unlink(missing_ok=True)
+
+
+def _tables(drive: Drive) -> dict[str, list[str]]:
+    turning = any(isinstance(one, Odometer) and one.yaw_rate is not None for one in drive.measurements)
+    fixes, speeds, rates = ["t,lat,lon,alt,sigma_h"], ["t,speed" + ",yaw_rate" * turning], ["t,yaw_rate"]
+    for one in drive.measurements:
+        t = seconds(one.stamp)
+        if isinstance(one, GeoFix):
+            sigma = f"{math.sqrt(one.covariance[0]):.6g}" if one.covariance else ""
+            fixes.append(f"{t},{one.latitude:.10f},{one.longitude:.10f},{one.altitude:.3f},{sigma}")
+        elif isinstance(one, Odometer):
+            speeds.append(f"{t},{one.speed:.6f}" + (f",{one.yaw_rate:.7f}" if turning else ""))
+        elif isinstance(one, Gyro):
+            rates.append(f"{t},{one.yaw_rate:.7f}")
+    columns = (drive.truth[name][::_TRUTH_STEP].tolist() for name in ("t", "lat", "lon", "yaw"))
+    truth = [
+        f"{t:.2f},{lat:.10f},{lon:.10f},{math.remainder(yaw, math.tau):.6f}"
+        for t, lat, lon, yaw in zip(*columns, strict=True)
+    ]
+    return {"fix.csv": fixes, "speed.csv": speeds, "gyro.csv": rates, "truth.csv": ["t,lat,lon,yaw", *truth]}

@@ -1,0 +1,226 @@
+"""One CSV file as a stream of measurements."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from itertools import groupby, pairwise
+
+from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Gyro, Measurement, Odometer, Unusable
+from kf_nav.navigation.results import Finding
+from kf_nav.offline.errors import InputError
+from kf_nav.offline.logs.columns import Column, column
+from kf_nav.offline.logs.table import Row, Table
+from kf_nav.offline.logs.times import TimeColumn, choose_time
+from kf_nav.offline.recording import Input
+
+ROLE_QUANTITIES = {
+    "fix": ("lat", "lon", "east", "north", "alt", "sigma_h", "status"),
+    "odom": ("speed", "yaw_rate"),
+    "imu": ("gyro",),
+}
+_FASTEST_TURN = 6.0  # rad/s; no ground vehicle keeps this up.
+_DISORDER = 5 * SECOND
+
+Stamped = tuple[int, int, list[str]]  # stamp, line, cells
+
+
+class Log:
+    def __init__(
+        self,
+        table: Table,
+        name: str,
+        found: Mapping[str, list[int]],
+        units: Mapping[str, str],
+        warn: Callable[[Finding], None],
+    ) -> None:
+        """`found` holds the candidate columns of the quantities that are to be read from this file."""
+        self.table, self._name, self._warn = table, name, warn
+        self._refuse_ambiguity(found)
+        self._columns = {quantity: column(table, quantity, found[quantity][0], units) for quantity in found}
+        date, nanosec = self._columns.get("date"), self._columns.get("nanosec")
+        if "time" not in found and not date:
+            raise InputError(
+                f"{table.path} has no time column among {', '.join(table.header)}. Give --column time=NAME"
+            )
+        positions = found.get("time") or found["date"]
+        self.time = choose_time(
+            table, [TimeColumn(table, column(table, "time", at, units), date, nanosec) for at in positions]
+        )
+        self._check_sizes()
+        roles = {role: [q for q in names if q in self._columns] for role, names in ROLE_QUANTITIES.items()}
+        roles = {role: quantities for role, quantities in roles.items() if quantities}
+        self._sources = {role: name if len(roles) == 1 else f"{name}:{role}" for role in roles}
+        self.inputs = [Input(role, self._sources[role], self._describe(roles[role])) for role in roles]
+
+    def __iter__(self) -> Iterator[Measurement]:
+        readers = {"fix": self._fix_reader, "odom": self._odometer_reader, "imu": self._gyro_reader}
+        active = [readers[role](source) for role, source in self._sources.items()]
+        for stamp, line, row in self._in_order():
+            for read in active:
+                if measurement := read(stamp, (line, row)):
+                    yield measurement
+        if self.table.cut_line:
+            message = f"{self._name} is cut short in line {self.table.cut_line}, which is left out."
+            self._warn(Finding("damaged_recording", self._name, message))
+
+    def _fix_reader(self, source: str) -> Callable[[int, Row], Measurement | None]:
+        geodetic = "lat" in self._columns
+        first, second = map(self._reader, ("lat", "lon") if geodetic else ("east", "north"))
+        altitude, sigma, status = map(self._reader, ("alt", "sigma_h", "status"))
+        # NavSatStatus counts 0 as a fix; NMEA's quality and u-blox's fix type do not.
+        lowest_status = 0 if "status" in str(self._columns.get("status")).lower() else 1
+        held = len(self._sources) > 1 or self._mostly_repeats(first, second)
+        previous = None
+
+        def read(stamp: int, row: Row) -> Measurement | None:
+            nonlocal previous
+            position = first(row), second(row)
+            if (math.isnan(position[0]) and math.isnan(position[1])) or (held and position == previous):
+                return None
+            previous = position
+            if status(row) < lowest_status:
+                return Unusable(stamp, source, "no fix")
+            error = sigma(row)
+            covariance = None if math.isnan(error) else (error * abs(error), 0.0, error * abs(error))
+            if geodetic:
+                return GeoFix(stamp, source, *position, altitude(row), covariance)
+            return Fix(stamp, source, *position, covariance)
+
+        return read
+
+    def _odometer_reader(self, source: str) -> Callable[[int, Row], Measurement | None]:
+        speed, yaw_rate = self._reader("speed"), self._reader("yaw_rate")
+
+        def read(stamp: int, row: Row) -> Measurement | None:
+            value, rate = speed(row), yaw_rate(row)
+            return (
+                None
+                if math.isnan(value)
+                else Odometer(stamp, source, value, None if math.isnan(rate) else rate)
+            )
+
+        return read
+
+    def _gyro_reader(self, source: str) -> Callable[[int, Row], Measurement | None]:
+        yaw_rate = self._reader("gyro")
+        return lambda stamp, row: None if math.isnan(rate := yaw_rate(row)) else Gyro(stamp, source, rate)
+
+    def _reader(self, quantity: str) -> Callable[[Row], float]:
+        """A function from a row to the quantity in SI units or degrees; NaN where there is none."""
+        if quantity not in self._columns:
+            return lambda row: math.nan
+        position, name, _, factor = self._columns[quantity]
+        signs = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "W": -1}}.get(quantity, {})
+        number = self.table.number
+
+        def read(row: Row) -> float:
+            cell = row[1][position]
+            try:
+                return number(cell) * factor
+            except ValueError:
+                letter = "".join(filter(str.isalpha, cell))
+                try:
+                    return number(cell.strip(" °" + "".join(signs))) * factor * signs.get(letter, 1)
+                except ValueError:
+                    if quantity == "status":
+                        return math.nan
+                    raise InputError(
+                        f"{self.table.path}, line {row[0]}: {cell!r} in column '{name}' is not a number"
+                    ) from None
+
+        return read
+
+    def _mostly_repeats(self, first: Callable[[Row], float], second: Callable[[Row], float]) -> bool:
+        """Whether the logger writes each fix over several rows. A stop makes only one long run."""
+        runs = [len(list(run)) for _, run in groupby((first(row), second(row)) for row in self.table.sample)]
+        return len(runs) >= 10 and sum(length > 1 for length in runs) > 0.8 * len(runs)
+
+    def _in_order(self) -> Iterator[Stamped]:
+        """Rows as time goes on, give or take a few seconds. A row with a stray time is left out."""
+        sample = self.time.sample()
+        steps = [after - before for before, after in pairwise(sample)]
+        rows = self._stamped()
+        if sum(step < 0 for step in steps) > 0.9 * sum(step != 0 for step in steps):  # Newest first.
+            rows = reversed(list(rows))
+        newest: int | None = None
+        row = next(rows, None)
+        while row:
+            following = next(rows, None)
+            stamp, line, _ = row
+            before = stamp if newest is None else newest
+            after = following[0] if following else None
+            if abs(stamp - before) <= _DISORDER or (
+                stamp > before and (after is None or after > stamp - _DISORDER)
+            ):
+                newest = max(before, stamp)
+                yield row
+            elif after is None or after > before - _DISORDER:
+                message = (
+                    f"{self._name}: line {line} has a time far from its neighbours'; such rows are left out."
+                )
+                self._warn(Finding("bad_row", self._name, message))
+            else:
+                raise InputError(
+                    f"{self.table.path}, line {line}: time goes back by {(before - stamp) / SECOND:.1f} s. If the "
+                    "file holds several runs, split it there; otherwise sort it by time"
+                )
+            row = following
+
+    def _stamped(self) -> Iterator[Stamped]:
+        read = self.time.reader()
+        for line, row in self.table.rows():
+            if (stamp := read(line, row)) is not None:
+                yield stamp, line, row
+            else:
+                message = f"{self._name}: line {line} has no time; such rows are left out."
+                self._warn(Finding("bad_row", self._name, message))
+
+    def _refuse_ambiguity(self, found: Mapping[str, list[int]]) -> None:
+        lines = [
+            f"  {quantity}: "
+            + " or ".join(f"'{self.table.header[at]}' (column {at + 1})" for at in positions)
+            for quantity, positions in found.items()
+            if len(positions) > 1 and quantity != "time"
+        ]
+        if lines:
+            raise InputError(
+                "\n".join([f"{self.table.path} has ambiguous columns:", *lines])
+                + "\nChoose each with --column QUANTITY=NAME or QUANTITY=NUMBER; QUANTITY= leaves one out"
+            )
+
+    def _check_sizes(self) -> None:
+        """Catch the units and mix-ups that show in the size of the numbers."""
+        for quantity, limit in (
+            ("lat", 90),
+            ("lon", 360),
+            ("gyro", _FASTEST_TURN),
+            ("yaw_rate", _FASTEST_TURN),
+        ):
+            sizes = [
+                abs(value)
+                for value in map(self._reader(quantity), self.table.sample)
+                if not math.isnan(value)
+            ]
+            beyond = [size for size in sizes if size > limit]
+            if quantity in ("lat", "lon") and len(beyond) > 0.5 * len(sizes):
+                raise InputError(
+                    f"{self.table.path}: {beyond[0]:.10g} in column {self._columns[quantity]} is no {quantity} in "
+                    f"decimal degrees. Choose the column with --column {quantity}=NAME, or give --unit "
+                    f"{quantity}=1e-7deg"
+                )
+            if (
+                limit == _FASTEST_TURN
+                and len(beyond) > 0.01 * len(sizes)
+                and not self._columns[quantity].unit
+            ):
+                message = (
+                    f"{self._name}: column {self._columns.pop(quantity)} reaches {max(beyond):.0f}, too much for "
+                    "rad/s, so it is left out. If it is in degrees, give --unit yaw_rate=deg/s."
+                )
+                self._warn(Finding("yaw_rate_unit", self._name, message))
+
+    def _describe(self, quantities: list[str]) -> str:
+        used: list[Column] = [self.time.column._replace(unit=self.time.unit)]
+        used += [self._columns[quantity] for quantity in quantities]
+        return ", ".join(
+            f"{it.name} [{it.unit}]" if it.unit and "[" not in it.name else it.name for it in used
+        )

@@ -1,0 +1,151 @@
+"""The layout of a CSV file: its separator, its header, its rows and how it spells numbers."""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from kf_nav.offline.errors import InputError
+from kf_nav.offline.files import open_text
+
+SAMPLE_ROWS = 3000  # Spelling and units are judged on this many, so that a long file is never held whole.
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_NUMERIC = re.compile(r"[-+−]?[\d.,]*\d")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+
+Row = tuple[int, list[str]]  # The line's number, and its cells.
+
+
+class Table:
+    """A file's header and rows, without its title lines, comments, empty rows and repeated headers."""
+
+    def __init__(self, path: Path, knows: Callable[[str], bool]) -> None:
+        """`knows` tells the name of a usable column from the words of a title."""
+        self.path = path
+        self.progress = 0.0
+        self.cut_line: int | None = None  # a last row that ends early
+        with open_text(path) as file:
+            lines = list(islice(file, 200))
+        layouts = [(*self._find_header(lines, separator, knows), separator) for separator in _SEPARATORS]
+        _, self._header_line, self.header, self._separator = max(layouts, key=lambda layout: layout[0])
+        self.sample = list(islice(self.rows(), SAMPLE_ROWS))
+        self.unit_row = [""] * len(self.header)
+        if self.sample and not any(map(_NUMERIC.match, self.sample[0][1])):
+            self._header_line, self.unit_row = self.sample.pop(0)
+        self._decimal_comma = self._has_decimal_comma()
+
+    def rows(self) -> Iterator[Row]:
+        """Rows as wide as the header."""
+        width = len(self.header)
+        size = self.path.stat().st_size or 1
+        with open_text(self.path) as file:
+            reader = _reader(islice(file, self._header_line, None), self._separator)
+            short: Row | None = None  # held back until it is known not to be the last
+            try:
+                for cells in reader:
+                    line = self._header_line + reader.line_num
+                    if not line % 1024:
+                        self.progress = file.buffer.tell() / size
+                    if not any(map(str.strip, cells)) or cells[0].startswith("#") or self._is_header(cells):
+                        continue
+                    if short:
+                        yield short
+                        short = None
+                    if len(cells) < width:
+                        short = line, cells + [""] * (width - len(cells))
+                    elif len(cells) > width and any(map(str.strip, cells[width:])):
+                        raise InputError(
+                            f"{self.path}, line {line}: {len(cells)} values under {width} column names. With "
+                            "decimal commas, the separator must be a semicolon or a tab"
+                        )
+                    else:
+                        yield line, cells
+            except csv.Error as error:
+                line = self._header_line + reader.line_num
+                raise InputError(f"{self.path}, line {line}: {error}; is a quote left open?") from None
+            if short and _ends_with_newline(self.path):
+                yield short
+            elif short:
+                self.cut_line = short[0]
+
+    def plain(self, cell: str) -> str:
+        """The cell's number as Python spells it, or "nan" if it is empty."""
+        text = re.sub(r"[\s'’]", "", cell).replace("−", "-")
+        if text.lower() in MISSING:
+            return "nan"
+        decimal, grouping = ",." if self._decimal_comma else ".,"
+        whole, point, fraction = text.partition(decimal)
+        if _GROUPED[grouping].fullmatch(whole) and (point or grouping == "," or whole.count(".") > 1):
+            whole = whole.replace(grouping, "")
+        return whole + "." + fraction if point else whole
+
+    def number(self, cell: str) -> float:
+        """NaN for an empty cell. Raises ValueError for text."""
+        try:
+            return float(cell) if cell else math.nan
+        except ValueError:
+            return float(self.plain(cell))
+
+    def _has_decimal_comma(self) -> bool:
+        """A lone 1,234 proves nothing: the mark is the one that some cell uses where it cannot be grouping."""
+        cells = [cell.strip() for _, row in self.sample for cell in row if _NUMERIC.fullmatch(cell.strip())]
+        if not any("," in cell for cell in cells):
+            return False
+        for mark in ",.":
+            last = (cell for cell in cells if cell.count(mark) == 1 and cell.rpartition(mark)[2].isdigit())
+            if any(not _GROUPED[mark].fullmatch(cell) for cell in last):
+                return mark == ","
+        return self._separator != ","
+
+    def _is_header(self, cells: list[str]) -> bool:
+        first = cells[0].strip("\ufeff ")
+        return first == self.header[0] and _names(cells) == self.header
+
+    @staticmethod
+    def _find_header(
+        lines: list[str], separator: str, knows: Callable[[str], bool]
+    ) -> tuple[tuple[int, ...], int, list[str]]:
+        """How well `separator` fits, the header's line, and its names. With no header, columns are numbered."""
+        best: tuple[tuple[int, ...], int, list[str]] = ((0, 0, 0), len(lines), [""])
+        numeric_rows = 0
+        for line, text in enumerate(lines, 1):
+            names = _names(next(_reader([text[:50_000].lstrip("#% ")], separator), []))
+            numbers = sum(bool(_NUMERIC.match(name)) for name in names)
+            if len(names) < 2 or numeric_rows > 20:
+                continue
+            if 2 * numbers < sum(map(bool, names)):
+                fit = (sum(map(knows, names)), separator != " ", len(names))
+                if fit > best[0] and (fit[0] or not numeric_rows):
+                    best = fit, line, names
+            else:
+                numeric_rows += 1
+                if not any(best[0]):
+                    best = (
+                        (0, separator != " ", len(names)),
+                        line - 1,
+                        [str(i + 1) for i in range(len(names))],
+                    )
+        return best
+
+
+def _names(cells: list[str]) -> list[str]:
+    names = [" ".join(cell.strip("\ufeff").split()) for cell in cells]
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    padding = "\0\x1a \n" if separator == " " else "\0\x1a"
+    clean = (line.strip(padding) for line in lines)
+    return csv.reader(clean, delimiter=separator, skipinitialspace=True)
+
+
+def _ends_with_newline(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 8192))
+        return file.read().rstrip(b"\0").endswith((b"\n", b"\r"))

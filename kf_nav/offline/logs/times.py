@@ -1,0 +1,187 @@
+"""A log's time column as exact nanoseconds: numbers in any unit, dates, or times of day."""
+
+import re
+import warnings
+from collections.abc import Callable
+from datetime import datetime, timezone
+from decimal import Decimal
+from functools import lru_cache
+from itertools import pairwise
+from statistics import median
+
+from dateutil import parser
+
+from kf_nav.navigation.measurements import SECOND
+from kf_nav.offline.errors import InputError
+from kf_nav.offline.logs.columns import Column
+from kf_nav.offline.logs.table import MISSING, Table
+
+_CLOCK = re.compile(r"(?<!\d)\d{1,2}:\d\d:(\d\d)(?:[.,](\d+))?")
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d{1,2})([./-])(\d{1,2})\2\d{2,4}")
+_DAY = 86400 * SECOND
+_LIMIT = 2**63 - _DAY
+
+
+class TimeColumn:
+    """Reads each row's stamp. `certain` is false where nothing but habit says that the unit is seconds."""
+
+    def __init__(self, table: Table, column: Column, date: Column | None, nanosec: Column | None) -> None:
+        self.column = column
+        self._table, self._date, self._nanosec = table, date, nanosec
+        self._where = f"{table.path}: column {column}"
+        cells = [row[column.position] for _, row in table.sample]
+        cells = [cell for cell in cells if cell.strip().lower() not in MISSING]
+        self._parse: Callable[[list[str]], int]
+        if cells and ":" in cells[0]:
+            self._day_first = self._date_order()
+            self._parse, self.unit, self.certain = self._parse_text, "date and time", True
+        else:
+            self._scale, self.unit, self.certain = self._find_unit(cells)
+            self._parse = self._parse_number
+        self._time_of_day = self.unit == "hhmmss" or bool(
+            cells and not date and _CLOCK.match(cells[0].strip())
+        )
+
+    def reader(self) -> Callable[[int, list[str]], int | None]:
+        """A function for one pass over the rows, which gives None for a row with no time."""
+        previous: int | None = None
+
+        def read(line: int, row: list[str]) -> int | None:
+            nonlocal previous
+            cell = row[self.column.position]
+            if cell.strip().lower() in MISSING:
+                return None
+            try:
+                stamp = self._parse(row)
+                if abs(stamp) > _LIMIT:
+                    raise OverflowError
+            except (ValueError, ArithmeticError):
+                raise InputError(
+                    f"{self._where}, line {line}: {cell!r} is not a time in {self.unit}"
+                ) from None
+            if self._time_of_day and previous is not None:  # Midnight.
+                stamp += round((previous - stamp) / _DAY) * _DAY
+            previous = stamp
+            return stamp
+
+        return read
+
+    def sample(self) -> list[int]:
+        read = self.reader()
+        return [stamp for line, row in self._table.sample if (stamp := read(line, row)) is not None]
+
+    def check(self) -> None:
+        """Refuse a unit that was only assumed if the steps between rows speak against it."""
+        stamps = self.sample()
+        steps = [abs(after - before) / SECOND for before, after in pairwise(stamps) if after != before]
+        if len(stamps) > 10 and len(steps) < 0.6 * len(stamps) and self._rows_differ_within_a_stamp(steps):
+            raise InputError(
+                f"{self._where} is too coarse: {len(stamps)} rows share {len(steps) + 1} times. Save it with "
+                "its fractions of a second, or choose another with --column time=NAME"
+            )
+        if self.column.unit or self.unit == "date and time" or not steps:
+            return
+        if not 2e-4 < median(steps) < (3600 if self.certain else 5):
+            raise InputError(
+                f"{self._where} has no unit, and in {self.unit} its rows would be {median(steps):.3g} s apart. "
+                "Give --unit time=s, ms, us or ns"
+            )
+        seconds = [stamp / SECOND for stamp in stamps]
+        if max(seconds) < 240000 and all(value % 100 < 60 for value in seconds):
+            minutes = [
+                (before, after) for before, after in pairwise(seconds) if before // 100 != after // 100
+            ]
+            if minutes and all(before % 100 >= 58 and after % 100 <= 2 for before, after in minutes):
+                raise InputError(
+                    f"{self._where} looks like a time of day. Give --unit time=hhmmss, or time=s"
+                )
+
+    def _rows_differ_within_a_stamp(self, steps: list[float]) -> bool:
+        """One row for each sensor may share a stamp; several values of one column may not."""
+        if steps and min(steps) < 1:
+            return False
+        position = self.column.position
+        filled = [(row[position], [bool(cell) for cell in row], row) for _, row in self._table.sample]
+        clashes = sum(one[:2] == other[:2] and one[2] != other[2] for one, other in pairwise(filled))
+        return clashes > 0.3 * len(filled)
+
+    def _find_unit(self, cells: list[str]) -> tuple[int, str, bool]:
+        """Nanoseconds per unit. A date between 1980 and 2100 shows its unit by its size."""
+        if self.column.unit:
+            return round(self.column.factor * SECOND), self.column.unit, True
+        try:
+            size = median(self._table.number(cell) for cell in cells[:25]) if cells else 0.0
+        except ValueError:
+            size = 0.0  # Reading names the line.
+        for unit, scale in (("ms", 10**6), ("us", 10**3), ("ns", 1)):
+            if 3e17 < size * scale < 4.1e18:
+                return scale, unit, True
+        return SECOND, "s", False
+
+    def _parse_number(self, row: list[str]) -> int:
+        cell = row[self.column.position]
+        try:
+            value = Decimal(cell)
+        except ArithmeticError:
+            value = Decimal(self._table.plain(cell))
+        if value.adjusted() > 20:
+            raise OverflowError
+        if self.unit == "hhmmss":
+            value = value // 10000 * 3600 + value // 100 % 100 * 60 + value % 100
+        return round(value * self._scale) + (int(row[self._nanosec.position] or 0) if self._nanosec else 0)
+
+    def _text(self, row: list[str]) -> str:
+        text = row[self.column.position].strip()
+        return f"{row[self._date.position]} {text}" if self._date and _CLOCK.match(text) else text
+
+    def _parse_text(self, row: list[str]) -> int:
+        """dateutil is slow and stops at microseconds, so it is given only the whole minute."""
+        text = self._text(row)
+        clock = _CLOCK.search(text)
+        if not clock:
+            raise ValueError(text)
+        minute = _epoch(f"{text[: clock.start(1)]}00{text[clock.end() :]}", self._day_first)
+        return (minute + int(clock[1])) * SECOND + int((clock[2] or "").ljust(9, "0")[:9])
+
+    def _date_order(self) -> bool:
+        """Whether the day comes before the month."""
+        texts = (self._text(row) for _, row in self._table.sample)
+        dates = [date for text in texts if (date := _DAY_AND_MONTH.search(text))]
+        if not dates or self.column.unit in ("dmy", "mdy"):
+            return bool(dates) and self.column.unit == "dmy"
+        if dates[0][2] == "." or any(int(date[1]) > 12 for date in dates):
+            return True
+        if any(int(date[3]) > 12 for date in dates) or all(int(date[1]) == int(date[3]) for date in dates):
+            return False
+        raise InputError(
+            f"{self._where}: {dates[0][0]} may have the day or the month first. Give --unit time=dmy or time=mdy"
+        )
+
+
+@lru_cache(maxsize=16)
+def _epoch(text: str, day_first: bool) -> int:
+    """Seconds since 1970. A time with no zone is UTC, whatever this machine's zone is."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        moment = parser.parse(text, default=datetime(1970, 1, 1), dayfirst=day_first)
+    return round((moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc)).timestamp())
+
+
+def choose_time(table: Table, times: list[TimeColumn]) -> TimeColumn:
+    """Of several time columns, the finest of those whose unit is certain, provided that they agree."""
+    readable, refusal = [], None
+    for time in times:
+        try:
+            time.check()
+            readable.append((time, time.sample()))
+        except InputError as error:
+            refusal = refusal or error
+    if refusal and not readable:
+        raise refusal
+    filled = [(time, stamps) for time, stamps in readable if stamps] or readable
+    best = [(time, stamps) for time, stamps in filled if time.certain] or filled
+    spans = [(stamps[-1] - stamps[0]) / SECOND for _, stamps in best if stamps] or [0.0]
+    if max(spans) - min(spans) > 2 + 0.01 * max(spans):
+        names = " and ".join(str(time.column) for time, _ in best)
+        raise InputError(f"{table.path}: the times in {names} disagree. Choose one with --column time=NAME")
+    return max(best, key=lambda pair: len(set(pair[1])))[0]

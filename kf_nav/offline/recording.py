@@ -1,0 +1,41 @@
+"""What every kind of recording looks like to replay and tune."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from kf_nav.navigation.measurements import Measurement
+from kf_nav.navigation.results import Finding
+
+
+class Input(NamedTuple):
+    role: str  # fix, odom, imu, velocity or heading
+    source: str  # as in its measurements
+    origin: str  # the message type, or the columns and their units
+
+
+class Recording(ABC):
+    """Measurements in order of arrival. It can be iterated more than once."""
+
+    def __init__(self) -> None:
+        self.inputs: list[Input] = []
+        self.files: list[Path] = []  # everything that is read, and so must not be overwritten
+        self.notes: list[str] = []  # on choices made for the user
+        self.truth: Path | None = None
+        self.progress = 0.0  # of the current iteration, from 0 to 1
+        self._findings: dict[tuple[str, str], Finding] = {}
+        self._reported = 0
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[tuple[Measurement, int | None]]:
+        """The arguments of `Navigator.add`."""
+
+    def warn(self, finding: Finding) -> None:
+        self._findings.setdefault((finding.code, finding.source), finding)
+
+    def findings(self) -> list[Finding]:
+        """Those that are new since the last call."""
+        new = list(self._findings.values())[self._reported :]
+        self._reported += len(new)
+        return new

@@ -1,0 +1,114 @@
+"""From a recording to a track, a summary and a report."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from kf_nav.navigation.results import Finding
+from kf_nav.offline.config import load_settings
+from kf_nav.offline.errors import InputError
+from kf_nav.offline.files import atomic, check_output
+from kf_nav.offline.inputs import open_recording
+from kf_nav.offline.run import Run
+from kf_nav.offline.summary import Totals, summarise
+from kf_nav.offline.track import COLUMNS, Track, joined
+from kf_nav.offline.writers import writer
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What `replay` returns."""
+
+    track: Track | None = field(repr=False)  # the CSV's columns as arrays; None if it was written to a file
+    findings: list[Finding]  # each has a code, a source and a message
+    summary: str
+
+
+def replay(
+    recording: PathLike | Sequence[PathLike],
+    output: PathLike | Sequence[PathLike] = (),
+    *,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    smooth: bool = False,
+    report: PathLike | None = None,
+    truth: PathLike | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    on_finding: Callable[[Finding], None] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Filter a bag, CSV logs or a drive folder, as `kf_nav replay` does. Raises InputError for unusable input."""
+    inputs, outputs = _paths(recording), _paths(output)
+    if not inputs:
+        raise InputError("name a recording to replay")
+    if truth and not report:
+        raise InputError("--truth is only shown in the report; add --report FILE.html")
+    checked = load_settings(Path(config) if config else None, settings)
+    findings: dict[tuple[str, str], Finding] = {}
+
+    def say(finding: Finding) -> None:
+        if findings.setdefault((finding.code, finding.source), finding) is finding and on_finding:
+            on_finding(finding)
+
+    with ExitStack() as stack:
+        source = stack.enter_context(open_recording(inputs, checked, columns, units))
+        _check_outputs([*outputs, *_paths(report)], [*inputs, *source.files, *_paths(config), *_paths(truth)])
+        pieces: list[Track] = []
+        writers = [stack.enter_context(writer(path, checked)) for path in outputs]
+        if report or not outputs:
+            writers.append(pieces.append)
+        page = stack.enter_context(atomic(Path(report))) if report else None
+        run, totals = Run(source, checked, say, smooth, record=bool(report)), Totals()
+        with _progress_bar(progress) as bar:
+            for piece in run:
+                for write in (totals.add, *writers):
+                    write(piece)
+                bar.update(source.progress - bar.n)
+        status = run.navigator.status(run.newest)
+        silent = list(run.silences.findings(source.inputs, status))
+        if not totals.rows:
+            fixes = [one.source for one in source.inputs if one.role == "fix"]
+            causes = " ".join(finding.message for finding in silent if finding.source in fixes)
+            raise InputError(
+                f"there is no position fix to start from: {causes}"
+                if causes
+                else f"the recording ends before the first output stamp at {checked.frequency:g} Hz after a good fix"
+            )
+        for finding in silent:
+            say(finding)
+        summary = summarise(source, run, status, totals)
+        if page:
+            from kf_nav.offline.report.page import render  # matplotlib takes a while to import.
+
+            title = ", ".join(path.resolve().name for path in inputs)
+            reference = Path(truth) if truth else source.truth
+            html = render(title, source, run, status, joined(pieces), list(findings.values()), reference)
+            page.write_text(html, encoding="utf-8", errors="replace")
+    track = None if outputs else {name: values for name, values in joined(pieces).items() if name in COLUMNS}
+    return Result(track, list(findings.values()), summary)
+
+
+def _paths(given: PathLike | Sequence[PathLike] | None) -> list[Path]:
+    return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(path) for path in given or ()]
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    places = [path.resolve() for path in outputs]
+    for path, place in zip(outputs, places, strict=True):
+        check_output(path, inputs)
+        if places.count(place) > 1 or any(place in other.parents for other in places):
+            raise InputError(f"{path} is named for two outputs")
+
+
+def _progress_bar(wanted: bool) -> tqdm:
+    """Shown only on a terminal, and only once the work has taken a second."""
+    layout = "{percentage:3.0f}% {bar} {remaining} left"
+    return tqdm(total=1.0, disable=None if wanted else True, delay=1.0, leave=False, bar_format=layout)

@@ -1,0 +1,106 @@
+"""Drives the Navigator through a recording, on the node's output stamps, in constant memory."""
+
+from collections.abc import Callable, Iterator
+
+from kf_nav.navigation.clock import output_index, output_stamp
+from kf_nav.navigation.measurements import SECOND, Unusable
+from kf_nav.navigation.navigator import Navigator
+from kf_nav.navigation.results import Estimate, Finding
+from kf_nav.navigation.settings import Settings
+from kf_nav.offline.recording import Recording
+from kf_nav.offline.silence import Silences
+from kf_nav.offline.track import Track, to_track
+
+LONGEST_SILENCE = 1800 * SECOND  # of all inputs at once; a longer one is a jump of the clock and gets no rows
+PIECE = 4096  # rows
+
+
+class Run:
+    """Iterating gives the track in pieces. `say` hears each finding as it comes up."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        settings: Settings,
+        say: Callable[[Finding], None],
+        smooth: bool,
+        record: bool,
+    ) -> None:
+        self.navigator = Navigator(settings, record=smooth or record)
+        self.silences = Silences()
+        self.newest = 0  # the recording's clock
+        self._recording, self._say, self._smooth = recording, say, smooth
+        self.frequency, self._history = settings.frequency, round(settings.history * SECOND)
+        self._index = 0  # of the next row
+        self._rows: list[Estimate] = []
+        self._to_smooth: list[int] = []
+
+    def __iter__(self) -> Iterator[Track]:
+        add, hear = self.navigator.add, self.silences.hear
+        due = None  # when late measurements can no longer change the next row
+        for measurement, received in self._recording:
+            now = measurement.stamp if received is None else received
+            # A log's stamps may be slightly out of order; a bag's clock goes back only when it starts over.
+            if (
+                due is None
+                or now > self.newest + LONGEST_SILENCE
+                or (now < self.newest and received is not None)
+            ):
+                if due is not None:
+                    yield from self._finish()
+                    self._say(_jump(self.newest, now))
+                self.silences.start(now)
+                self._index, self.newest = output_index(now - 1, self.frequency) + 1, now
+                due = now
+            if now > due:
+                yield from self._estimate_until(now - self._history - 1)
+                due = output_stamp(self._index, self.frequency) + self._history
+            if now > self.newest:
+                self.newest = now
+            add(measurement, received)
+            if type(measurement) is not Unusable:
+                hear(measurement.source, now)
+        if due is not None:
+            yield from self._finish()
+        self._pass_on_findings()
+
+    def _estimate_until(self, end: int) -> Iterator[Track]:
+        while (stamp := output_stamp(self._index, self.frequency)) <= end:
+            self._index += 1
+            if estimate := self.navigator.estimate(stamp):
+                self._rows.append(estimate)
+                if len(self._rows) == PIECE:
+                    yield from self._flush()
+
+    def _flush(self) -> Iterator[Track]:
+        self._pass_on_findings()
+        if self._smooth:
+            self._to_smooth += [row.stamp for row in self._rows]
+        elif self._rows:
+            yield to_track(self._rows, self.navigator.map)
+        self._rows.clear()
+
+    def _finish(self) -> Iterator[Track]:
+        """The last rows before the end, or before the clock jumps."""
+        yield from self._estimate_until(self.newest)
+        yield from self._flush()
+        self.silences.end(self.newest)
+        if self._to_smooth:
+            yield to_track(self.navigator.smoothed(self._to_smooth), self.navigator.map)
+            self._to_smooth = []
+
+    def _pass_on_findings(self) -> None:
+        for finding in (*self._recording.findings(), *self.navigator.findings()):
+            self._say(finding)
+
+
+def _jump(before: int, after: int) -> Finding:
+    where = f"from {before / SECOND:.1f} s to {after / SECOND:.1f} s"
+    if after > before:
+        return Finding("clock_jump", "", f"The recording jumps {where}. No rows are written in between.")
+    return Finding(
+        "clock_restart",
+        "",
+        f"The recording's clock goes back {where}, as when a bag or a simulation starts over. The filter "
+        "restarts there, and t goes back in the output too.",
+    )

@@ -1,0 +1,56 @@
+"""Notices inputs that start late, pause or stop."""
+
+from collections.abc import Iterator, Sequence
+
+from kf_nav.navigation.measurements import SECOND
+from kf_nav.navigation.results import Finding, Status
+from kf_nav.offline.recording import Input
+
+SILENT = 5 * SECOND
+
+
+class Silences:
+    """Each input's longest time without a usable message."""
+
+    def __init__(self) -> None:
+        self.longest: dict[str, tuple[int, int]] = {}  # length and start
+        self.duration = 0
+        self._start = 0
+        self._last: dict[str, int] = {}
+
+    def start(self, now: int) -> None:
+        self._start = now
+        self._last = dict.fromkeys(self._last, now)
+
+    def hear(self, source: str, now: int) -> None:
+        last = self._last.get(source, self._start)
+        self._last[source] = now
+        if now - last > SILENT:
+            silence = now - last, self.duration + last - self._start
+            self.longest[source] = max(silence, self.longest.get(source, silence))
+
+    def end(self, now: int) -> None:
+        for source in self._last:
+            self.hear(source, now)
+        self.duration += now - self._start
+
+    def findings(self, inputs: Sequence[Input], status: Status) -> Iterator[Finding]:
+        for role, source, _ in inputs:
+            counts = status.inputs.get(source)
+            used, dropped = (counts.used, counts.dropped) if counts else (0, {})
+            reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
+            length, start = self.longest.get(source, (0, 0))
+            if not used:
+                message = f"{source} gives nothing usable" + (f" (dropped: {reasons})." if dropped else ".")
+                yield Finding("silent_input", source, message)
+            elif length > 5 * self.duration / used and (role != "fix" or start + length == self.duration):
+                until = "the end" if start + length == self.duration else f"{(start + length) / SECOND:.0f} s"
+                message = f"{source} is silent from {start / SECOND:.0f} s into the recording until {until}."
+                yield Finding("silent_input", source, message + " Check its driver, cable and reception.")
+            if used and sum(count for reason, count in dropped.items() if reason != "no fix") > 0.3 * used:
+                yield Finding(
+                    "many_dropped",
+                    source,
+                    f"{source} has only {used} messages used (dropped: {reasons}). Repeated stamps come from two "
+                    "publishers, or from a recording that loops in simulated time, whose passes cannot be told apart.",
+                )

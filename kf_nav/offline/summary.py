@@ -1,0 +1,79 @@
+"""The few lines that end a run."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from kf_nav.navigation.measurements import SECOND
+from kf_nav.navigation.results import InputStatus, Learnt, Status
+from kf_nav.navigation.settings import PARAMETERS
+from kf_nav.offline.recording import Recording
+from kf_nav.offline.run import Run
+from kf_nav.offline.track import Track
+
+_BINS = np.geomspace(1e-4, 1e6, 2301)  # 1 % wide, which gives a median in constant memory
+
+
+class Totals:
+    def __init__(self) -> None:
+        self.rows = 0
+        self._speeds = 0.0
+        self._sigmas = np.zeros(len(_BINS) - 1)
+
+    def add(self, track: Track) -> None:
+        self.rows += len(track["t"])
+        self._speeds += float(np.abs(track["speed"]).sum())
+        self._sigmas += np.histogram(horizontal_sigma(track).clip(_BINS[0], _BINS[-1]), _BINS)[0]
+
+    @property
+    def mean_speed(self) -> float:
+        return self._speeds / self.rows
+
+    @property
+    def median_sigma(self) -> float:
+        return float(_BINS[np.searchsorted(np.cumsum(self._sigmas), self.rows / 2)])
+
+
+def horizontal_sigma(track: Track) -> np.ndarray:
+    return np.sqrt(track["var_east"] + track["var_north"])
+
+
+def metres(value: float) -> str:
+    return (
+        f"{value / 1000:.1f} km" if value >= 1000 else f"{value:.0f} m" if value >= 10 else f"{value:.2g} m"
+    )
+
+
+def describe_counts(counts: InputStatus) -> str:
+    parts = [f"{counts.used} used"]
+    parts += [f"{counts.down_weighted} down-weighted"] if counts.down_weighted else []
+    return ", ".join(parts + [f"{count} dropped ({reason})" for reason, count in counts.dropped.items()])
+
+
+def describe_calibration(calibration: Mapping[str, Learnt]) -> str:
+    return ", ".join(
+        f"{name} {value:.4g} ± {sigma:.2g} {PARAMETERS[name].unit if name in PARAMETERS else ''}".strip()
+        for name, (value, sigma) in calibration.items()
+    )
+
+
+def summarise(recording: Recording, run: Run, status: Status, totals: Totals) -> str:
+    lines = [("note", note) for note in recording.notes]
+    for role, source, origin in recording.inputs:
+        counts = describe_counts(status.inputs.get(source, InputStatus()))
+        if gap := run.silences.longest.get(source):
+            counts += f"; longest gap {gap[0] / SECOND:.0f} s"
+        lines.append((role, f"{source} ({origin}): {counts}"))
+    distance = totals.mean_speed * totals.rows / run.frequency
+    lines.append(
+        (
+            "track",
+            f"{totals.rows} rows, {run.silences.duration / SECOND:.1f} s, {metres(distance)}; {status.model} model; "
+            f"median horizontal sigma {metres(totals.median_sigma)}",
+        )
+    )
+    if run.navigator.map:
+        lines.append(("datum", "{:.8f}, {:.8f}".format(*run.navigator.map.datum)))
+    if status.calibration:
+        lines.append(("learnt", describe_calibration(status.calibration)))
+    return "\n".join(f"{label:9}{text}" for label, text in lines)

@@ -1,0 +1,27 @@
+"""Convert robot_localization parameter files."""
+
+import argparse
+from pathlib import Path
+
+from kf_nav.offline.config import format_parameters
+from kf_nav.offline.files import check_output, write_text
+from kf_nav.offline.migrate import convert
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="YAML",
+        help="the files of the filter nodes and of navsat_transform",
+    )
+    parser.add_argument("-o", "--output", required=True, type=Path, metavar="YAML")
+
+
+def run(options: argparse.Namespace) -> None:
+    check_output(options.output, options.inputs)
+    conversion = convert(options.inputs)
+    write_text(options.output, format_parameters(conversion.values, conversion.account()))
+    print(conversion.account())
+    print(f"wrote {options.output}")

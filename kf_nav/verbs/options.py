@@ -1,0 +1,50 @@
+"""What the verbs that read a recording share."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from kf_nav.navigation.results import Finding
+from kf_nav.offline.config import parse_value
+
+
+def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="a ROS 1 or ROS 2 bag, CSV logs, or a folder of either",
+    )
+    parser.add_argument("--config", type=Path, metavar="YAML", help="the node's parameter file")
+    repeated: dict[str, Any] = {"action": "append", "default": [], "type": _pair}
+    parser.add_argument("--set", metavar="NAME=VALUE", help="set a parameter; a list is a,b", **repeated)
+    parser.add_argument(
+        "--column",
+        metavar="QUANTITY=NAME",
+        help="the CSV column of time, lat, lon, east, north, sigma_h, speed, yaw_rate or gyro",
+        **repeated,
+    )
+    parser.add_argument(
+        "--unit",
+        metavar="QUANTITY=UNIT",
+        help="a CSV column's unit: speed=km/h, yaw_rate=deg/s, time=ms",
+        **repeated,
+    )
+
+
+def overrides(options: argparse.Namespace) -> dict[str, Any]:
+    return {name: parse_value(name, text) for name, text in options.set}
+
+
+def print_finding(finding: Finding) -> None:
+    clear_progress = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{clear_progress}warning [{finding.code}]: {finding.message}", file=sys.stderr)
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} has no '='")
+    return name.strip().removesuffix(":"), value.strip()  # ROS users write name:=value.

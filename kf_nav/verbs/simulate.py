@@ -1,0 +1,29 @@
+"""Write a simulated drive folder with truth."""
+
+import argparse
+from pathlib import Path
+
+from kf_nav.offline.errors import InputError
+
+LONGEST = 86400.0  # s
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, type=Path, metavar="FOLDER")
+    parser.add_argument("--duration", type=float, default=120.0, metavar="S", help="in seconds; 120")
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the same seed gives the same drive; 0"
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    if not 1 <= options.duration <= LONGEST:
+        raise InputError(f"--duration must be within 1 to {LONGEST:.0f} s, not {options.duration:g}")
+    if options.seed < 0:
+        raise InputError(f"--seed must be 0 or more, not {options.seed}")
+    # scipy.signal takes a while to import, and the other verbs do without it.
+    from kf_nav.offline.logs.drive import write_drive
+    from kf_nav.offline.simulator import Scenario, simulate
+
+    write_drive(simulate(Scenario(duration=options.duration, seed=options.seed)), options.output)
+    print(f"wrote {options.duration:g} s of fixes, speed, gyro and truth to {options.output}")
