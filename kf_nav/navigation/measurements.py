@@ -73,6 +73,18 @@ class Heading(NamedTuple):
     variance: float | None = None
 
 
+class Placement(NamedTuple):
+    """Where a person says that the base is. It replaces the estimate."""
+
+    stamp: int
+    source: str
+    east: float
+    north: float
+    yaw: float
+    covariance: Covariance
+    var_yaw: float
+
+
 class Unusable(NamedTuple):
     """A message that holds no measurement, such as a NavSatFix with no fix. It is only counted."""
 

@@ -104,15 +104,21 @@ class Settings:
         5.0, "How late a measurement may be and still be applied at its stamp.", unit="s", limits=(0.5, 60.0)
     )
 
-    # Noise
+    # Noise: where the data shows more, the filter adapts
     fix_sigma: float = _noise(2.0, "m", 1000.0, "Error per axis of a fix that states none.")
-    speed_sigma: float = _noise(0.05, "m/s", 100.0, "Noise of one speed sample.")
-    gyro_sigma: float = _noise(0.01, "rad/s", 10.0, "Noise of one gyro sample.")
+    fix_sigma_scale: float = _noise(1.0, "", 1000.0, "Multiplies the sigma that a fix states.")
+    fix_correlation_time: float = declare(
+        40.0, "How long a fix's error lasts.", unit="s", limits=(1.0, 3600.0), live=True
+    )
+    speed_sigma: float = _noise(0.02, "m/s", 100.0, "Noise of one speed sample.")
+    gyro_sigma: float = _noise(0.002, "rad/s", 10.0, "Noise of one gyro sample.")
     wheel_yaw_rate_sigma: float = _noise(
-        0.03, "rad/s", 10.0, "Noise of one yaw rate from wheels or steering."
+        0.01, "rad/s", 10.0, "Noise of one yaw rate from wheels or steering."
     )
     velocity_sigma: float = _noise(0.2, "m/s", 100.0, "Error per axis of a velocity that states none.")
     heading_sigma: float = _noise(0.1, "rad", 10.0, "Error of a heading that states none.")
+    position_drift: float = _noise(0.03, "m/√m", 10.0, "Position error from slip, after one metre.")
+    yaw_drift: float = _noise(0.002, "rad/√s", 10.0, "Yaw error beyond the sensor's noise, after one second.")
     acceleration_psd: float = _noise(1.0, "m²/s³", 1000.0, "Spectral density of unmeasured acceleration.")
     adapt_noise: bool = declare(True, "Let noise levels follow what the innovations show.", live=True)
     outlier_probability: float = declare(
@@ -125,6 +131,9 @@ class Settings:
     )
     gyro_bias: float = declare(0.0, "The gyro's reading at rest.", unit="rad/s", limits=(-1.0, 1.0))
     fix_latency: float = declare(0.0, "How much older a fix is than its stamp.", unit="s", limits=(-1.0, 3.0))
+    fix_latency_sigma: float = declare(
+        0.5, "How far off fix_latency may be, at most; 0 stops it being learnt.", unit="s", limits=(0.0, 3.0)
+    )
 
     def __post_init__(self) -> None:
         for name, parameter in PARAMETERS.items():

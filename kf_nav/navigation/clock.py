@@ -1,0 +1,76 @@
+"""The output's stamps, and inputs whose clocks disagree with the driver's."""
+
+from dataclasses import dataclass
+
+from kf_nav.navigation.context import Context
+from kf_nav.navigation.measurements import SECOND
+
+_AHEAD = SECOND  # How far a stamp may lead the clock: a simulated clock arrives later than the data.
+_STEADY = SECOND // 2  # An offset that holds within this, for this long, is a clock's and not a delay.
+_ANOTHER_CLOCK = 3600 * SECOND
+
+
+def output_stamp(index: int, frequency: float) -> int:
+    """The stamp of an output: a multiple of the period, so that live and offline results can be compared."""
+    cycles, seconds = frequency.as_integer_ratio()
+    return (2 * index * SECOND * seconds + cycles) // (2 * cycles)
+
+
+def output_index(stamp: int, frequency: float) -> int:
+    """The index of the last output at or before `stamp`."""
+    cycles, seconds = frequency.as_integer_ratio()
+    index = stamp * cycles // (SECOND * seconds)
+    return index + (output_stamp(index + 1, frequency) <= stamp)
+
+
+@dataclass
+class _Suspicion:
+    offset: int
+    since: int
+    steady: int = 1  # messages in a row with this offset
+    count: int = 1  # messages in a row that were out of bounds
+
+
+class Clocks:
+    """Moves the stamps of an input with a steady offset onto the driver's clock. A lone wild stamp is dropped."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._behind = round(context.settings.history * SECOND)
+        self._offsets: dict[str, int] = {}
+        self._suspicions: dict[str, _Suspicion] = {}
+
+    def restamp(self, source: str, stamp: int, received: int) -> int | None:
+        offset = stamp - received
+        if stamp == 0 and received > _AHEAD:
+            self._context.say("zero_stamp", source)
+            return received
+        known = self._offsets.get(source, 0)
+        if not -self._behind < offset - known <= _AHEAD or (known and abs(offset) < _STEADY):
+            if -self._behind < offset <= _AHEAD:
+                known = self._offsets[source] = 0
+            elif self._is_steady(source, offset, received):
+                # Inputs on one clock share its offset, which keeps their timing among themselves.
+                shared = (other for other in self._offsets.values() if abs(other - offset) < _STEADY)
+                known = self._offsets[source] = next(shared, offset)
+            else:
+                return None
+        if self._suspicions:
+            self._suspicions.pop(source, None)
+        return stamp - known
+
+    def _is_steady(self, source: str, offset: int, received: int) -> bool:
+        suspicion = self._suspicions.get(source)
+        if suspicion is None:
+            suspicion = self._suspicions[source] = _Suspicion(offset, received)
+        elif abs(offset - suspicion.offset) < _STEADY:
+            suspicion.steady, suspicion.count = suspicion.steady + 1, suspicion.count + 1
+        else:
+            suspicion = self._suspicions[source] = _Suspicion(offset, received, count=suspicion.count + 1)
+        is_steady = suspicion.steady >= 3 and received - suspicion.since >= _STEADY
+        if is_steady or (suspicion.count >= 10 and abs(offset) > _ANOTHER_CLOCK):
+            code = "clock_mismatch" if abs(offset) > _ANOTHER_CLOCK else "clock_offset"
+            self._context.say(
+                code, source, offset=abs(offset) / SECOND, direction="ahead of" if offset > 0 else "behind"
+            )
+        return is_steady

@@ -1,0 +1,50 @@
+"""The map's origin: given, or else the first good fix."""
+
+import math
+
+from kf_nav.navigation.context import Context
+from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.navigation.measurements import SECOND, Fix, GeoFix
+
+_GOOD_VARIANCE = 10.0**2  # m²
+_PATIENCE = 5 * SECOND  # for a good fix, before a poor one will do
+_CONFIRMED = 10  # fixes near an automatic datum, after which it never moves
+_FAR = (1000.0, 100.0)  # m, plus m/s since the last fix that was near
+
+
+class Datum:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.map = LocalMap(*context.settings.datum) if context.settings.datum else None
+        self._near, self._far = _CONFIRMED if self.map else 0, 0
+        self._since: int | None = None
+
+    def set(self, latitude: float, longitude: float, altitude: float) -> None:
+        self.map, self._near = LocalMap(latitude, longitude, altitude), _CONFIRMED
+
+    def project(self, fix: GeoFix) -> Fix | str:
+        """The fix in the map, or the reason to drop it. The map may be replaced on the way."""
+        if self.map is None:
+            self._since = fix.stamp if self._since is None else min(self._since, fix.stamp)
+            is_poor = fix.covariance is not None and max(fix.covariance) > _GOOD_VARIANCE
+            if is_poor and fix.stamp - self._since < _PATIENCE:
+                return "too poor for the datum"
+            self.map = self._start_at(fix)
+        east, north = self.map.to_map(fix.latitude, fix.longitude)
+        if self._near < _CONFIRMED:
+            if math.hypot(east, north) < _FAR[0] + _FAR[1] * abs(fix.stamp - (self._since or 0)) / SECOND:
+                self._near, self._far = self._near + 1, 0
+            elif self._far < max(self._near, 2):
+                self._far += 1
+                return "far from the first fixes"
+            else:
+                self._context.say("datum_moved", fix.source, distance=min(math.hypot(east, north), 2e7))
+                self.map, east, north = self._start_at(fix), 0.0, 0.0
+        if not math.isfinite(east + north):
+            return "beyond the map's horizon"
+        return Fix(fix.stamp, fix.source, east, north, fix.covariance, fix.lever)
+
+    def _start_at(self, fix: GeoFix) -> LocalMap:
+        self._near, self._far, self._since = 0, 0, fix.stamp
+        altitude = fix.altitude if math.isfinite(fix.altitude) else 0.0
+        return LocalMap(fix.latitude, math.remainder(fix.longitude, 360), altitude)

@@ -1,0 +1,42 @@
+"""How long a run of outliers is held off before the fixes win."""
+
+import math
+
+from kf_nav.navigation.adaptation import P
+from kf_nav.navigation.context import Copyable
+from kf_nav.navigation.measurements import SECOND
+
+P.update(PATMAX=15.0, PATMIN=2.0)
+_LEAST_RUN = 3  # fixes
+
+
+class Doubt(Copyable):
+    """Patience is earned by fixes that agree, and lost in an outage. So a poor start, a drift in an outage or
+    a false cluster that was believed is undone in seconds, while a settled estimate sits out multipath."""
+
+    def __init__(self, stamp: int) -> None:
+        self.last_fix = self.last_agreed = self._run_start = stamp
+        self.run = 0  # outliers in a row
+        self.displacement = 0j  # how far off the estimate may be, weighted by the chance that it is
+        self._earned = 0.0
+
+    def agree(self, stamp: int) -> None:
+        self._pass_time(stamp)
+        self._earned = min(self._earned + min((stamp - self.last_agreed) / SECOND, 1.0) / 2, P["PATMAX"])
+        self.last_agreed, self.run, self.displacement = stamp, 0, 0j
+
+    def disagree(self, stamp: int, residual: complex) -> bool:
+        """Count an outlier. Returns whether patience has run out."""
+        self._pass_time(stamp)
+        if not self.run:
+            self._run_start = stamp
+        self.run += 1
+        spent = (stamp - self._run_start) / SECOND / max(self._earned, P["PATMIN"])
+        self.displacement = residual * min(spent, 1.0) * math.sqrt(0.5)
+        return spent >= 1 and self.run >= _LEAST_RUN
+
+    def _pass_time(self, stamp: int) -> None:
+        outage = (stamp - self.last_fix) / SECOND - 2.0
+        if outage > 0:
+            self._earned = max(self._earned - outage / 2, 0.0)
+        self.last_fix = stamp

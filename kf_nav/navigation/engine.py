@@ -1,0 +1,67 @@
+"""What the Navigator needs from a filter that takes measurements in time order."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from kf_nav.navigation.context import Context, Copyable
+from kf_nav.navigation.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
+from kf_nav.navigation.results import Estimate, Mode
+from kf_nav.navigation.state import State
+
+Input = Fix | Odometer | Gyro | Velocity | Heading | Placement
+
+
+class Health(NamedTuple):
+    """What the filter has made of one source."""
+
+    nis: float | None = None  # recent mean per degree of freedom
+    down_weighted: int = 0
+    ignored: tuple[tuple[str, int], ...] = ()  # reason, count
+
+
+class Engine(Copyable, ABC):
+    """`copy` gives an independent twin, which is how late measurements are rewound to."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.stamp: int | None = None  # of the last step
+        self.health: dict[str, Health] = {}
+
+    @property
+    @abstractmethod
+    def state(self) -> State | None:
+        """None before the first fix."""
+
+    @property
+    def model(self) -> str:
+        return "pv"
+
+    @abstractmethod
+    def absorb(self, measurement: Input) -> None:
+        """Take in a measurement that is no older than any before it."""
+
+    @abstractmethod
+    def estimate(self, stamp: int) -> Estimate | None:
+        """The estimate at a stamp up to which every measurement has been absorbed. It changes no later one."""
+
+    @abstractmethod
+    def finish(self, stamp: int) -> None:
+        """Bring the state to `stamp` and mark it in the log, for the smoother to start from."""
+
+    def _rate(self, source: str, nis: float, is_outlier: bool) -> None:
+        recent, down_weighted, ignored = self.health.get(source, Health())
+        recent = 1.0 if recent is None else recent
+        self.health = {
+            **self.health,
+            source: Health(recent + 0.05 * (min(nis, 25.0) - recent), down_weighted + is_outlier, ignored),
+        }
+
+    def _ignore(self, source: str, reason: str) -> None:
+        health = self.health.get(source, Health())
+        counts = dict(health.ignored)
+        counts[reason] = counts.get(reason, 0) + 1
+        self.health = {**self.health, source: health._replace(ignored=tuple(counts.items()))}
+
+
+def mode_at(stamp: int, last_fix: int, fix_period: float) -> Mode:
+    return Mode.DEAD_RECKONING if stamp - last_fix > (1 + 2 * fix_period) * SECOND else Mode.TRACKING

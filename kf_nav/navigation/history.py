@@ -1,0 +1,108 @@
+"""Time order. Measurements wait here until an estimate needs them, and a late one rewinds the engine."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from kf_nav.navigation.context import Context
+from kf_nav.navigation.engine import Engine, Input
+from kf_nav.navigation.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
+from kf_nav.navigation.results import Estimate
+
+# At equal stamps: the rates that lead up to a moment, then what is measured at it.
+_ORDER = {Odometer: 0, Gyro: 1, Placement: 2, Fix: 3, Heading: 4, Velocity: 5}
+_BEGINNING = -(2**63)
+_FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
+
+
+class History:
+    def __init__(self, context: Context, engine: Engine) -> None:
+        self._context, self.engine = context, engine
+        self._queue: list[tuple[int, int, str, Input]] = []
+        self._next = 0  # in the queue
+        self._reached = _BEGINNING  # The engine has absorbed all up to and including this stamp.
+        self._saved: list[tuple[int, Engine]] = [
+            (_BEGINNING, engine.copy())
+        ]  # with the stamp that each reached
+        self._settled = _BEGINNING  # No measurement can still come before this stamp.
+
+    def add(self, measurement: Input) -> bool:
+        """Queue a measurement. Returns False for a second one with the same stamp and source."""
+        stamp, queue = measurement.stamp, self._queue
+        key = (stamp, _ORDER[type(measurement)], measurement.source)
+        index = len(queue)
+        if index and stamp <= queue[-1][0]:
+            index = bisect_left(queue, key)
+            if index < len(queue) and queue[index][:3] == key:
+                return False
+        queue.insert(index, (*key, measurement))
+        if stamp <= self._reached:
+            self._rewind(stamp - 1)
+        return True
+
+    def estimate(self, stamp: int) -> Estimate | None:
+        if stamp < self._saved[0][0]:
+            return None
+        self.run_to(stamp)
+        try:
+            return self.engine.estimate(stamp)
+        except _FAILURES as error:
+            self._fail(error)
+            return None
+
+    def run_to(self, stamp: int) -> None:
+        if stamp < self._reached:
+            self._rewind(stamp)
+        queue, index = self._queue, self._next
+        while index < len(queue) and queue[index][0] <= stamp:
+            next_stamp, _, _, measurement = queue[index]
+            if next_stamp > self._reached:
+                if self.engine.stamp != self._saved[-1][1].stamp:
+                    self._save()
+                self._reached = next_stamp
+            try:
+                self.engine.absorb(measurement)
+            except _FAILURES as error:
+                self._fail(error)
+            index += 1
+        self._next, self._reached = index, max(stamp, self._reached)
+
+    def run_to_end(self) -> int:
+        """Absorb everything, and return the stamp that this reaches."""
+        self.run_to(max(self._queue[-1][0], self._reached) if self._queue else self._reached)
+        return self._reached
+
+    def forget(self, settled: int, oldest_estimate: int) -> None:
+        """No measurement will come before `settled`, and no estimate be asked for before `oldest_estimate`."""
+        self._settled = settled
+        if self._reached < oldest_estimate:
+            self.run_to(oldest_estimate)
+        while len(self._saved) > 1 and self._saved[1][0] <= oldest_estimate:
+            del self._saved[0]
+        count = bisect_left(self._queue, (self._saved[0][0] + 1,))
+        del self._queue[:count]
+        self._next -= count
+
+    def _save(self) -> None:
+        """Keep a copy after every step that a late measurement may follow, and one a second otherwise."""
+        if self._reached - self._saved[-1][0] >= (
+            SECOND // 20 if self._reached > self._settled + SECOND else SECOND
+        ):
+            self._saved.append((self._reached, self.engine.copy()))
+
+    def _rewind(self, stamp: int) -> None:
+        while len(self._saved) > 1 and self._saved[-1][0] > stamp:
+            self._saved.pop()
+        self._reached, self.engine = self._saved[-1][0], self._saved[-1][1].copy()
+        self._next = bisect_left(self._queue, (self._reached + 1,))
+
+    def _fail(self, error: Exception) -> None:
+        if DEBUG:
+            raise error
+        self._context.say("numerical_restart", reason=error)
+        self.engine = type(self.engine)(self._context)
+
+
+import os
+
+DEBUG = os.environ.get("KFD")

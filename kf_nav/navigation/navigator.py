@@ -1,0 +1,178 @@
+"""The Navigator: the one engine behind the node and replay."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from kf_nav.navigation.calibration import learnt
+from kf_nav.navigation.clock import Clocks
+from kf_nav.navigation.context import Context
+from kf_nav.navigation.datum import Datum
+from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.navigation.history import History
+from kf_nav.navigation.measurements import SECOND, Covariance, Fix, GeoFix, Measurement, Placement, Unusable
+from kf_nav.navigation.parameter import SettingsError
+from kf_nav.navigation.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
+from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
+from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.navigation.smoothing import resampled, smoothed_steps
+from kf_nav.navigation.tally import Tally
+from kf_nav.navigation.textbook import Textbook
+from kf_nav.navigation.tracker import Tracker
+
+_PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz sends
+
+
+class Navigator:
+    """Takes measurements in any order within `history`, and gives estimates at any stamp within it.
+
+    With `record`, it keeps what `fix_records` and `smoothed` need, and its memory grows with the drive.
+    """
+
+    def __init__(self, settings: Settings | None = None, record: bool = False) -> None:
+        self._context = Context(settings or Settings(), record)
+        self._datum = Datum(self._context)
+        self._span = round(self._context.settings.history * SECOND)
+        self._tallies: dict[str, Tally] = {}
+        self.altitude = math.nan  # of the latest fix that had one
+        self._restart_clock()
+
+    @property
+    def map(self) -> LocalMap | None:
+        return self._datum.map
+
+    def add(self, measurement: Measurement, received: int | None = None) -> None:
+        """Queue a measurement, or count why not. `received` is the driver's clock at its arrival, if known."""
+        source, stamp = measurement.source, measurement.stamp
+        tally = self._tallies.get(source) or self._tallies.setdefault(source, Tally())
+        self._keep_time(stamp, received)
+        tally.hear(stamp if received is None else received)
+        checked = measurement.reason if isinstance(measurement, Unusable) else screened(measurement)
+        if isinstance(checked, str):
+            return tally.drop(checked)
+        if received is not None:
+            restamped = self._clocks.restamp(source, stamp, received)
+            if restamped is None:
+                return tally.drop("too late" if stamp < received else "stamp in the future")
+            if restamped != stamp:
+                checked = checked._replace(stamp=restamped)
+        if self._now is not None and checked.stamp <= self._now - self._span:
+            return tally.drop("too late")
+        if isinstance(checked, (Fix, GeoFix)):
+            if checked.covariance is None and getattr(measurement, "covariance", None) is not None:
+                self._context.say("fix_covariance", source, sigma=self._context.settings.fix_sigma)
+            if isinstance(checked, GeoFix):
+                checked = self._project(checked)
+                if isinstance(checked, str):
+                    return tally.drop(checked)
+        return tally.use(checked.stamp) if self._history.add(checked) else tally.drop("repeated stamp")
+
+    def _project(self, fix: GeoFix) -> Fix | str:
+        before = self.map
+        projected = self._datum.project(fix)
+        if before is not None and self.map is not before:
+            self.reset()
+        if isinstance(projected, Fix) and abs(fix.altitude) < 1e6:
+            self.altitude = fix.altitude
+        return projected
+
+    def _keep_time(self, stamp: int, received: int | None) -> None:
+        """Follow the present, restart if it goes back, and forget what has become too old to matter."""
+        now = self._now
+        if received is None:
+            # Stamps are all there is, so it takes two to move the present, and ten to take it back.
+            received, self._last_stamp = min(stamp, self._last_stamp), stamp
+            self._late_run = self._late_run + 1 if now is not None and stamp <= now - self._span else 0
+            went_back = self._late_run >= 10
+        else:
+            went_back = now is not None and received < now - SECOND
+        if now is None:
+            self._now = self._tidied = received
+        elif went_back:
+            self._context.say("clock_restart", seconds=(now - received) / SECOND)
+            self._restart_clock()
+        elif received > now:
+            if now - self._tidied > SECOND // 2:
+                self._history.forget(now - self._span, now - self._span - SECOND)
+                self._tidied = now
+            self._now = received
+
+    def _restart_clock(self) -> None:
+        self._now: int | None = None
+        self._tidied, self._last_stamp, self._late_run = 0, -(2**62), 0
+        self._clocks = Clocks(self._context)
+        self.reset()
+
+    def estimate(self, stamp: int) -> Estimate | None:
+        """From the measurements stamped at or before `stamp`; None before the first fix."""
+        return self._history.estimate(stamp)
+
+    def findings(self) -> list[Finding]:
+        """What has been noticed since the last call."""
+        findings, self._context.findings = self._context.findings, []
+        return findings
+
+    def status(self, stamp: int) -> Status:
+        estimate, engine = self.estimate(stamp), self._history.engine
+        inputs: dict[str, InputStatus] = {
+            source: tally.status(stamp, engine.health.get(source)) for source, tally in self._tallies.items()
+        }
+        calibration = learnt(engine.state, self._context.settings) if engine.state else {}
+        return Status(estimate.mode if estimate else Mode.WAITING, engine.model, inputs, calibration)
+
+    def drop(self, source: str, reason: str, count: int = 1) -> None:
+        """Count messages that the driver shed or lost."""
+        self._tallies.setdefault(source, Tally()).drop(reason, count)
+
+    def reset(self) -> None:
+        """Forget the estimate and all that was learnt. The datum and the counts stay."""
+        engine = Textbook if self._context.settings.speed_update == "textbook" else Tracker
+        self._history = History(self._context, engine(self._context))
+
+    def set_datum(self, latitude: float, longitude: float, altitude: float = 0.0) -> None:
+        """Move the map's origin, and start afresh in the new map."""
+        altitude = altitude if math.isfinite(altitude) else 0.0
+        datum = replace(self._context.settings, datum=(latitude, longitude, altitude)).datum
+        if self.map is None or self.map.datum != datum:
+            self.reset()
+        self._datum.set(*datum)
+
+    def set_pose(
+        self,
+        stamp: int,
+        east: float,
+        north: float,
+        yaw: float,
+        covariance: Covariance | None = None,
+        var_yaw: float | None = None,
+    ) -> None:
+        """Replace the estimate. Fixes that go on contradicting the new one win in the end."""
+        if isinstance(screened(Fix(stamp, "", east, north)), str) or not abs(yaw) < 1e6:
+            raise ValueError(f"the pose must be finite and on the map, not ({east}, {north}) with yaw {yaw}")
+        if self._now is not None:
+            stamp = max(stamp, self._now - self._span + 1)
+        covariance = usable_covariance(covariance) or _PLACEMENT_COVARIANCE
+        placement = Placement(
+            stamp, "", east, north, yaw, covariance, usable_variance(var_yaw) or _PLACEMENT_VAR_YAW
+        )
+        while not self._history.add(placement):  # On a paused clock, the later of two must win.
+            placement = placement._replace(source=placement.source + "+")
+
+    def configure(self, settings: Settings) -> None:
+        """Change settings while running. Raises SettingsError, and changes nothing, if one cannot be."""
+        for name, parameter in PARAMETERS.items():
+            if not parameter.live and getattr(settings, name) != getattr(self._context.settings, name):
+                raise SettingsError(f"{name} cannot change while running; set it at start-up")
+        self._context.settings = settings
+
+    def fix_records(self) -> list[FixRecord]:
+        self._history.run_to_end()
+        state = self._history.engine.state
+        return [entry for entry in state.log() if isinstance(entry, FixRecord)] if state else []
+
+    def smoothed(self, stamps: Sequence[int]) -> list[Estimate]:
+        """The estimates at `stamps`, each from the whole recording."""
+        end = self._history.run_to_end()
+        engine = self._history.engine.copy()
+        engine.finish(end)
+        return resampled(smoothed_steps(engine.state), stamps) if engine.state and len(stamps) else []

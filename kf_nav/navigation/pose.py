@@ -1,0 +1,120 @@
+"""The state after a step, in plain floats and free of any model, ready to be carried on to an output stamp."""
+
+import cmath
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from kf_nav.filters.factors import Array
+from kf_nav.navigation.measurements import SECOND
+from kf_nav.navigation.motion import Motion, Noise
+from kf_nav.navigation.results import Estimate, Mode
+from kf_nav.navigation.state import MOTION
+
+UNKNOWN_YAW = math.pi**2 / 3  # the variance of a uniform angle
+UNKNOWN_YAW_RATE = 1.0  # (rad/s)²
+NO_NOISE = Noise(0.0, 0.0, 0.0, 0.0)
+
+_VAGUE_YAW = 0.8**2  # Beyond this variance, a linearised yaw means nothing.
+_EXACT_STAMP_ODDS = 1.0
+
+
+class Pace(NamedTuple):
+    """A speed or yaw rate since the last step."""
+
+    mean: float
+    latest: float
+    variance: float  # of the latest
+    drift: float  # the variance of its integral
+
+
+class Pose:
+    def __init__(self, stamp: int, motion: Motion, mean: Array, covariance: Array, noise: Noise) -> None:
+        self.stamp, self.noise = stamp, noise
+        self.position = complex(mean[0], mean[1])
+        self.speed, self.heading = motion.speed(mean), motion.heading(mean).value
+        self.velocity, by_third, by_fourth = motion.velocity(mean)
+        self.yaw, yaw_by_third, yaw_by_fourth = motion.yaw(mean)
+        jacobian = np.array(
+            [
+                [1.0, 0.0, 0.0, 0.0],
+                [0.0, 1.0, 0.0, 0.0],
+                [0.0, 0.0, by_third.real, by_fourth.real],
+                [0.0, 0.0, by_third.imag, by_fourth.imag],
+                [0.0, 0.0, yaw_by_third, yaw_by_fourth],
+            ]
+        )
+        # Of east, north, v_east, v_north and yaw.
+        self._covariance = rows = jacobian.dot(covariance[:MOTION, :MOTION]).dot(jacobian.T).tolist()
+        if not (
+            math.isfinite(abs(self.position + self.velocity) + rows[2][2]) and min(rows[0][0], rows[1][1]) > 0
+        ):
+            raise np.linalg.LinAlgError("the state is not finite, or its covariance not positive")
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        self.var_along = max(
+            cos * cos * rows[2][2] + 2 * cos * sin * rows[2][3] + sin * sin * rows[3][3], 1e-8
+        )
+        self.var_across = max(rows[2][2] + rows[3][3] - self.var_along, 1e-8)
+        # A velocity that may be zero, or the reverse, gives no direction.
+        is_vague = motion.name == "pv" and self.var_along > _VAGUE_YAW * abs(self.velocity) ** 2
+        self.var_yaw = UNKNOWN_YAW if is_vague or rows[4][4] > _VAGUE_YAW else max(rows[4][4], 1e-10)
+
+    def at(
+        self, stamp: int, speed: Pace | None, turn: Pace | None, mode: Mode, doubt: complex = 0j
+    ) -> Estimate:
+        """The estimate a moment later. `doubt` is a displacement whose square adds to the covariance."""
+        dt, noise = (stamp - self.stamp) / SECOND, self.noise
+        turned = turn.mean * dt if turn else 0.0
+        half_turn = cmath.rect(1.0, turned / 2)
+        position = self.position + (self.heading * speed.mean if speed else self.velocity) * half_turn * dt
+        velocity = (self.heading * speed.latest if speed else self.velocity) * half_turn * half_turn
+
+        (ee, en, eu, ev, ey), (_, nn, nu, nv, ny), (_, _, uu, uv, uy), (_, _, _, vv, vy), _ = self._covariance
+        yaw_density = noise.yaw_drift + noise.wander
+        growth = (noise.slip + (noise.acceleration + yaw_density * self.speed**2) * dt * dt / 3) * dt
+        growth += (speed.drift if speed else 0.0) + 1e-9 * (ee + nn + abs(doubt) ** 2)
+        var_yaw = min(self.var_yaw + yaw_density * dt + (turn.drift if turn else 0.0), UNKNOWN_YAW)
+        has_yaw = self.var_yaw < UNKNOWN_YAW and var_yaw < UNKNOWN_YAW
+        return Estimate(
+            stamp,
+            position.real,
+            position.imag,
+            velocity.real,
+            velocity.imag,
+            math.remainder(self.yaw + turned, math.tau),
+            ee + dt * (2 * eu + dt * uu) + growth + doubt.real**2,
+            en + dt * (ev + nu + dt * uv) + doubt.real * doubt.imag,
+            nn + dt * (2 * nv + dt * vv) + growth + doubt.imag**2,
+            var_yaw,
+            ey + dt * uy if has_yaw else 0.0,
+            ny + dt * vy if has_yaw else 0.0,
+            speed.latest if speed else self.speed,
+            speed.variance if speed else self.var_along + noise.acceleration * dt,
+            self.var_across + noise.acceleration * dt,
+            turn.latest if turn else 0.0,
+            turn.variance if turn else UNKNOWN_YAW_RATE,
+            Mode.FINDING_HEADING if mode is Mode.TRACKING and not has_yaw else mode,
+        )
+
+
+def favour_exact_stamps(
+    mean: Array, covariance: Array, latencies: Iterable[tuple[int, float]]
+) -> tuple[Array, Array]:
+    """Mix in the chance that a receiver has no latency at all, for each (index, prior sigma) of one.
+
+    Many stamp their fixes right, and for them an estimated latency only adds its error times the speed. The
+    evidence for exact stamps is the latency's density at zero now, over that at the start (Savage-Dickey).
+    """
+    for index, prior_sigma in latencies:
+        latency, variance = mean.item(index), covariance.item(index, index)
+        odds = _EXACT_STAMP_ODDS * prior_sigma / math.sqrt(variance) * math.exp(-0.5 * latency**2 / variance)
+        chance = odds / (1 + odds)
+        if chance > 1e-9:
+            slope = covariance[index] / variance
+            mean = mean - slope * (chance * latency)
+            covariance = covariance + slope[:, None] * (
+                slope * (chance * ((1 - chance) * latency**2 - variance))
+            )
+    return mean, covariance

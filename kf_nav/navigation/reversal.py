@@ -1,0 +1,84 @@
+"""Forwards or backwards, where the speed has no sign.
+
+Until a speed has been negative, every move from rest may be in reverse. A rival copy of the track then takes
+the other direction, and the fixes decide between the two.
+"""
+
+import math
+
+from kf_nav.navigation.context import Copyable
+from kf_nav.navigation.odometry import CREEP
+from kf_nav.navigation.pv_motion import PvMotion
+from kf_nav.navigation.track import Track
+from kf_nav.navigation.vehicle_motion import VehicleMotion
+
+_DECISIVE = 8.0  # log odds
+_LONGEST_REVERSE = 30.0  # m
+_MOSTLY_BACKWARDS = -15.0  # m, net
+_DIRECTION_KEPT = 0.7  # of a direction that no yaw rate follows, over a stop
+
+
+class Reversal(Copyable):
+    def __init__(self) -> None:
+        self.rival: Track | None = None
+        self._log_odds = 0.0  # of the rival over the track
+        self._was_slow = False
+        self._moves, self._reversals = 0, 0
+        self._distance = 0.0  # since the last stop
+        self._net_distance = 0.0  # forwards, lately
+
+    def copy(self) -> "Reversal":
+        twin = super().copy()
+        twin.rival = self.rival.copy() if self.rival else None
+        return twin
+
+    def before_step(self, track: Track, speed: float | None, has_sign: bool) -> None:
+        is_slow = speed is not None and abs(speed) < max(
+            2 * CREEP, abs(abs(speed) - abs(track.pose.speed)) / 2
+        )
+        if speed is None or has_sign:
+            self.rival, track.direction = None, 1.0
+        if self._was_slow and not is_slow and speed is not None:
+            self._move_off(track, has_sign)
+        self._was_slow = is_slow
+
+    def _move_off(self, track: Track, has_sign: bool) -> None:
+        self._moves += 1
+        self._reversals += track.direction < 0
+        self.rival, self._distance = None, 0.0
+        if isinstance(track.motion, PvMotion):
+            if not (has_sign and track.turn):
+                track.motion.doubt_direction(track.state, _DIRECTION_KEPT)
+        elif not has_sign:
+            self.rival = track.copy()
+            track.direction, self.rival.direction = 1.0, -1.0
+            self._log_odds = min(
+                math.log((self._reversals + 0.3) / (self._moves - self._reversals + 2)), -0.1
+            )
+
+    def after_step(self, track: Track, has_sign: bool) -> None:
+        dt, speed, _ = track.trail.steps[0]
+        self._distance += abs(speed) * dt
+        if self._distance > _LONGEST_REVERSE:
+            self.rival = None
+        if isinstance(track.motion, VehicleMotion) and not (has_sign and track.speed):
+            # Nothing else tells the front from the back, so take it that vehicles mostly drive forwards.
+            self._net_distance = min(self._net_distance + speed * dt, _LONGEST_REVERSE)
+            if self._net_distance < _MOSTLY_BACKWARDS and self.rival is None:
+                track.turn_about()
+                self._net_distance = -self._net_distance
+
+    def weigh(self, track: Track, evidence: float) -> Track:
+        """Add a fix's log-likelihood ratio for the rival, and return the likelier track."""
+        self._log_odds += max(-3.0, min(evidence, 3.0))
+        if self.rival and self._log_odds > 0:
+            track, self.rival, self._log_odds = self.rival, track, -self._log_odds
+        if self._log_odds < -_DECISIVE:
+            self.rival = None
+        return track
+
+    def displacement(self, track: Track) -> complex:
+        """How far away the rival is, weighted so that the square is the error to expect from it."""
+        if self.rival is None:
+            return 0j
+        return (self.rival.pose.position - track.pose.position) / math.sqrt(1 + math.exp(-self._log_odds))

@@ -1,0 +1,67 @@
+"""Keeps values that no vehicle could produce away from the filter, and repairs covariances."""
+
+import math
+
+from kf_nav.navigation.measurements import Covariance, Fix, GeoFix, Gyro, Heading, Odometer, Velocity
+
+# Wide enough for km/h and deg/s, which get a better message than "out of range".
+_FASTEST = 1000.0
+_FURTHEST = 1e8  # m
+_LEAST_VARIANCE = 1e-6
+_MOST_VARIANCE = 1e6
+_INVALID = "invalid value"
+
+Screened = Fix | GeoFix | Odometer | Gyro | Velocity | Heading
+
+
+def screened(measurement: Screened) -> Screened | str:
+    """The measurement, repaired where need be, or the reason to drop it. NaN fails every comparison here."""
+    if isinstance(measurement, Gyro):
+        return measurement if abs(measurement.yaw_rate) < _FASTEST else _INVALID
+    if isinstance(measurement, Odometer):
+        if not abs(measurement.speed) < _FASTEST:
+            return _INVALID
+        if measurement.yaw_rate is None or abs(measurement.yaw_rate) < _FASTEST:
+            return measurement
+        return measurement._replace(yaw_rate=None)
+    if isinstance(measurement, Heading):
+        return _with_usable_variance(measurement) if abs(measurement.yaw) < _FURTHEST else _INVALID
+    if not abs(measurement.lever[0]) + abs(measurement.lever[1]) < _FASTEST:
+        return _INVALID
+    if isinstance(measurement, Velocity):
+        is_valid = abs(measurement.east) + abs(measurement.north) < _FASTEST
+        return _with_usable_variance(measurement) if is_valid else _INVALID
+    return _screened_fix(measurement)
+
+
+def usable_covariance(covariance: Covariance | None) -> Covariance | None:
+    """A safely positive definite covariance, or None where the variances mean nothing."""
+    if covariance is None or not (covariance[0] > 0 and covariance[2] > 0):
+        return None
+    ee, en, nn = covariance
+    ee, nn = min(max(ee, _LEAST_VARIANCE), _MOST_VARIANCE), min(max(nn, _LEAST_VARIANCE), _MOST_VARIANCE)
+    return ee, en if abs(en) < 0.999 * math.sqrt(ee * nn) else 0.0, nn
+
+
+def usable_variance(variance: float | None) -> float | None:
+    return (
+        min(max(variance, _LEAST_VARIANCE), _MOST_VARIANCE) if variance is not None and variance > 0 else None
+    )
+
+
+def _with_usable_variance(measurement: Heading | Velocity) -> Heading | Velocity:
+    return measurement._replace(variance=usable_variance(measurement.variance))
+
+
+def _screened_fix(fix: Fix | GeoFix) -> Fix | GeoFix | str:
+    if isinstance(fix, Fix):
+        if not abs(fix.east) + abs(fix.north) < _FURTHEST:
+            return _INVALID
+    elif not (abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360):
+        return _INVALID
+    elif fix.latitude == fix.longitude == 0:
+        return "no fix"
+    covariance = usable_covariance(fix.covariance)
+    if covariance and min(covariance[0], covariance[2]) >= _MOST_VARIANCE:
+        return "no fix"
+    return fix if covariance == fix.covariance else fix._replace(covariance=covariance)
