@@ -1,7 +1,7 @@
 """Position and honest uncertainty for ground vehicles, from fixes and odometry.
 
-`kf_nav.replay` filters a recording; `kf_nav.filters` is the Kalman filter library. The names here are imported
-on first use, so that the library and the node load none of what reads and writes recordings.
+`kf_nav.replay` filters a recording; `kf_nav.filters` is the Kalman filter library. The names here are
+imported on first use, so that the library and the node load none of what reads and writes recordings.
 """
 
 from importlib import import_module

@@ -102,7 +102,7 @@ def _own_sections(sections: dict[str, dict[Any, Any]], path: Path) -> dict[Any, 
 
 
 def parse_value(name: str, text: str) -> Any:
-    """A value as typed after `--set NAME=`. A list is `a,b` or `[a, b]`, and nothing at all is an empty one."""
+    """A value as typed after `--set NAME=`. A list is `a,b` or `[a, b]`, and nothing is an empty one."""
     parameter = PARAMETERS.get(name)
     if parameter and parameter.is_list:
         return [item.strip(" '\"") for item in text.strip().strip("[]").split(",")]
@@ -125,7 +125,7 @@ def load_settings(config: Path | None = None, overrides: Mapping[str, Any] | Non
 def format_parameters(
     values: Mapping[str, Any], heading: str, comments: Mapping[str, str] | None = None
 ) -> str:
-    """A parameter file that the node loads in any namespace. Each value has a comment, or else its description."""
+    """A file that the node loads in any namespace. Each value has its comment, or else its description."""
     lines = [f"# {line}".rstrip() for line in heading.splitlines()]
     lines += [f"/**/{NODE}:", "  ros__parameters:"]
     for name, value in values.items():

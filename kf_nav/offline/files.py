@@ -35,7 +35,7 @@ def _encoding(start: bytes, path: Path) -> str:
         if start.startswith(mark):
             return encoding
     head = start.rstrip(b"\0")[:256]  # A power loss can leave zeros at the end of a file.
-    if b"\0" in head:
+    if head.count(0) > 4:
         for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
             if high_bytes.count(0) > 0.9 * len(high_bytes):
                 return encoding

@@ -47,7 +47,7 @@ _SAME = {
 }
 # The first pattern that matches a left-over key gives the reason.
 _REASONS = {
-    r".*_covariance|dynamic_process.*": "kf_nav has other states, and adapts its noise; `kf_nav tune` fits it",
+    r".*_covariance|dynamic_process.*": "kf_nav has other states and adapts its noise; see `kf_nav tune`",
     r".*_threshold": "outliers are down-weighted, never locked out; see outlier_probability",
     r".*_(differential|relative)": "speeds come from the twist, and positions are absolute",
     r".*_(queue_size|nodelay)|sensor_timeout|transform_timeout|delay": "kf_nav needs no such setting",
@@ -115,8 +115,8 @@ class Conversion:
             used = {"x", "y"}
             self._topics["fix"].append(topic)
             self.to_check.append(
-                f"{key} ({topic}) is taken as a position in the map frame. If it is navsat_transform's output, "
-                "put the receiver's NavSatFix topic in its place in fix_topics."
+                f"{key} ({topic}) is taken as a position in the map frame. If it is navsat_transform's "
+                "output, put the receiver's NavSatFix topic in its place in fix_topics."
             )
         elif not key.startswith("pose") and fused & {"x", "vx"}:
             used = {"x", "y", "yaw", "vx", "vy", "vyaw"}
@@ -143,8 +143,8 @@ class Conversion:
     def _fix_from_navsat(self, key: str, topic: str) -> None:
         self._topics["fix"].append("gps/fix")
         self.to_check.append(
-            f"{key} ({topic}) is navsat_transform's output, and kf_nav reads the receiver itself. If your launch "
-            "file remaps gps/fix, put that topic in fix_topics."
+            f"{key} ({topic}) is navsat_transform's output, and kf_nav reads the receiver itself. If your "
+            "launch file remaps gps/fix, put that topic in fix_topics."
         )
 
     def _finish_inputs(self) -> None:
@@ -157,8 +157,9 @@ class Conversion:
             offset = sum(_number(key, self._navsat.pop(key, 0.0)) for key in keys)
             self.values["heading_offset"] = round(math.remainder(offset, math.tau), 9)
             self.to_check.append(
-                f"The absolute yaw of {', '.join(self._headings)} is not used, since kf_nav learns the heading from "
-                f"motion. If it is true to east, add heading_topics: [{', '.join(self._headings)}]."
+                f"The absolute yaw of {', '.join(self._headings)} is not used, since kf_nav learns the "
+                "heading from motion. If it is true to east, add heading_topics: "
+                f"[{', '.join(self._headings)}]."
             )
 
     def _frames(self) -> None:
@@ -228,7 +229,7 @@ def convert(paths: Sequence[Path]) -> Conversion:
 
 
 def _nodes(document: dict[Any, Any], path: Path) -> Iterator[tuple[str, dict[Any, Any]]]:
-    """ROS 2's layout; ROS 1's with a key for each node; or ROS 1's for one node, which the file then names."""
+    """ROS 2's layout; ROS 1's with a key for each node; or ROS 1's for one node, named by its file."""
     if sections := list(node_sections(document)):
         yield from ((name.lstrip("/") or path.stem, values) for name, values in sections)
         return

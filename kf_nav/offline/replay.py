@@ -14,6 +14,7 @@ from kf_nav.offline.config import load_settings
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic, check_output
 from kf_nav.offline.inputs import open_recording
+from kf_nav.offline.report.evidence import Evidence
 from kf_nav.offline.run import Run
 from kf_nav.offline.summary import Totals, summarise
 from kf_nav.offline.track import COLUMNS, Track, joined
@@ -45,7 +46,7 @@ def replay(
     on_finding: Callable[[Finding], None] | None = None,
     progress: bool = False,
 ) -> Result:
-    """Filter a bag, CSV logs or a drive folder, as `kf_nav replay` does. Raises InputError for unusable input."""
+    """Filter a bag, CSV logs or a drive folder, as `kf_nav replay` does. Unusable input raises InputError."""
     inputs, outputs = _paths(recording), _paths(output)
     if not inputs:
         raise InputError("name a recording to replay")
@@ -80,7 +81,7 @@ def replay(
             raise InputError(
                 f"there is no position fix to start from: {causes}"
                 if causes
-                else f"the recording ends before the first output stamp at {checked.frequency:g} Hz after a good fix"
+                else f"the recording is too short for one row at {checked.frequency:g} Hz"
             )
         for finding in silent:
             say(finding)
@@ -88,12 +89,13 @@ def replay(
         if page:
             from kf_nav.offline.report.page import render  # matplotlib takes a while to import.
 
-            title = ", ".join(path.resolve().name for path in inputs)
             reference = Path(truth) if truth else source.truth
-            html = render(title, source, run, status, joined(pieces), list(findings.values()), reference)
+            evidence = Evidence(joined(pieces), run.navigator.fix_records(), reference, run.navigator.map)
+            title = ", ".join(path.resolve().name for path in inputs)
+            html = render(title, evidence, list(findings.values()), summary)
             page.write_text(html, encoding="utf-8", errors="replace")
     track = None if outputs else {name: values for name, values in joined(pieces).items() if name in COLUMNS}
-    return Result(track, list(findings.values()), summary)
+    return Result(track, list(findings.values()), "\n".join(f"{label:9}{text}" for label, text in summary))
 
 
 def _paths(given: PathLike | Sequence[PathLike] | None) -> list[Path]:

@@ -51,6 +51,7 @@ class Silences:
                 yield Finding(
                     "many_dropped",
                     source,
-                    f"{source} has only {used} messages used (dropped: {reasons}). Repeated stamps come from two "
-                    "publishers, or from a recording that loops in simulated time, whose passes cannot be told apart.",
+                    f"{source} has only {used} messages used (dropped: {reasons}). Repeated stamps come "
+                    "from two publishers, or from a recording that loops in simulated time, whose passes "
+                    "cannot be told apart.",
                 )

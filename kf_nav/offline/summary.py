@@ -57,7 +57,7 @@ def describe_calibration(calibration: Mapping[str, Learnt]) -> str:
     )
 
 
-def summarise(recording: Recording, run: Run, status: Status, totals: Totals) -> str:
+def summarise(recording: Recording, run: Run, status: Status, totals: Totals) -> list[tuple[str, str]]:
     lines = [("note", note) for note in recording.notes]
     for role, source, origin in recording.inputs:
         counts = describe_counts(status.inputs.get(source, InputStatus()))
@@ -68,12 +68,12 @@ def summarise(recording: Recording, run: Run, status: Status, totals: Totals) ->
     lines.append(
         (
             "track",
-            f"{totals.rows} rows, {run.silences.duration / SECOND:.1f} s, {metres(distance)}; {status.model} model; "
-            f"median horizontal sigma {metres(totals.median_sigma)}",
+            f"{totals.rows} rows, {run.silences.duration / SECOND:.1f} s, {metres(distance)}; "
+            f"{status.model} model; median horizontal sigma {metres(totals.median_sigma)}",
         )
     )
     if run.navigator.map:
         lines.append(("datum", "{:.8f}, {:.8f}".format(*run.navigator.map.datum)))
     if status.calibration:
         lines.append(("learnt", describe_calibration(status.calibration)))
-    return "\n".join(f"{label:9}{text}" for label, text in lines)
+    return lines

@@ -10,7 +10,7 @@ from kf_nav.navigation.results import Estimate
 
 Track = dict[str, np.ndarray]
 
-# The CSV's columns, in order, with their formats. Variances keep every digit, so as to stay positive definite.
+# The CSV's columns in order, with their formats. The covariance keeps every digit, to stay positive definite.
 COLUMNS = {
     "t": "%s",
     "lat": "%.10f",

@@ -1,4 +1,4 @@
-"""The output formats. Each is a context manager that yields a function, which takes the track piece by piece."""
+"""The output formats. Each is a context manager whose function takes the track piece by piece."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -90,8 +90,8 @@ def _gpx(file: TextIO) -> Iterator[Write]:
 def _degrees(track: Track, format_name: str) -> Iterator[tuple[float, float]]:
     if "lat" not in track:
         raise InputError(
-            f"{format_name} needs latitude and longitude, and the fixes are in a local frame. Give its origin "
-            "with --set datum=LAT,LON"
+            f"{format_name} needs latitude and longitude, and the fixes are in a local frame. Give its "
+            "origin with --set datum=LAT,LON"
         )
     return zip(track["lat"].tolist(), track["lon"].tolist(), strict=True)
 
@@ -117,8 +117,8 @@ def writer(path: Path, settings: Settings) -> AbstractContextManager[Write]:
 
         return track_writer(path, settings)
     raise InputError(
-        f"{path}: {ending} is no output format. Use .csv, .tum, .geojson, .gpx, or for a ROS 2 bag .mcap, .db3 or "
-        "a folder name with no ending"
+        f"{path}: {ending} is no output format. Use .csv, .tum, .geojson, .gpx, or for a ROS 2 bag .mcap, "
+        ".db3 or a folder name with no ending"
     )
 
 

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         type=Path,
-        help="the track, as .csv, .tum, .geojson, .gpx or a ROS 2 bag (.mcap, .db3 or a folder); may be repeated",
+        help="the track: .csv, .tum, .geojson, .gpx or a ROS 2 bag (.mcap, .db3, a folder); may be repeated",
     )
     add_recording_arguments(parser)
     parser.add_argument("--smooth", action="store_true", help="let later measurements improve earlier rows")

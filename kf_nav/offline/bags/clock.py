@@ -1,8 +1,8 @@
 """A bag's times of receipt, moved onto the clock of its header stamps.
 
 The two differ by a constant when a simulation or a playback was recorded. They drift apart when that did not
-run in real time, and jump when it looped. What all inputs do together is put down to the recorder's clock; what
-one does alone is that sensor's fault, and is left for the Navigator to name.
+run in real time, and jump when it looped. What all inputs do together is put down to the recorder's clock;
+what one does alone is that sensor's fault, and is left for the Navigator to name.
 """
 
 from collections import deque

@@ -5,21 +5,17 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
-from functools import cache
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
-from rosbags.typesys.store import Typestore
 
 from kf_nav.navigation.results import Finding
+from kf_nav.offline.bags.decoding import TF_TYPE, decoder, standard_types
 from kf_nav.offline.bags.files import bag_files, storage_kind
 from kf_nav.offline.bags.salvage import ZSTD_MAGIC, Salvaged, unpack_zstd, zstd
 from kf_nav.offline.errors import InputError
-
-TF_TYPE = "tf2_msgs/msg/TFMessage"
 
 
 class Topic(NamedTuple):
@@ -28,15 +24,6 @@ class Topic(NamedTuple):
 
 
 Raw = tuple[Topic, int, bytes]  # with the time of receipt in nanoseconds
-
-
-@cache
-def standard_types(ros1: bool = False) -> Typestore:
-    """Only standard types are ever decoded, so a vendor's definitions, broken or absent, do no harm."""
-    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
-    if TF_TYPE not in store.types:
-        store.register({TF_TYPE: standard_types().fielddefs[TF_TYPE]})
-    return store
 
 
 class Bag:
@@ -84,17 +71,7 @@ class Bag:
                 continue
 
     def decoder(self, topic: Topic) -> Callable[[bytes], Any]:
-        """A function from stored bytes to a message, or to None if they are malformed."""
-        store = standard_types(self.ros1)
-        deserialize = store.deserialize_ros1 if self.ros1 else store.deserialize_cdr
-
-        def decode(data: bytes) -> Any:
-            try:
-                return deserialize(data, topic.type)
-            except Exception:
-                return None
-
-        return decode
+        return decoder(topic.type, self.ros1)
 
     def listing(self) -> str:
         lines = [

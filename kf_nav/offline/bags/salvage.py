@@ -47,7 +47,7 @@ class Connection(NamedTuple):
 
 
 class Salvaged:
-    """Stands in for a rosbags reader. Messages of usable types wait in a temporary database, which sorts them."""
+    """Stands in for a rosbags reader. Usable messages wait in a temporary database, which sorts them."""
 
     def __init__(self, path: Path, kind: str) -> None:
         self.damaged = False

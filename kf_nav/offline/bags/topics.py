@@ -1,13 +1,13 @@
 """Which of a bag's topics serve as inputs."""
 
-import os
 import re
 from functools import cache
 from typing import NamedTuple
 
 from kf_nav.messages.converter import ROLES
 from kf_nav.navigation.settings import PARAMETERS, Settings
-from kf_nav.offline.bags.reader import TF_TYPE, Bag, Topic
+from kf_nav.offline.bags.decoding import TF_TYPE
+from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.offline.errors import InputError
 
 
@@ -34,7 +34,7 @@ class Choice(NamedTuple):
 
 
 def choose_topics(bag: Bag, settings: Settings) -> Choice:
-    """A name that was set must be there. A default name wins if it is there, and otherwise the type decides."""
+    """A name that was set must be there. A default name wins if it is there, or else the type decides."""
     return _Chooser(bag, settings).choose()
 
 
@@ -60,8 +60,8 @@ class _Chooser:
                 raise InputError(
                     "\n".join([f"there is no position fix in {self._bag.paths[0]}.", *self._choice.notes])
                     + "".join(f"\n{finding.message}" for finding in self._bag.findings)
-                    + f"\n{self._bag.listing()}\nkf_nav needs a NavSatFix topic, or a pose in the map frame named "
-                    "with --set fix_topics=NAME"
+                    + f"\n{self._bag.listing()}\nkf_nav needs a NavSatFix topic, or a pose in the map frame "
+                    "named with --set fix_topics=NAME"
                 )
             self._choice.inputs.extend((role, topic) for topic in topics)
         return self._choice
@@ -116,7 +116,8 @@ class _Chooser:
                 and (role, topic.type) != ("fix", ROLES["odom"][0])
             ):
                 self._choice.notes.append(
-                    f"{topic.name} is not used: it looks like {objection}. --set {role}_topics={topic.name} uses it."
+                    f"{topic.name} is not used: it looks like {objection}. --set {role}_topics={topic.name} "
+                    "uses it."
                 )
         return best
 
@@ -151,7 +152,7 @@ class _Chooser:
     def _nearness(self, topic: Topic) -> int:
         """Whether it shares the fix's outermost namespace, so that two robots in one bag are not mixed."""
         fixes = [fix.name for role, fix in self._choice.inputs if role == "fix"]
-        return bool(fixes) and os.path.commonprefix([fixes[0], topic.name]).count("/") > 1
+        return bool(fixes) and topic.name.startswith(f"/{fixes[0].split('/')[1]}/")
 
     def _first_frame(self, topic: Topic) -> str:
         for _, _, data in self._bag.messages([topic]):

@@ -12,7 +12,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from kf_nav.navigation.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
 from kf_nav.navigation.settings import Settings
-from kf_nav.offline.bags.reader import TF_TYPE, standard_types
+from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic
 from kf_nav.offline.track import Track, seconds
@@ -20,6 +20,7 @@ from kf_nav.offline.track import Track, seconds
 _ODOMETRY, _FIX, _IMU = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/Imu"
 _MARK = "written_by: kf_nav"
 _COVARIANCE_KNOWN = 3
+_NOT_ESTIMATED = (1e4, 1e4, 1e4)  # the variances of height, roll and pitch, and of their rates
 
 Put = Callable[[str, int, Any], None]  # topic, time, message
 
@@ -139,10 +140,15 @@ def _fill_odometry(message: Any, row: Mapping[str, float]) -> None:
     pose.orientation.z, pose.orientation.w = math.sin(row["yaw"] / 2), math.cos(row["yaw"] / 2)
     twist.linear.x, twist.angular.z = row["speed"], row["yaw_rate"]
     matrix = message.pose.covariance
-    matrix[::7] = row["var_east"], row["var_north"], 1e6, 1e6, 1e6, row["var_yaw"]
+    matrix[::7] = row["var_east"], row["var_north"], *_NOT_ESTIMATED, row["var_yaw"]
     matrix[[1, 5, 11]] = matrix[[6, 30, 31]] = (
         row["cov_east_north"],
         row["cov_east_yaw"],
         row["cov_north_yaw"],
     )
-    message.twist.covariance[::7] = row["var_speed"], row["var_sideways"], 1e6, 1e6, 1e6, row["var_yaw_rate"]
+    message.twist.covariance[::7] = (
+        row["var_speed"],
+        row["var_sideways"],
+        *_NOT_ESTIMATED,
+        row["var_yaw_rate"],
+    )

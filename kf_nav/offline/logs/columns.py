@@ -45,8 +45,9 @@ _RATE = {"rad/s": (1.0, "radps radsec rads1"), "deg/s": (_DEGREE, "dps degps deg
 QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
     "time": (
         _TIME,
-        "t time timestamp stamp ts datetime utc utctime timeutc timestamputc unixtime unixtimestamp epoch elapsed "
-        "elapsedtime sec secs seconds millis micros headerstamp headerstampsec stampsec itow tow secondsofweek",
+        "t time timestamp stamp ts datetime utc utctime timeutc timestamputc unixtime unixtimestamp epoch "
+        "elapsed elapsedtime sec secs seconds millis micros headerstamp headerstampsec stampsec itow tow "
+        "secondsofweek",
     ),
     "nanosec": ({}, "nanosec nsec nsecs headerstampnanosec stampnanosec"),
     "date": ({}, "date utcdate"),
@@ -59,7 +60,8 @@ QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
     "status": ({}, "status statusstatus fix fixtype fixquality quality"),
     "speed": (
         _SPEED,
-        "speed v vel velocity groundspeed wheelspeed vehiclespeed odomspeed forwardspeed sog twisttwistlinearx",
+        "speed v vel velocity groundspeed wheelspeed vehiclespeed odomspeed forwardspeed sog "
+        "twisttwistlinearx",
     ),
     "yaw_rate": (_RATE, "yawrate turnrate omega angularvelocity wheelyawrate twisttwistangularz"),
     "gyro": (_RATE, "gyro gyroz gyrz gz wz zgyro gyroyawrate angularvelocityz omegaz"),
@@ -144,7 +146,7 @@ def named_positions(header: list[str], name: str) -> list[int]:
 
 
 def candidates(table: Table, chosen: Mapping[str, str]) -> dict[str, list[int]]:
-    """For each quantity, the columns that may hold it. A flag settles it in the files that have its column."""
+    """For each quantity, the columns that may hold it. A flag settles it in files that have its column."""
     mapped = {quantity: named_positions(table.header, name) for quantity, name in chosen.items()}
     taken = {position for positions in mapped.values() for position in positions}
     free = [(position, name) for position, name in enumerate(table.header) if position not in taken]
@@ -164,11 +166,11 @@ def column(table: Table, quantity: str, position: int, units: Mapping[str, str])
     stated = [
         *re.findall(r"\[([^\]]+)\]$", header),
         *re.findall(r"\((\S+/\S+|rpm)\)$", header),
-        below.strip(),
+        below.strip(" -"),
     ]
     if not unit and known and quantity != "time" and any(stated):
         raise InputError(
-            f"{table.path}: the unit {next(filter(None, stated))!r} of column '{header}' is not known; give one of "
-            f"{', '.join(known)} with --unit {quantity}=UNIT"
+            f"{table.path}: the unit {next(filter(None, stated))!r} of column '{header}' is not known; give "
+            f"one of {', '.join(known)} with --unit {quantity}=UNIT"
         )
     return Column(position, header, unit or "", known[unit][0] if unit else 1.0)

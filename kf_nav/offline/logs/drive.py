@@ -15,7 +15,7 @@ _TRUTH_STEP = 5  # of the simulator's 100 Hz
 
 
 def write_drive(drive: Drive, folder: Path) -> None:
-    """fix.csv, speed.csv, gyro.csv and truth.csv. An earlier simulation there is replaced, a recording never."""
+    """fix.csv, speed.csv, gyro.csv and truth.csv. They may replace a simulation, never a recording."""
     tables = _tables(drive)
     if any((folder / name).exists() for name in tables) and not (folder / _MARK).exists():
         raise InputError(f"{folder} holds a drive that is not simulated; choose another folder")

@@ -160,8 +160,8 @@ class Log:
                 self._warn(Finding("bad_row", self._name, message))
             else:
                 raise InputError(
-                    f"{self.table.path}, line {line}: time goes back by {(before - stamp) / SECOND:.1f} s. If the "
-                    "file holds several runs, split it there; otherwise sort it by time"
+                    f"{self.table.path}, line {line}: time goes back by {(before - stamp) / SECOND:.1f} s. "
+                    "If the file holds several runs, split it there; otherwise sort it by time"
                 )
             row = following
 
@@ -203,9 +203,9 @@ class Log:
             beyond = [size for size in sizes if size > limit]
             if quantity in ("lat", "lon") and len(beyond) > 0.5 * len(sizes):
                 raise InputError(
-                    f"{self.table.path}: {beyond[0]:.10g} in column {self._columns[quantity]} is no {quantity} in "
-                    f"decimal degrees. Choose the column with --column {quantity}=NAME, or give --unit "
-                    f"{quantity}=1e-7deg"
+                    f"{self.table.path}: {beyond[0]:.10g} in column {self._columns[quantity]} is no "
+                    f"{quantity} in decimal degrees. Choose the column with --column {quantity}=NAME, or "
+                    f"give --unit {quantity}=1e-7deg"
                 )
             if (
                 limit == _FASTEST_TURN
@@ -213,8 +213,8 @@ class Log:
                 and not self._columns[quantity].unit
             ):
                 message = (
-                    f"{self._name}: column {self._columns.pop(quantity)} reaches {max(beyond):.0f}, too much for "
-                    "rad/s, so it is left out. If it is in degrees, give --unit yaw_rate=deg/s."
+                    f"{self._name}: column {self._columns.pop(quantity)} reaches {max(beyond):.0f}, too "
+                    "much for rad/s, so it is left out. If it is in degrees, give --unit yaw_rate=deg/s."
                 )
                 self._warn(Finding("yaw_rate_unit", self._name, message))
 

@@ -38,8 +38,8 @@ class LogRecording(Recording):
                 self._logs.append(Log(table, name, quantities, units, self.warn))
             elif not candidates(table, columns).keys() - {"time", "date", "nanosec"}:
                 message = (
-                    f"{name} is left out: none of its columns ({', '.join(table.header)}) is known as a position, "
-                    "speed or yaw rate. Name one with --column, as in --column speed=NAME."
+                    f"{name} is left out: none of its columns ({', '.join(table.header)}) is known as a "
+                    "position, speed or yaw rate. Name one with --column, as in --column speed=NAME."
                 )
                 self.warn(Finding("unused_input", name, message))
         self.inputs = [one for log in self._logs for one in log.inputs]
@@ -72,10 +72,12 @@ class LogRecording(Recording):
         return tables
 
     def _choose_fixes(self, found: dict[Table, Found], paths: Sequence[Path]) -> None:
-        """Every file that the user names is a receiver; in a folder, a second track may as well be a reference."""
+        """Each file that the user names is a receiver; in a folder, a second track may be a reference."""
         tables = [table for table in found if found[table].keys() & {"lat", "east"}]
         if not tables:
-            listing = "".join(f"\n  {table.path}: {', '.join(table.header) or 'empty'}" for table in found)
+            listing = "".join(
+                f"\n  {table.path}: {', '.join(table.header) or 'no header'}" for table in found
+            )
             raise InputError(
                 f"there is no position fix: no columns for lat and lon, or for east and north, in{listing}\n"
                 "Name them with --column lat=NAME --column lon=NAME"
@@ -91,7 +93,7 @@ class LogRecording(Recording):
             raise InputError(f"{names} each hold positions. Name the files to use in place of their folder")
         for table in others:
             del found[table]
-            message = f"{table.path.name} is left out, since fix.csv gives the position. To use both, name the files."
+            message = f"{table.path.name} is left out in favour of fix.csv. To use both, name the files."
             self.warn(Finding("unused_input", table.path.name, message))
 
 

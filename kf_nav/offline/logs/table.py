@@ -30,6 +30,8 @@ class Table:
         self.cut_line: int | None = None  # a last row that ends early
         with open_text(path) as file:
             lines = list(islice(file, 200))
+        if not any(map(str.strip, lines)):
+            raise InputError(f"{path} is empty")
         layouts = [(*self._find_header(lines, separator, knows), separator) for separator in _SEPARATORS]
         _, self._header_line, self.header, self._separator = max(layouts, key=lambda layout: layout[0])
         self.sample = list(islice(self.rows(), SAMPLE_ROWS))
@@ -91,7 +93,7 @@ class Table:
             return float(self.plain(cell))
 
     def _has_decimal_comma(self) -> bool:
-        """A lone 1,234 proves nothing: the mark is the one that some cell uses where it cannot be grouping."""
+        """A lone 1,234 proves nothing: the mark is one that some cell uses where it cannot be grouping."""
         cells = [cell.strip() for _, row in self.sample for cell in row if _NUMERIC.fullmatch(cell.strip())]
         if not any("," in cell for cell in cells):
             return False
@@ -109,7 +111,7 @@ class Table:
     def _find_header(
         lines: list[str], separator: str, knows: Callable[[str], bool]
     ) -> tuple[tuple[int, ...], int, list[str]]:
-        """How well `separator` fits, the header's line, and its names. With no header, columns are numbered."""
+        """How well `separator` fits, the header's line, and its names. With none, columns are numbered."""
         best: tuple[tuple[int, ...], int, list[str]] = ((0, 0, 0), len(lines), [""])
         numeric_rows = 0
         for line, text in enumerate(lines, 1):
@@ -141,7 +143,7 @@ def _names(cells: list[str]) -> list[str]:
 
 def _reader(lines: Iterable[str], separator: str) -> Any:
     padding = "\0\x1a \n" if separator == " " else "\0\x1a"
-    clean = (line.strip(padding) for line in lines)
+    clean = (line.strip(padding).replace("\0", "\ufffd") for line in lines)
     return csv.reader(clean, delimiter=separator, skipinitialspace=True)
 
 

@@ -14,10 +14,11 @@ from dateutil import parser
 from kf_nav.navigation.measurements import SECOND
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.logs.columns import Column
-from kf_nav.offline.logs.table import MISSING, Table
+from kf_nav.offline.logs.table import Table
 
 _CLOCK = re.compile(r"(?<!\d)\d{1,2}:\d\d:(\d\d)(?:[.,](\d+))?")
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d{1,2})([./-])(\d{1,2})\2\d{2,4}")
+_DIGIT = re.compile(r"\d")
 _DAY = 86400 * SECOND
 _LIMIT = 2**63 - _DAY
 
@@ -30,7 +31,7 @@ class TimeColumn:
         self._table, self._date, self._nanosec = table, date, nanosec
         self._where = f"{table.path}: column {column}"
         cells = [row[column.position] for _, row in table.sample]
-        cells = [cell for cell in cells if cell.strip().lower() not in MISSING]
+        cells = [cell for cell in cells if _DIGIT.search(cell)]
         self._parse: Callable[[list[str]], int]
         if cells and ":" in cells[0]:
             self._day_first = self._date_order()
@@ -49,7 +50,7 @@ class TimeColumn:
         def read(line: int, row: list[str]) -> int | None:
             nonlocal previous
             cell = row[self.column.position]
-            if cell.strip().lower() in MISSING:
+            if not _DIGIT.search(cell):  # Empty, or a footer.
                 return None
             try:
                 stamp = self._parse(row)
@@ -83,8 +84,8 @@ class TimeColumn:
             return
         if not 2e-4 < median(steps) < (3600 if self.certain else 5):
             raise InputError(
-                f"{self._where} has no unit, and in {self.unit} its rows would be {median(steps):.3g} s apart. "
-                "Give --unit time=s, ms, us or ns"
+                f"{self._where} has no unit, and in {self.unit} its rows would be {median(steps):.3g} s "
+                "apart. Give --unit time=s, ms, us, ns or days"
             )
         seconds = [stamp / SECOND for stamp in stamps]
         if max(seconds) < 240000 and all(value % 100 < 60 for value in seconds):
@@ -154,7 +155,8 @@ class TimeColumn:
         if any(int(date[3]) > 12 for date in dates) or all(int(date[1]) == int(date[3]) for date in dates):
             return False
         raise InputError(
-            f"{self._where}: {dates[0][0]} may have the day or the month first. Give --unit time=dmy or time=mdy"
+            f"{self._where}: {dates[0][0]} may have the day or the month first. Give --unit time=dmy or "
+            "time=mdy"
         )
 
 
