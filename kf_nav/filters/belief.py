@@ -88,6 +88,10 @@ class Belief(ABC):
     def update(self, residual: Array, jacobian: Array, noise_factor: Array) -> tuple["Belief", Innovation]:
         """Condition on a measurement with residual z − h(mean), Jacobian H and noise R = NᵀN, N square."""
 
+    def overflowed(self) -> bool:
+        """Whether P has left the range of a float, as it does in time for an unstable, unseen mode."""
+        return not np.isfinite(self.covariance).all()
+
     def spread(self, jacobian: Array) -> Array:
         """H P Hᵀ, the covariance of H x."""
         return jacobian.dot(self.covariance).dot(jacobian.T)

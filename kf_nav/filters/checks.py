@@ -1,12 +1,12 @@
 """Validation of the public interface's arguments. Every error is a ValueError that names the argument."""
 
-import math
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dpotrf
 
-from kf_nav.filters.factors import INDEFINITE, Array, factor_of, scaled
+from kf_nav.filters.factors import INDEFINITE, Array, factor_of, scaled, squares_are_finite
 
 _FLOAT = np.dtype(float)
 _ASYMMETRY = 1e-6  # Of a correlation. Single-precision rounding passes; a mistyped entry does not.
@@ -17,10 +17,18 @@ def checked(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Array
 
     Leading axes of length one may be left out: a number serves as a 1×1 matrix, a vector as a single row.
     """
-    # The usual case comes first, as this runs several times in every filter step.
-    usual = type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == shape
-    if usual and math.isfinite(sum(value.ravel().tolist())):  # type: ignore[union-attr]
-        return value.copy()  # type: ignore[union-attr]
+    return borrowed(name, value, shape).copy()
+
+
+def borrowed(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Array:
+    """As `checked`, for a value that is used at once and not kept, so that the usual case needs no copy."""
+    if (
+        type(value) is np.ndarray
+        and value.dtype is _FLOAT
+        and value.shape == shape
+        and squares_are_finite(value)
+    ):
+        return value
     array = real(name, value)
     given = array.shape
     array = array.reshape((1,) * (len(shape) - array.ndim) + given)
@@ -61,6 +69,8 @@ def checked_square(name: str, value: ArrayLike, size: int | None = None) -> Arra
 def checked_factor(name: str, value: ArrayLike, size: int | None = None) -> Array:
     """A square factor of a covariance, which must be symmetric and positive semidefinite."""
     matrix = checked_square(name, value, size)
+    if (matrix == matrix.T).all() and not dpotrf(matrix)[1]:  # The usual case needs no eigenvalues.
+        return factor_of(matrix)
     variances = matrix.diagonal()
     if variances.min() < 0.0:
         raise ValueError(f"{name} must be positive semidefinite, but has the variance {variances.min():g}")

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from kf_nav.filters.belief import Belief, Innovation, NotApplicable
-from kf_nav.filters.factors import Array, identity, positive_diagonal, triangular, unit_rows, whiten
+from kf_nav.filters.factors import Array, identity, triangular, unit_rows, whiten
 from kf_nav.filters.forms import Information, SquareRootQR
 from kf_nav.filters.smoother import regress
 
@@ -46,6 +46,9 @@ class Diffuse(Belief):
     def covariance(self) -> Array:
         raise self.undetermined("the covariance")
 
+    def overflowed(self) -> bool:
+        return self.known.overflowed()
+
     def predict(self, mean: Array, transition: Array, noise_factor: Array) -> Belief:
         directions = np.linalg.svd(transition.dot(self.unknown))[0]
         known = self.known.predict(mean, transition, noise_factor)
@@ -60,15 +63,19 @@ class Diffuse(Belief):
         if rank == 0:
             known, innovation = self.known.update(residual, jacobian, noise_factor)
             return Diffuse(known, self.unknown), innovation
-        noise_factor = positive_diagonal(triangular(noise_factor))
-        rows, residual = whiten(noise_factor, jacobian, _NOISE), whiten(noise_factor, residual, _NOISE)
+        noise_factor = triangular(noise_factor)
+        whitening = whiten(noise_factor, identity(len(residual)), _NOISE)
+        rows = whitening.dot(jacobian)
         left, values, right = np.linalg.svd(rows.dot(self.unknown))
         seeing, blind = left.T[:rank], left.T[rank:]
         known, innovation = self.known, Innovation(np.zeros(0), np.zeros((0, 0)), np.zeros(0))
         if len(blind):
-            known, innovation = known.update(blind.dot(residual), blind.dot(rows), identity(len(blind)))
+            # An orthonormal basis of the same values keeps the likelihood in the measurement's own units.
+            basis = np.linalg.qr(blind.dot(whitening).T)[0]
+            noise_factor = triangular(noise_factor.dot(basis))
+            known, innovation = known.update(residual.dot(basis), basis.T.dot(jacobian), noise_factor)
         gain = self.unknown.dot(right[:rank].T / values[:rank]).dot(seeing)
-        mean = known.mean + gain.dot(residual - rows.dot(known.mean - self.mean))
+        mean = known.mean + gain.dot(whitening.dot(residual) - rows.dot(known.mean - self.mean))
         known = known.predict(mean, identity(len(mean)) - gain.dot(rows), gain.T)
         return self._next(known, self.unknown.dot(right[rank:].T)), innovation
 

@@ -4,17 +4,23 @@ LAPACK is called directly, and `a.dot(b)` is preferred to `a @ b` in the filter 
 sizes the wrappers cost more than the arithmetic.
 """
 
+import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.blas import ddot
 from scipy.linalg.lapack import dgeqrf, dpotrf, dpotrs, dtrtrs
 
 Array = NDArray[Any]
 
 # A correlation matrix with an eigenvalue below minus this is wrong by more than rounding.
 INDEFINITE = 1e-9
+
+
+class Singular(np.linalg.LinAlgError, ValueError):
+    """A matrix that a step must invert has no inverse. Older numpy's LinAlgError is no ValueError."""
 
 
 @cache
@@ -32,12 +38,20 @@ def identity(size: int) -> Array:
     return matrix
 
 
+def squares_are_finite(array: Array) -> bool:
+    """Whether the sum of squares is finite. Several times quicker than numpy.isfinite at these sizes."""
+    flat = array.ravel()
+    return math.isfinite(ddot(flat, flat))
+
+
 def triangular(factor: Array) -> Array:
     """The n×n upper-triangular factor of the same matrix: R of the QR decomposition."""
     rows, size = factor.shape
     if rows < size:
         factor = np.concatenate((factor, np.zeros((size - rows, size))))
-    return dgeqrf(factor)[0][:size] * upper_mask(size, size)
+    triangle = dgeqrf(factor)[0][:size].copy("F")
+    triangle *= upper_mask(size, size)
+    return triangle
 
 
 def positive_diagonal(triangle: Array) -> Array:
@@ -49,7 +63,7 @@ def cholesky(matrix: Array, name: str) -> Array:
     """The upper Cholesky factor of a positive definite matrix."""
     triangle, failed = dpotrf(matrix)
     if failed:
-        raise np.linalg.LinAlgError(f"the {name} is not positive definite to working precision")
+        raise Singular(f"the {name} is not positive definite to working precision")
     return triangle
 
 
@@ -85,7 +99,7 @@ def whiten(triangle: Array, right: Array, name: str) -> Array:
     """U⁻ᵀ·right for the upper triangle U, by substitution. What lies below its diagonal is ignored."""
     solution, failed = dtrtrs(triangle, right, 0, 1)
     if failed:
-        raise np.linalg.LinAlgError(f"the {name} is singular")
+        raise Singular(f"the {name} is singular")
     return solution
 
 

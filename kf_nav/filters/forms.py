@@ -1,16 +1,19 @@
 """The forms of the Kalman filter. They are equal in exact arithmetic, and differ in what rounding does."""
 
 import numpy as np
+from scipy.linalg.blas import dgemv
 from scipy.linalg.lapack import dgeqrf
 
 from kf_nav.filters.belief import Belief, Innovation
 from kf_nav.filters.factors import (
     Array,
+    Singular,
     cholesky,
     factor_of,
     identity,
     positive_diagonal,
     solve_factored,
+    squares_are_finite,
     symmetric,
     triangular,
     upper_mask,
@@ -46,6 +49,9 @@ class SquareRootQR(Belief):
     def covariance(self) -> Array:
         return self._stack.T.dot(self._stack)
 
+    def overflowed(self) -> bool:
+        return not squares_are_finite(self._stack)
+
     def spread(self, jacobian: Array) -> Array:
         projected = self._stack.dot(jacobian.T)
         return projected.T.dot(projected)
@@ -61,14 +67,15 @@ class SquareRootQR(Belief):
         m = len(residual)
         rows, n = stack.shape
         block = np.zeros((m + rows, m + n), order="F")
-        block[:m, :m] = noise_factor
-        block[m:, :m] = stack.dot(jacobian.T)
-        block[m:, m:] = stack
-        block = dgeqrf(block, 3 * (m + n), True)[0]  # In place.
-        triangle = block[:m, :m]
+        triangle, right = block[:m, :m], block[:, m:]  # Views: all that follows works in place.
+        right[m:] = stack
+        jacobian.dot(right.T, out=block.T[:m])
+        triangle[...] = noise_factor
+        dgeqrf(block, 3 * (m + n), True)
         whitened = whiten(triangle, residual, _INNOVATION)
-        mean = self.mean + whitened.dot(block[:m, m:])
-        factor = block[m : m + n, m:] * upper_mask(rows if rows < n else n, n)
+        mean = dgemv(1.0, right[:m].T, whitened, 1.0, self.mean)
+        factor = right[m : m + n].copy("F")
+        factor *= upper_mask(len(factor), n)
         return SquareRootQR(mean, factor), Innovation(residual, triangle, whitened)
 
 
@@ -149,9 +156,7 @@ class Sequential(Standard):
             cross = covariance.dot(row)
             variance = row.dot(cross) + 1.0
             if not variance > 0.0:
-                raise np.linalg.LinAlgError(
-                    f"the {_INNOVATION} is not positive definite to working precision"
-                )
+                raise Singular(f"the {_INNOVATION} is not positive definite to working precision")
             sigma = variance**0.5
             cross /= sigma
             whitened[index] = remaining[index] / sigma

@@ -93,9 +93,10 @@ class KalmanFilter:
         if self._linear_only and not isinstance(motion, LinearMotion):
             self._check_can_linearise("motion")
         mean, transition, noise_factor = motion._propagate(belief.mean, control, dt)
-        if not math.isfinite(sum(mean.tolist())):
+        predicted = belief.predict(mean, transition, noise_factor)
+        if predicted.overflowed() or not math.isfinite(sum(mean.tolist())):
             raise ValueError("motion carries the estimate past the range of a float")
-        self._belief = belief.predict(mean, transition, noise_factor)
+        self._belief = predicted
         if self._history is not None:
             self._history.append((belief, transition, noise_factor, mean))
 

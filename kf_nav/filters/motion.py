@@ -1,7 +1,6 @@
 """How the state moves. A model is validated and factored once, when it is built, and never changes."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -24,14 +23,14 @@ ModelFunction = Callable[..., ArrayLike]
 _DT_UNUSED = "dt is only for a ContinuousMotion: a discrete model has its step built in"
 
 
-class Motion(ABC):
+class Motion:  # Not an ABC, whose isinstance test is slow enough to show in a step.
     _size: int
 
-    @abstractmethod
     def _propagate(
         self, mean: Array, control: ArrayLike | None, dt: float | None
     ) -> tuple[Array, Array, Array]:
         """The next mean, the transition and the noise factor."""
+        raise NotImplementedError
 
 
 class LinearMotion(Motion):

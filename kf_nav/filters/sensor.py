@@ -1,20 +1,19 @@
 """What a measurement says about the state. A model is validated and factored once, and never changes."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from kf_nav.filters.checks import check_callable, checked, checked_factor
+from kf_nav.filters.checks import borrowed, check_callable, checked, checked_factor
 from kf_nav.filters.factors import Array
 
 
-class Sensor(ABC):
+class Sensor:
     _noise_factor: Array
 
-    @abstractmethod
     def _linearise(self, mean: Array, measurement: ArrayLike) -> tuple[Array, Array]:
         """The residual and the Jacobian."""
+        raise NotImplementedError
 
 
 class LinearSensor(Sensor):
@@ -28,7 +27,7 @@ class LinearSensor(Sensor):
         count, size = self._matrix.shape
         if size != len(mean):
             raise ValueError(f"sensor is for {size} states, but the filter has {len(mean)}")
-        return checked("measurement", measurement, (count,)) - self._matrix.dot(mean), self._matrix
+        return borrowed("measurement", measurement, (count,)) - self._matrix.dot(mean), self._matrix
 
 
 class NonlinearSensor(Sensor):
@@ -52,10 +51,11 @@ class NonlinearSensor(Sensor):
         self._noise_factor = checked_factor("noise", noise)
 
     def _linearise(self, mean: Array, measurement: ArrayLike) -> tuple[Array, Array]:
-        count = len(self._noise_factor)
-        measurement = checked("measurement", measurement, (count,))
-        expected = checked("the sensor's function", self._function(mean.copy()), (count,))
-        jacobian = checked("the sensor's jacobian", self._jacobian(mean.copy()), (count, len(mean)))
+        shape = (len(self._noise_factor),)
+        measurement = borrowed("measurement", measurement, shape)
+        expected = borrowed("the sensor's function", self._function(mean.copy()), shape)
         if self._residual is None:
-            return measurement - expected, jacobian
-        return checked("the sensor's residual", self._residual(measurement, expected), (count,)), jacobian
+            residual = measurement - expected
+        else:
+            residual = checked("the sensor's residual", self._residual(measurement.copy(), expected), shape)
+        return residual, borrowed("the sensor's jacobian", self._jacobian(mean.copy()), shape + mean.shape)

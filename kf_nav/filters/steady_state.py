@@ -6,10 +6,11 @@ import numpy as np
 from scipy.linalg import solve_discrete_are, svd
 
 from kf_nav.filters.belief import Belief, Innovation, NotApplicable
-from kf_nav.filters.factors import Array, factor_of, identity, solve_factored, triangular, unit_rows, whiten
+from kf_nav.filters.factors import Array, factor_of, solve_factored, triangular, unit_rows, whiten
 from kf_nav.filters.forms import SquareRootQR
 
 _RANK_TOLERANCE = 1e-12
+_MAX_ITERATIONS = 200
 _DECAYING = 1.0 - 1e-10  # A mode decays if its eigenvalue is smaller than this.
 
 
@@ -56,19 +57,46 @@ def steady_state(
             f"steady_state needs a stabilisable model, but no noise drives a mode that does not decay "
             f"(|eigenvalue| {size:.6g}), so the gain that the filter settles to may never correct it"
         )
-    process, sensor = (factor.T.dot(factor) for factor in (noise_factor, measurement_noise_factor))
-    scale = np.abs(process).max() or 1.0  # The solver is at its best with noise of order one.
     try:
-        prior = solve_discrete_are(transition.T, jacobian.T, process / scale, sensor / scale) * scale
-        result = gain_for(factor_of(prior), jacobian, measurement_noise_factor)
+        return _newton(transition, noise_factor, jacobian, measurement_noise_factor)
     except (ValueError, np.linalg.LinAlgError) as error:
         raise NotApplicable(f"steady_state found no solution of the Riccati equation: {error}") from error
-    closed_loop = (identity(len(transition)) - result.gain.dot(jacobian)).dot(transition)
-    if np.abs(np.linalg.eigvals(closed_loop)).max() >= 1.0:
-        raise NotApplicable(
-            "steady_state found no stable filter: the model is barely detectable or stabilisable"
-        )
-    return result
+
+
+def _newton(transition: Array, process: Array, jacobian: Array, sensor: Array) -> Gain:
+    """Hewer's iteration: find the covariance that a gain settles to, then the best gain for that covariance.
+
+    It converges from any stable gain. scipy's solver loses digits, or fails, when Q and R are orders of
+    magnitude apart, so it supplies only that first gain, from a problem with unit noise.
+    """
+    lengths = np.linalg.norm(jacobian, axis=1)
+    lengths[lengths == 0.0] = 1.0
+    prior = solve_discrete_are(
+        transition.T, jacobian.T / lengths, np.eye(len(transition)), np.eye(len(lengths))
+    )
+    result, previous = gain_for(factor_of(prior), jacobian, np.diag(lengths)), np.full(len(prior), np.inf)
+    for _ in range(_MAX_ITERATIONS):
+        carried = transition.dot(result.gain)
+        noise = np.concatenate((process, sensor.dot(carried.T)))
+        result = gain_for(_settled(transition - carried.dot(jacobian), noise), jacobian, sensor)
+        sigma = np.linalg.norm(result.prior_factor, axis=0)
+        # Convergence is quadratic, so the error is far below the last change.
+        if np.allclose(sigma, previous, rtol=1e-7, atol=1e-14 * sigma.max()):
+            return result
+        previous = sigma
+    raise ValueError("the iteration does not converge")
+
+
+def _settled(closed_loop: Array, factor: Array) -> Array:
+    """A factor of the sum of Aᵏ NᵀN Aᵏᵀ over all k, doubling the number of terms until Aᵏ has vanished."""
+    for _ in range(60):
+        if not 1e-30 < (largest := np.abs(closed_loop).max()) < 1e100:
+            break
+        factor = triangular(np.concatenate((factor, factor.dot(closed_loop.T))))
+        closed_loop = closed_loop.dot(closed_loop)
+    if not largest <= 1e-30:
+        raise ValueError("the filter is not stable to working precision")
+    return factor
 
 
 def _largest_hidden_mode(transition: Array, output: Array) -> float:
