@@ -2,9 +2,9 @@
 
     python benchmarks/filter_step.py
 
-Every filter gets the same matrices, built once, and the same measurements of east, north and speed. Each step
-calls the same Jacobian and measurement functions, and the final estimates must agree. The filters take turns,
-and each figure is the median of its rounds in CPU time. The exit status is 1 if a target is missed.
+Every filter gets the same matrices, built once, and the same measurements of east, north and speed. Each
+step calls the same model functions, and the final estimates must agree. The filters take turns, and each
+figure is the median of its rounds in CPU time. The exit status is 1 if a target is missed.
 """
 
 import math
@@ -17,9 +17,9 @@ from functools import partial
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter, SquareRootKalmanFilter
 
-from kf_nav.filters import FORM_NAMES, KalmanFilter, NonlinearSensor, discretise
+from kf_nav.filters import FORM_NAMES, KalmanFilter, LinearMotion, NonlinearSensor, discretise
 
-STEPS, ROUNDS, DT = 1000, 41, 0.1
+STEPS, ROUNDS, DT = 250, 161, 0.1
 TARGETS = {"FilterPy EKF": 1.5, "FilterPy square root": 5.0}
 MOTION = discretise(np.eye(4, k=2), np.diag([0.0, 0.0, 0.5, 0.5]), DT)
 SIGMAS = np.array([2.0, 2.0, 0.1])
@@ -56,6 +56,20 @@ def kf_nav(form: str) -> Run:
     return run
 
 
+def kf_nav_rebuilding() -> Run:
+    """sqrt_qr for steps of uneven length: the motion is validated and factored anew each time."""
+    kalman, sensor = KalmanFilter(START, START_COVARIANCE), NonlinearSensor(measure, jacobian, NOISE)
+    transition, noise = MOTION.transition, MOTION.noise
+
+    def run(measurements: list[np.ndarray]) -> np.ndarray:
+        for measurement in measurements:
+            kalman.predict(LinearMotion(transition, noise))
+            kalman.update(sensor, measurement)
+        return kalman.mean
+
+    return run
+
+
 def filterpy(kind: type) -> Run:
     kalman = kind(dim_x=4, dim_z=3)
     kalman.x, kalman.P = START.copy(), START_COVARIANCE.copy()
@@ -82,6 +96,7 @@ def main() -> int:
     truth = [measure(START + np.r_[START[2:], 0, 0] * DT * (step + 1)) for step in range(STEPS)]
     measurements = list(truth + np.random.default_rng(0).normal(size=(STEPS, 3)) * SIGMAS)
     builders = {form: partial(kf_nav, form) for form in FORM_NAMES if form != "steady_state"}
+    builders["sqrt_qr, new motion"] = partial(kf_nav_rebuilding)
     builders["FilterPy EKF"] = partial(filterpy, ExtendedKalmanFilter)
     builders["FilterPy square root"] = partial(filterpy, SquareRootKalmanFilter)
 
@@ -98,7 +113,7 @@ def main() -> int:
     cost = {name: statistics.median(times) for name, times in rounds.items()}
     for name, microseconds in cost.items():
         print(f"{name:22}{microseconds:6.1f} µs")
-    ratios = {name: cost[name] / cost["sqrt_qr"] for name in TARGETS}
+    ratios = {name: np.median(np.divide(rounds[name], rounds["sqrt_qr"])) for name in TARGETS}
     for name, ratio in ratios.items():
         print(f"sqrt_qr is {ratio:.2f} times as fast as {name} (target {TARGETS[name]:g})")
     return int(any(ratios[name] < target for name, target in TARGETS.items()))
