@@ -1,0 +1,80 @@
+# make demo   Run the node on a simulated drive, print its errors and save a plot.
+# make test   Lint, types and all tests. Its parts are lint, pytest and oldest.
+#
+# Both install what they need into a .venv-* folder here. They use the sourced ROS if there is one, and
+# otherwise pinned wheels of rclpy: Jazzy's, or Kilted's with WHEELS=kilted.
+
+PYTHON ?= python3
+PYTEST_ARGS ?=
+ifeq ($(ROS_DISTRO),)
+WHEELS ?= jazzy
+endif
+
+UNSOURCED := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u ROS_DISTRO -u _ROS_WHEELS_BOOTSTRAP_COMPLETE
+ifdef WHEELS
+VENV := .venv-$(WHEELS)
+ROS_WHEELS := requirements/wheels-$(WHEELS).txt
+GENERATORS := requirements/generators-$(WHEELS).txt
+RUN := $(UNSOURCED) $(VENV)/bin/python
+else
+VENV := .venv-sourced-$(ROS_DISTRO)
+VENV_OPTIONS := --system-site-packages
+RUN := env LD_LIBRARY_PATH="$(CURDIR)/$(VENV)/lib:$(LD_LIBRARY_PATH)" $(VENV)/bin/python
+endif
+INSTALL := -m pip install --quiet --no-compile --disable-pip-version-check
+
+# The first Python 3.10 that runs. A pyenv shim may be on the path and still refuse to.
+PYTHON310 ?= $(shell for python in python3.10 "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.10.*/bin/python; do \
+	"$$python" -c 'import ensurepip' 2>/dev/null && echo "$$python" && break; done)
+
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo test lint pytest oldest benchmark clean
+.NOTPARALLEL:
+
+demo: $(VENV)/demo.done
+	$(RUN) -m kf_nav.ros.demo
+
+test: lint pytest oldest
+
+lint: $(VENV)/lint.done
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+
+# With KF_NAV_REQUIRE_ROS, a missing ROS package fails its tests, where it would otherwise skip them.
+pytest: $(VENV)/test.done
+	KF_NAV_REQUIRE_ROS=1 $(RUN) -m pytest $(PYTEST_ARGS)
+
+oldest:
+	@if [ -n "$(PYTHON310)" ]; then $(MAKE) --no-print-directory .venv-oldest/test.done && \
+		$(UNSOURCED) .venv-oldest/bin/python -m pytest --ignore test/ros $(PYTEST_ARGS); \
+	else echo "No Python 3.10 here, so the tests on Humble's versions did not run. PYTHON310=PATH names one."; fi
+
+benchmark: $(VENV)/test.done
+	$(RUN) -m benchmarks.node_cost
+
+clean:
+	rm -rf .venv-* build
+
+$(VENV)/demo.done: requirements/demo.txt $(ROS_WHEELS)
+	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+	$(RUN) $(INSTALL) $(addprefix -r ,$^)
+	touch $@
+
+$(VENV)/lint.done: requirements/lint.txt $(VENV)/test.done
+	$(RUN) $(INSTALL) -r $<
+	touch $@
+
+$(VENV)/test.done: requirements/test.txt $(GENERATORS) $(VENV)/demo.done
+	$(RUN) $(INSTALL) $(addprefix -r ,$(filter %.txt,$^))
+	$(RUN) test/interfaces/generate.py
+	touch $@
+
+.venv-oldest/test.done: requirements/oldest.txt requirements/test.txt requirements/demo.txt
+	$(UNSOURCED) $(PYTHON310) -m venv .venv-oldest
+	touch .venv-oldest/COLCON_IGNORE
+	$(UNSOURCED) .venv-oldest/bin/python $(INSTALL) $(addprefix -r ,$^)
+	touch $@

@@ -1,0 +1,1 @@
+"""The node and what feeds it. No other package imports rclpy."""

@@ -1,0 +1,88 @@
+"""/diagnostics: one status for the filter, and one for each input."""
+
+import math
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from kf_nav.navigation.measurements import SECOND
+from kf_nav.navigation.results import Estimate, Finding, InputStatus, Mode, Status
+from kf_nav.ros.inputs import Inputs, Topic
+from kf_nav.ros.outputs import advertise, set_stamp
+from kf_nav.ros.watch import PATIENCE
+
+UNHEALTHY_NIS = 4.0  # innovations twice as large as the filter expects
+
+Part = tuple[bytes, str, dict[str, str]]  # level, summary and values
+
+
+class Diagnostics:
+    def __init__(self, node: Node, cleanup: ExitStack, inputs: Inputs) -> None:
+        self._publisher = advertise(node, cleanup, DiagnosticArray, "/diagnostics")
+        self._name = node.get_fully_qualified_name().lstrip("/")
+        self._inputs = inputs
+        self._counts: dict[str, tuple[int, int]] = {}  # used and dropped, as last published
+
+    def publish(
+        self, now: int, status: Status, estimate: Estimate | None, findings: Iterable[Finding]
+    ) -> None:
+        parts = {"filter": _filter(status, estimate)}
+        for topic in self._inputs.topics:
+            for source in topic.sources:
+                parts[source] = self._input(now, topic, source, status.inputs.get(source, InputStatus()))
+        for finding in findings:
+            parts.get(finding.source, parts["filter"])[2][f"finding: {finding.code}"] = finding.message
+        message = DiagnosticArray()
+        set_stamp(message.header, now)
+        message.status = [
+            DiagnosticStatus(
+                level=level,
+                name=f"{self._name}: {name}",
+                message=summary,
+                hardware_id=self._name,
+                values=[KeyValue(key=key, value=value) for key, value in values.items()],
+            )
+            for name, (level, summary, values) in parts.items()
+        ]
+        self._publisher.publish(message)
+
+    def _input(self, now: int, topic: Topic, source: str, status: InputStatus) -> Part:
+        dropped = sum(status.dropped.values())
+        values = {
+            "type": topic.type_name,
+            "rate (Hz)": f"{status.rate:.1f}",
+            "age (s)": "never" if status.last_stamp is None else f"{(now - status.last_stamp) / SECOND:.3f}",
+            "received": str(topic.received),
+            "used": str(status.used),
+            "down-weighted": str(status.down_weighted),
+            "dropped": str(dropped),
+            **{f"dropped: {reason}": str(count) for reason, count in status.dropped.items()},
+            "innovation (NIS, 1 is healthy)": "none" if status.nis is None else f"{status.nis:.2f}",
+        }
+        used_before, dropped_before = self._counts.get(source, (0, 0))
+        self._counts[source] = (status.used, dropped)
+        if not topic.received:
+            return DiagnosticStatus.WARN, "nothing received", values
+        if topic.silence > PATIENCE:
+            return DiagnosticStatus.WARN, "silent", values
+        if dropped - dropped_before > max(status.used - used_before, 0) / 10:
+            return DiagnosticStatus.WARN, "dropping messages", values
+        if status.nis is not None and status.nis > UNHEALTHY_NIS:
+            return DiagnosticStatus.WARN, "disagrees with the estimate", values
+        return DiagnosticStatus.OK, "ok", values
+
+
+def _filter(status: Status, estimate: Estimate | None) -> Part:
+    values = {"mode": status.mode.value, "model": status.model}
+    if estimate is not None:
+        values["position sigma (m)"] = f"{math.sqrt((estimate.var_east + estimate.var_north) / 2):.3f}"
+        values["yaw sigma (rad)"] = f"{math.sqrt(estimate.var_yaw):.4f}"
+    for name, learnt in status.calibration.items():
+        values[name], values[f"{name} sigma"] = f"{learnt.value:.5g}", f"{learnt.sigma:.2g}"
+    return (
+        DiagnosticStatus.OK if status.mode is Mode.TRACKING else DiagnosticStatus.WARN,
+        status.mode.value,
+        values,
+    )

@@ -1,0 +1,158 @@
+"""The input topics: which type each carries, and how its messages reach the Navigator."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from importlib import import_module
+from operator import itemgetter
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from kf_nav.messages.converter import ROLES, Converter
+from kf_nav.navigation.measurements import SECOND, Measurement
+from kf_nav.navigation.navigator import Navigator
+from kf_nav.navigation.parameter import SettingsError
+from kf_nav.navigation.settings import Settings
+from kf_nav.ros.executor import decode, subscribe, take
+from kf_nav.ros.outputs import FIX_TOPIC, ODOMETRY_TOPIC
+
+# Best effort hears reliable publishers too. The queue is deep so that a flood is counted, not overwritten.
+QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+HIGHEST_RATE = 1200.0  # Hz on one topic, over time
+LARGEST_BURST = 1000.0  # messages
+FASTEST_CLOCK = 200.0  # times real time; anything faster is a jump
+
+
+def message_class(type_name: str) -> Any:
+    package, _, name = type_name.split("/")
+    return getattr(import_module(f"{package}.msg"), name)
+
+
+def input_roles(node: Node, settings: Settings) -> dict[str, list[str]]:
+    """The roles of each input, by its name as first given. Names that lead to one topic are one input."""
+    outputs = {node.resolve_topic_name(name) for name in (ODOMETRY_TOPIC, FIX_TOPIC)}
+    given: dict[str, str] = {}
+    roles: dict[str, list[str]] = {}
+    for role in ROLES:
+        for name in getattr(settings, f"{role}_topics"):
+            try:
+                topic = node.resolve_topic_name(name)
+            except (RuntimeError, TypeError, ValueError):
+                raise SettingsError(f"{role}_topics: {name!r} is not a valid topic name") from None
+            if topic in outputs:
+                raise SettingsError(f"{role}_topics: {topic} is kf_nav's own output")
+            shared = roles.setdefault(given.setdefault(topic, name), [])
+            if role not in shared:
+                shared.append(role)
+            if not _types(shared):
+                raise SettingsError(f"{role}_topics and {shared[0]}_topics name {topic}, but share no type")
+    return roles
+
+
+def _types(roles: list[str]) -> list[str]:
+    return [name for name in ROLES[roles[0]] if all(name in ROLES[role] for role in roles)]
+
+
+class Topic:
+    """One subscription. It starts with the usual type of its roles, so that no early message is lost."""
+
+    def __init__(self, node: Node, given_name: str, roles: list[str], converter: Converter) -> None:
+        self._given_name = given_name
+        self.name = name = node.resolve_topic_name(given_name)  # after namespace and remapping
+        self.roles, self.types = roles, _types(roles)
+        self.sources = [name, *(f"{name} ({role})" for role in roles[1:])]
+        self.received = self.shed = 0
+        self.silence = 0.0  # seconds of running clock since the latest message; Watch counts them
+        self._node, self._converter = node, converter
+        self._allowance = LARGEST_BURST
+        self._subscribe(self.types[0])
+
+    def _subscribe(self, type_name: str) -> None:
+        self.type_name, self.message_type = type_name, message_class(type_name)
+        self.readers: list[Callable[[Any], Measurement]] = [
+            self._converter.reader(role, type_name, source)
+            for role, source in zip(self.roles, self.sources, strict=True)
+        ]
+        self._sequence: int | None = None
+        self._subscription = subscribe(self._node, self.message_type, self._given_name, QOS)
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+
+    def published_types(self) -> set[str]:
+        return {info.topic_type for info in self._node.get_publishers_info_by_topic(self._given_name)}
+
+    def follow_type(self) -> None:
+        """Change to another accepted type if that is what is being published."""
+        published = self.published_types()
+        if self.type_name not in published and (
+            fitting := [name for name in self.types if name in published]
+        ):
+            self.close()  # A participant can hold only one type under a name.
+            self._subscribe(fitting[0])
+
+    def take(self, elapsed: float, drop: Callable[[str, str, int], None]) -> list[tuple[bytes, Any]]:
+        """What is queued, thinned evenly down to the highest rate. The newest message is the last to go."""
+        self._allowance = min(self._allowance + HIGHEST_RATE * elapsed, LARGEST_BURST)
+        taken = take(self._subscription)
+        if not taken:
+            return taken
+        self.received += len(taken)
+        self.silence = 0.0
+        if lost := self._count_lost(taken):
+            drop(self.name, "lost", lost)
+        if (count := len(taken)) > (keep := int(self._allowance)):
+            taken = [taken[(index + 1) * count // keep - 1] for index in range(keep)]
+            self.shed += count - keep
+            drop(self.name, "flood", count - keep)
+        self._allowance -= len(taken)
+        return taken
+
+    def _count_lost(self, taken: list[tuple[bytes, Any]]) -> int:
+        """Gaps in a sole publisher's numbering, which Humble and some middlewares do not pass on."""
+        previous, self._sequence = self._sequence, taken[-1][1].get("publication_sequence_number")
+        if previous is None or self._sequence is None or self._sequence - previous <= len(taken):
+            return 0
+        if self._node.count_publishers(self.name) != 1:
+            return 0
+        return self._sequence - previous - len(taken)
+
+
+class Inputs:
+    def __init__(
+        self, node: Node, cleanup: ExitStack, settings: Settings, converter: Converter, navigator: Navigator
+    ) -> None:
+        self.topics = [Topic(node, *named, converter) for named in input_roles(node, settings).items()]
+        for topic in self.topics:
+            cleanup.callback(topic.close)
+        self._navigator = navigator
+        self._taken_at = (time.time_ns(), 0)  # on the system clock and on the node's
+
+    def take(self, now: int) -> None:
+        """Pass the queued messages of all topics to the Navigator, in their order of arrival."""
+        wall, (last_wall, last_now) = time.time_ns(), self._taken_at
+        self._taken_at = (wall, now)
+        elapsed = max(wall - last_wall, now - last_now, 0) / SECOND  # Fast playback is no flood.
+        pace = (now - last_now) / max(wall - last_wall, 1)
+        batch = [
+            (notes["received_timestamp"], data, topic)
+            for topic in self.topics
+            for data, notes in topic.take(elapsed, self._navigator.drop)
+        ]
+        batch.sort(key=itemgetter(0))
+        for arrival, data, topic in batch:
+            if (message := decode(data, topic.message_type)) is None:
+                self._navigator.drop(topic.name, "malformed")
+                continue
+            # The middleware notes arrivals on the system clock, if at all; the node's may be simulated.
+            is_timed = last_wall - SECOND // 10 < arrival < wall and 0 < pace < FASTEST_CLOCK
+            received = now - round((wall - max(arrival, last_wall)) * pace) if is_timed else now
+            for read in topic.readers:
+                self._navigator.add(read(message), received)
+
+    def follow_types(self) -> None:
+        for topic in self.topics:
+            if topic.silence or not topic.received:
+                topic.follow_type()

@@ -1,0 +1,122 @@
+"""The lifecycle node. Configured, it filters; active, it also publishes."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from rosgraph_msgs.msg import Clock
+
+from kf_nav.navigation.parameter import SettingsError
+from kf_nav.ros.executor import decode, take
+from kf_nav.ros.inputs import input_roles
+from kf_nav.ros.parameters import declare_settings, own, values_of
+from kf_nav.ros.pipeline import Pipeline
+
+LONGEST_PAUSE = 0.05  # s; keeps the queues short at a low output rate
+SHORTEST_PAUSE = 0.0002  # s; gives service requests their turn under a flood
+CLOCK_POLL = 0.002  # s; simulated time gives no notice of when it will reach the next output stamp
+
+
+class NavigationNode(LifecycleNode):
+    def __init__(self, parameter_files: Sequence[Path] = ()) -> None:
+        super().__init__("kf_nav")
+        self._pipeline: Pipeline | None = None
+        self._settings = declare_settings(self, parameter_files)
+        input_roles(self, self._settings)  # A wrong topic name should stop start-up, not a later transition.
+        self.add_on_set_parameters_callback(self._change_parameters)
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = self._refusing_impossible(service.callback)
+        if self._settings.autostart:
+            if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
+                raise SettingsError("configuring failed, as logged above")
+            self.trigger_activate()
+
+    def step(self) -> float:
+        """Do what is due, and return the seconds until there may be more."""
+        self._follow_clock_topic()
+        if self._pipeline is None:
+            return LONGEST_PAUSE
+        clock: Any = self.get_clock()
+        self._pipeline.step(clock.now().nanoseconds)
+        if clock.ros_time_is_active:
+            return CLOCK_POLL
+        until_output = (self._pipeline.next_stamp - clock.now().nanoseconds) * 1e-9
+        return min(max(until_output, SHORTEST_PAUSE), LONGEST_PAUSE)
+
+    def close(self) -> None:
+        self._release()
+        self.destroy_node()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        try:
+            self._pipeline = Pipeline(self, self._settings)
+        except Exception as error:  # rclpy would drop it without a word.
+            self.get_logger().error(f"Cannot configure: {error!r}")
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._set_active(True)
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._set_active(False)
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._release()
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._release()
+
+    def _set_active(self, active: bool) -> TransitionCallbackReturn:
+        assert self._pipeline is not None
+        self._pipeline.active = active
+        return TransitionCallbackReturn.SUCCESS
+
+    def _release(self) -> TransitionCallbackReturn:
+        if self._pipeline is not None:
+            self._pipeline.close()
+            self._pipeline = None
+        return TransitionCallbackReturn.SUCCESS
+
+    def _follow_clock_topic(self) -> None:
+        """Hand rclpy's own subscription to /clock, which exists under use_sim_time, its newest message."""
+        for subscription in self.subscriptions:
+            if subscription.msg_type is Clock and (taken := take(subscription)):
+                message = decode(taken[-1][0], Clock)
+                if message is not None and message.clock.sec >= 0 and message.clock.nanosec < 10**9:
+                    subscription.callback(message)
+
+    def _change_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            values = own(values_of(parameters))
+            if unset := [name for name, value in values.items() if value is None]:
+                raise SettingsError(f"{unset[0]} cannot be unset")
+            settings = self._settings.updated(values)
+            input_roles(self, settings)
+            if self._pipeline is not None:
+                self._pipeline.navigator.configure(settings)
+        except SettingsError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._settings = settings
+        return SetParametersResult(successful=True)
+
+    def _refusing_impossible(self, change_state: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+        """rclpy raises where a transition is not possible, which would leave the caller with no answer."""
+
+        def change(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except RuntimeError:
+                self.get_logger().warning(
+                    f"Lifecycle transition {request.transition.label or request.transition.id} is not "
+                    "possible from the present state. Under a lifecycle manager, set autostart to false."
+                )
+                response.success = False
+                return response
+
+        return change

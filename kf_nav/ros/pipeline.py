@@ -1,0 +1,101 @@
+"""A configured node's work: messages in, through the Navigator, estimates out."""
+
+import time
+import traceback
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+from rclpy.node import Node
+
+from kf_nav.messages.converter import Converter
+from kf_nav.navigation.clock import output_index, output_stamp
+from kf_nav.navigation.measurements import SECOND
+from kf_nav.navigation.navigator import Navigator
+from kf_nav.navigation.results import Estimate, Finding
+from kf_nav.navigation.settings import Settings
+from kf_nav.ros.diagnostics import Diagnostics
+from kf_nav.ros.inputs import Inputs
+from kf_nav.ros.outputs import Outputs
+from kf_nav.ros.services import Services
+from kf_nav.ros.transforms import Transforms
+from kf_nav.ros.watch import Watch
+
+RESTART = SECOND  # A clock that goes back further than this has restarted, and output stamps follow it.
+CHECK_PERIOD = 0.25  # s between looks at the graph and at silent inputs
+DIAGNOSTICS_PERIOD = 1.0  # s
+
+
+class Pipeline:
+    def __init__(self, node: Node, settings: Settings) -> None:
+        self.active = False
+        self.next_stamp = 0
+        self.navigator = Navigator(settings)
+        self._frequency = settings.frequency
+        self._log = node.get_logger()
+        self._findings: dict[tuple[str, str], Finding] = {}
+        self._estimate: Estimate | None = None
+        self._now = self._latest = 0
+        self._next_check = self._next_diagnostics = 0.0
+
+        self._converter = Converter(settings)
+        self._cleanup = cleanup = ExitStack()
+        self._inputs = Inputs(node, cleanup, settings, self._converter, self.navigator)
+        self._outputs = Outputs(node, cleanup, settings)
+        self._transforms = Transforms(node, cleanup, settings, self._converter)
+        self._services = Services(node, cleanup, settings, self.navigator)
+        self._diagnostics = Diagnostics(node, cleanup, self._inputs)
+        self._watch = Watch(node, settings, self._inputs, self._transforms)
+        self._log.info(f"Listening on {', '.join(topic.name for topic in self._inputs.topics)}.")
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def step(self, now: int) -> None:
+        try:
+            # While simulated time stands still, or has yet to start, messages wait in their queues.
+            if now != self._now:
+                self._now = now
+                self._advance(now)
+            if time.monotonic() >= self._next_check:
+                self._check(now)
+        except Exception:  # A robot is better served by a fresh start than by a dead node.
+            message = f"The filter failed and starts afresh. Please report this:\n{traceback.format_exc()}"
+            self._say([Finding("internal_error", "", message)])
+            self.navigator.reset()
+
+    def _advance(self, now: int) -> None:
+        restarted = now < self._latest - RESTART
+        self._latest = now if restarted else max(now, self._latest)
+        if restarted:
+            self.next_stamp = 0
+        self._transforms.take_mountings()
+        self._inputs.take(now)
+        self._services.step()
+        if now < self.next_stamp:
+            return
+        # The stamps are those of `kf_nav replay`. A node that falls behind skips some, and never lags.
+        index = output_index(now, self._frequency)
+        self.next_stamp = output_stamp(index + 1, self._frequency)
+        self._estimate = self.navigator.estimate(output_stamp(index, self._frequency))
+        if self._estimate is not None and self.active:
+            self._outputs.publish(self._estimate, self.navigator.map, self.navigator.altitude)
+            self._transforms.publish(self._estimate)
+
+    def _check(self, now: int) -> None:
+        wall = time.monotonic()
+        self._next_check = wall + CHECK_PERIOD
+        self._inputs.follow_types()
+        self._services.step()
+        self._say(self._watch.check(now, estimating=self._estimate is not None))
+        self._say([*self._converter.findings(), *self.navigator.findings()])
+        if self.active and wall >= self._next_diagnostics:
+            self._next_diagnostics = wall + DIAGNOSTICS_PERIOD - CHECK_PERIOD / 2
+            self._diagnostics.publish(
+                now, self.navigator.status(now), self._estimate, self._findings.values()
+            )
+
+    def _say(self, findings: Iterable[Finding]) -> None:
+        for finding in findings:
+            if (finding.code, finding.source) not in self._findings:
+                self._findings[finding.code, finding.source] = finding
+                self._log.warning(f"[{finding.code}] {finding.message}")
