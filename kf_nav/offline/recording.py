@@ -22,6 +22,7 @@ class Recording(ABC):
         self.inputs: list[Input] = []
         self.files: list[Path] = []  # everything that is read, and so must not be overwritten
         self.notes: list[str] = []  # on choices made for the user
+        self.advice: dict[str, str] = {}  # added to the findings with these codes
         self.truth: Path | None = None
         self.progress = 0.0  # of the current iteration, from 0 to 1
         self._findings: dict[tuple[str, str], Finding] = {}

@@ -14,6 +14,7 @@ from kf_nav.offline.config import load_settings
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic, check_output
 from kf_nav.offline.inputs import open_recording
+from kf_nav.offline.recording import Recording
 from kf_nav.offline.report.evidence import Evidence
 from kf_nav.offline.run import Run
 from kf_nav.offline.summary import Totals, summarise
@@ -62,40 +63,47 @@ def replay(
     with ExitStack() as stack:
         source = stack.enter_context(open_recording(inputs, checked, columns, units))
         _check_outputs([*outputs, *_paths(report)], [*inputs, *source.files, *_paths(config), *_paths(truth)])
-        pieces: list[Track] = []
         writers = [stack.enter_context(writer(path, checked)) for path in outputs]
-        if report or not outputs:
-            writers.append(pieces.append)
         page = stack.enter_context(atomic(Path(report))) if report else None
         run, totals = Run(source, checked, say, smooth, record=bool(report)), Totals()
+        stretches: dict[int, list[Track]] = {}  # between jumps of the clock
         with _progress_bar(progress) as bar:
             for piece in run:
                 for write in (totals.add, *writers):
                     write(piece)
+                if report or not outputs:
+                    stretches.setdefault(len(run.fix_records), []).append(piece)
                 bar.update(source.progress - bar.n)
         status = run.navigator.status(run.newest)
         silent = list(run.silences.findings(source.inputs, status))
         if not totals.rows:
-            fixes = [one.source for one in source.inputs if one.role == "fix"]
-            causes = " ".join(finding.message for finding in silent if finding.source in fixes)
-            raise InputError(
-                f"there is no position fix to start from: {causes}"
-                if causes
-                else f"the recording is too short for one row at {checked.frequency:g} Hz"
-            )
+            raise _no_track(source, silent, checked.frequency)
         for finding in silent:
             say(finding)
         summary = summarise(source, run, status, totals)
         if page:
             from kf_nav.offline.report.page import render  # matplotlib takes a while to import.
 
+            longest = max(stretches, key=lambda key: sum(len(piece["t"]) for piece in stretches[key]))
             reference = Path(truth) if truth else source.truth
-            evidence = Evidence(joined(pieces), run.navigator.fix_records(), reference, run.navigator.map)
+            evidence = Evidence(
+                joined(stretches[longest]), run.fix_records[longest], reference, run.navigator.map
+            )
             title = ", ".join(path.resolve().name for path in inputs)
-            html = render(title, evidence, list(findings.values()), summary)
-            page.write_text(html, encoding="utf-8", errors="replace")
-    track = None if outputs else {name: values for name, values in joined(pieces).items() if name in COLUMNS}
+            title += " (its longest stretch)" if len(stretches) > 1 else ""
+            page.write_text(render(title, evidence, list(findings.values()), summary), "utf-8", "replace")
+    track = None
+    if not outputs:
+        whole = joined([piece for pieces in stretches.values() for piece in pieces])
+        track = {name: whole[name] for name in COLUMNS if name in whole}
     return Result(track, list(findings.values()), "\n".join(f"{label:9}{text}" for label, text in summary))
+
+
+def _no_track(source: Recording, silent: list[Finding], frequency: float) -> InputError:
+    fixes = [one.source for one in source.inputs if one.role == "fix"]
+    if causes := " ".join(finding.message for finding in silent if finding.source in fixes):
+        return InputError(f"there is no position fix to start from: {causes}")
+    return InputError(f"the recording is too short for one row at {frequency:g} Hz; raise frequency")
 
 
 def _paths(given: PathLike | Sequence[PathLike] | None) -> list[Path]:

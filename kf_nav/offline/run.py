@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from kf_nav.navigation.clock import output_index, output_stamp
+from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.measurements import SECOND, Unusable
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.results import Estimate, Finding
+from kf_nav.navigation.results import Estimate, Finding, FixRecord
 from kf_nav.navigation.settings import Settings
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.silence import Silences
@@ -29,10 +30,14 @@ class Run:
         self.navigator = Navigator(settings, record=smooth or record)
         self.silences = Silences()
         self.newest = 0  # the recording's clock
-        self._recording, self._say, self._smooth = recording, say, smooth
+        self.fix_records: list[
+            list[FixRecord]
+        ] = []  # with `record`, of each stretch between jumps of the clock
+        self._recording, self._say, self._smooth, self._record = recording, say, smooth, record
         self.frequency, self._history = settings.frequency, round(settings.history * SECOND)
         self._index = 0  # of the next row
         self._rows: list[Estimate] = []
+        self._map: LocalMap | None = None  # of those rows
         self._to_smooth: list[int] = []
 
     def __iter__(self) -> Iterator[Track]:
@@ -40,23 +45,17 @@ class Run:
         due = None  # when late measurements can no longer change the next row
         for measurement, received in self._recording:
             now = measurement.stamp if received is None else received
-            # A log's stamps may be slightly out of order; a bag's clock goes back only when it starts over.
-            if (
-                due is None
-                or now > self.newest + LONGEST_SILENCE
-                or (now < self.newest and received is not None)
-            ):
+            # A recording's clock goes back only when it starts over.
+            if due is None or not self.newest <= now <= self.newest + LONGEST_SILENCE:
                 if due is not None:
                     yield from self._finish()
                     self._say(_jump(self.newest, now))
                 self.silences.start(now)
-                self._index, self.newest = output_index(now - 1, self.frequency) + 1, now
-                due = now
+                self._index, due = output_index(now - 1, self.frequency) + 1, now
             if now > due:
                 yield from self._estimate_until(now - self._history - 1)
                 due = output_stamp(self._index, self.frequency) + self._history
-            if now > self.newest:
-                self.newest = now
+            self.newest = now
             add(measurement, received)
             if type(measurement) is not Unusable:
                 hear(measurement.source, now)
@@ -68,6 +67,9 @@ class Run:
         while (stamp := output_stamp(self._index, self.frequency)) <= end:
             self._index += 1
             if estimate := self.navigator.estimate(stamp):
+                if self.navigator.map is not self._map:  # The filter has started afresh from a better datum.
+                    yield from self._flush()
+                    self._map, self._to_smooth = self.navigator.map, []
                 self._rows.append(estimate)
                 if len(self._rows) == PIECE:
                     yield from self._flush()
@@ -77,7 +79,7 @@ class Run:
         if self._smooth:
             self._to_smooth += [row.stamp for row in self._rows]
         elif self._rows:
-            yield to_track(self._rows, self.navigator.map)
+            yield to_track(self._rows, self._map)
         self._rows.clear()
 
     def _finish(self) -> Iterator[Track]:
@@ -85,13 +87,16 @@ class Run:
         yield from self._estimate_until(self.newest)
         yield from self._flush()
         self.silences.end(self.newest)
-        if self._to_smooth:
-            yield to_track(self.navigator.smoothed(self._to_smooth), self.navigator.map)
-            self._to_smooth = []
+        if self._to_smooth and (smoothed := self.navigator.smoothed(self._to_smooth)):
+            yield to_track(smoothed, self._map)
+        self._to_smooth = []
+        if self._record:
+            self.fix_records.append(self.navigator.fix_records())
 
     def _pass_on_findings(self) -> None:
         for finding in (*self._recording.findings(), *self.navigator.findings()):
-            self._say(finding)
+            advice = self._recording.advice.get(finding.code, "")
+            self._say(finding._replace(message=f"{finding.message} {advice}".strip()))
 
 
 def _jump(before: int, after: int) -> Finding:

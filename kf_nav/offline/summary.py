@@ -68,8 +68,9 @@ def summarise(recording: Recording, run: Run, status: Status, totals: Totals) ->
     lines.append(
         (
             "track",
-            f"{totals.rows} rows, {run.silences.duration / SECOND:.1f} s, {metres(distance)}; "
-            f"{status.model} model; median horizontal sigma {metres(totals.median_sigma)}",
+            f"{totals.rows} row{'s' * (totals.rows > 1)}, {run.silences.duration / SECOND:.1f} s, "
+            f"{metres(distance)}; {status.model} model; median horizontal sigma "
+            f"{metres(totals.median_sigma)}",
         )
     )
     if run.navigator.map:

@@ -67,6 +67,7 @@ QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
     "gyro": (_RATE, "gyro gyroz gyrz gz wz zgyro gyroyawrate angularvelocityz omegaz"),
 }
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_TRUTH = re.compile(r"\b(gt|truth|true|reference)\b", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -155,6 +156,9 @@ def candidates(table: Table, chosen: Mapping[str, str]) -> dict[str, list[int]]:
         for quantity in QUANTITIES
         if chosen.get(quantity) != ""
     }
+    for quantity in ("speed", "yaw_rate", "gyro"):  # Unasked, the filter is never shown the truth.
+        if not mapped.get(quantity) and quantity in found:
+            found[quantity] = [at for at in found[quantity] if not _TRUTH.search(table.header[at])]
     return {quantity: positions for quantity, positions in found.items() if positions}
 
 

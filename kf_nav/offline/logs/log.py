@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from itertools import groupby, pairwise
+from itertools import groupby
 
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Gyro, Measurement, Odometer, Unusable
+from kf_nav.navigation.measurements import Fix, GeoFix, Gyro, Measurement, Odometer, Unusable
 from kf_nav.navigation.results import Finding
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.logs.columns import Column, column
+from kf_nav.offline.logs.order import in_order
 from kf_nav.offline.logs.table import Row, Table
 from kf_nav.offline.logs.times import TimeColumn, choose_time
 from kf_nav.offline.recording import Input
@@ -18,9 +19,6 @@ ROLE_QUANTITIES = {
     "imu": ("gyro",),
 }
 _FASTEST_TURN = 6.0  # rad/s; no ground vehicle keeps this up.
-_DISORDER = 5 * SECOND
-
-Stamped = tuple[int, int, list[str]]  # stamp, line, cells
 
 
 class Log:
@@ -33,7 +31,7 @@ class Log:
         warn: Callable[[Finding], None],
     ) -> None:
         """`found` holds the candidate columns of the quantities that are to be read from this file."""
-        self.table, self._name, self._warn = table, name, warn
+        self.table, self.name, self._warn = table, name, warn
         self._refuse_ambiguity(found)
         self._columns = {quantity: column(table, quantity, found[quantity][0], units) for quantity in found}
         date, nanosec = self._columns.get("date"), self._columns.get("nanosec")
@@ -54,13 +52,13 @@ class Log:
     def __iter__(self) -> Iterator[Measurement]:
         readers = {"fix": self._fix_reader, "odom": self._odometer_reader, "imu": self._gyro_reader}
         active = [readers[role](source) for role, source in self._sources.items()]
-        for stamp, line, row in self._in_order():
+        for stamp, line, row in in_order(self.table, self.time, self._bad_row):
             for read in active:
                 if measurement := read(stamp, (line, row)):
                     yield measurement
         if self.table.cut_line:
-            message = f"{self._name} is cut short in line {self.table.cut_line}, which is left out."
-            self._warn(Finding("damaged_recording", self._name, message))
+            message = f"{self.name} is cut short in line {self.table.cut_line}, which is left out."
+            self._warn(Finding("damaged_recording", self.name, message))
 
     def _fix_reader(self, source: str) -> Callable[[int, Row], Measurement | None]:
         geodetic = "lat" in self._columns
@@ -134,45 +132,9 @@ class Log:
         runs = [len(list(run)) for _, run in groupby((first(row), second(row)) for row in self.table.sample)]
         return len(runs) >= 10 and sum(length > 1 for length in runs) > 0.8 * len(runs)
 
-    def _in_order(self) -> Iterator[Stamped]:
-        """Rows as time goes on, give or take a few seconds. A row with a stray time is left out."""
-        sample = self.time.sample()
-        steps = [after - before for before, after in pairwise(sample)]
-        rows = self._stamped()
-        if sum(step < 0 for step in steps) > 0.9 * sum(step != 0 for step in steps):  # Newest first.
-            rows = reversed(list(rows))
-        newest: int | None = None
-        row = next(rows, None)
-        while row:
-            following = next(rows, None)
-            stamp, line, _ = row
-            before = stamp if newest is None else newest
-            after = following[0] if following else None
-            if abs(stamp - before) <= _DISORDER or (
-                stamp > before and (after is None or after > stamp - _DISORDER)
-            ):
-                newest = max(before, stamp)
-                yield row
-            elif after is None or after > before - _DISORDER:
-                message = (
-                    f"{self._name}: line {line} has a time far from its neighbours'; such rows are left out."
-                )
-                self._warn(Finding("bad_row", self._name, message))
-            else:
-                raise InputError(
-                    f"{self.table.path}, line {line}: time goes back by {(before - stamp) / SECOND:.1f} s. "
-                    "If the file holds several runs, split it there; otherwise sort it by time"
-                )
-            row = following
-
-    def _stamped(self) -> Iterator[Stamped]:
-        read = self.time.reader()
-        for line, row in self.table.rows():
-            if (stamp := read(line, row)) is not None:
-                yield stamp, line, row
-            else:
-                message = f"{self._name}: line {line} has no time; such rows are left out."
-                self._warn(Finding("bad_row", self._name, message))
+    def _bad_row(self, line: int, problem: str) -> None:
+        message = f"{self.name}: line {line} has {problem}; such rows are left out."
+        self._warn(Finding("bad_row", self.name, message))
 
     def _refuse_ambiguity(self, found: Mapping[str, list[int]]) -> None:
         lines = [
@@ -213,10 +175,10 @@ class Log:
                 and not self._columns[quantity].unit
             ):
                 message = (
-                    f"{self._name}: column {self._columns.pop(quantity)} reaches {max(beyond):.0f}, too "
-                    "much for rad/s, so it is left out. If it is in degrees, give --unit yaw_rate=deg/s."
+                    f"{self.name}: column {self._columns.pop(quantity)} reaches {max(beyond):.0f}, too "
+                    "much for rad/s, so it is left out. It may be in degrees."
                 )
-                self._warn(Finding("yaw_rate_unit", self._name, message))
+                self._warn(Finding("yaw_rate_unit", self.name, message))
 
     def _describe(self, quantities: list[str]) -> str:
         used: list[Column] = [self.time.column._replace(unit=self.time.unit)]

@@ -4,8 +4,9 @@ import heapq
 from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
+from statistics import median_low
 
-from kf_nav.navigation.measurements import Fix, GeoFix, Measurement
+from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Measurement
 from kf_nav.navigation.results import Finding
 from kf_nav.navigation.settings import Settings
 from kf_nav.offline.errors import InputError
@@ -42,12 +43,29 @@ class LogRecording(Recording):
                     "position, speed or yaw rate. Name one with --column, as in --column speed=NAME."
                 )
                 self.warn(Finding("unused_input", name, message))
-        self.inputs = [one for log in self._logs for one in log.inputs]
+        inputs = [one for log in self._logs for one in log.inputs]
+        self.inputs = [one for role in ROLE_QUANTITIES for one in inputs if one.role == role]
+        self.advice = {
+            "speed_unit": "In a CSV log, --unit speed=km/h, mph or knots does the same.",
+            "yaw_rate_unit": "In a CSV log, give --unit yaw_rate=deg/s.",
+        }
+        self._check_clocks()
 
     def __iter__(self) -> Iterator[tuple[Measurement, None]]:
         for measurement in heapq.merge(*self._logs, key=itemgetter(0)):
             self.progress = self._logs[0].table.progress
             yield measurement, None
+
+    def _check_clocks(self) -> None:
+        starts = sorted(
+            (median_low(stamps), log.name) for log in self._logs if (stamps := log.time.sample()[:3])
+        )
+        if starts and (lead := (starts[-1][0] - starts[0][0]) / SECOND) > 1800:
+            message = (
+                f"{starts[-1][1]} starts {lead:.0f} s after {starts[0][1]}. All files need the same clock: "
+                "check their time zones, and what each counts from."
+            )
+            self.warn(Finding("clock_mismatch", starts[0][1], message))
 
     def _tables(self, path: Path) -> list[Table]:
         """A file, or a folder's logs: neither its truth nor a track that kf_nav wrote there."""
@@ -61,6 +79,9 @@ class LogRecording(Recording):
                 self.truth = file
                 self.files.append(file)
                 continue
+            if path.is_dir() and not file.stat().st_size:
+                self.warn(Finding("unused_input", file.name, f"{file.name} is empty, and is left out."))
+                continue
             table = Table(file, is_known)
             if not {"v_east", "cov_east_north", "var_yaw"} <= set(table.header):
                 self.files.append(file)
@@ -68,7 +89,7 @@ class LogRecording(Recording):
             elif not path.is_dir():
                 raise InputError(f"{path} is kf_nav's own output, not a recording of sensors")
         if path.is_dir() and not tables:
-            raise InputError(f"{path} holds no bag (.mcap, .db3, .bag) and no CSV log")
+            raise InputError(f"{path} holds no bag (.mcap, .db3, .bag) and no CSV log with anything in it")
         return tables
 
     def _choose_fixes(self, found: dict[Table, Found], paths: Sequence[Path]) -> None:

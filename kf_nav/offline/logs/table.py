@@ -112,7 +112,7 @@ class Table:
         lines: list[str], separator: str, knows: Callable[[str], bool]
     ) -> tuple[tuple[int, ...], int, list[str]]:
         """How well `separator` fits, the header's line, and its names. With none, columns are numbered."""
-        best: tuple[tuple[int, ...], int, list[str]] = ((0, 0, 0), len(lines), [""])
+        best: tuple[tuple[int, ...], int, list[str]] = ((0, 0, 0, 0), len(lines), [""])
         numeric_rows = 0
         for line, text in enumerate(lines, 1):
             names = _names(next(_reader([text[:50_000].lstrip("#% ")], separator), []))
@@ -120,14 +120,15 @@ class Table:
             if len(names) < 2 or numeric_rows > 20:
                 continue
             if 2 * numbers < sum(map(bool, names)):
-                fit = (sum(map(knows, names)), separator != " ", len(names))
+                known = sum(map(knows, names))
+                fit = (known > 0, separator != " ", known, len(names))
                 if fit > best[0] and (fit[0] or not numeric_rows):
                     best = fit, line, names
             else:
                 numeric_rows += 1
                 if not any(best[0]):
                     best = (
-                        (0, separator != " ", len(names)),
+                        (0, separator != " ", 0, len(names)),
                         line - 1,
                         [str(i + 1) for i in range(len(names))],
                     )

@@ -39,8 +39,9 @@ class Evidence:
     def __init__(
         self, track: Track, records: Sequence[FixRecord], truth: Path | None, local_map: LocalMap | None
     ) -> None:
-        self.track, self.records = track, records
         self._start = int(track["stamp"][0])
+        records = [record for record in records if record.stamp > self._start - 10 * SECOND]
+        self.track, self.records = track, records
         self.t = (track["stamp"] - self._start) / SECOND
         self.fix_t = np.array([(record.stamp - self._start) / SECOND for record in records])
         self.fixes = np.reshape([(record.east, record.north) for record in records], (-1, 2))
