@@ -29,6 +29,8 @@ PYTHON310 ?= $(shell for python in python3.10 "$${PYENV_ROOT:-$$HOME/.pyenv}"/ve
 
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
+# Installing compiles nothing, so each import must keep its bytecode, or every start takes seconds.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint pytest oldest benchmark clean
 .NOTPARALLEL:

@@ -22,4 +22,4 @@
     # imu_rpy: [0.0, 0.0, 0.0]     # rad
 
     model: auto               # vehicle where there is a yaw rate, else pv
-    fix_sigma: 2.0            # m per axis, for fixes that state no accuracy
+    # fix_sigma: 1.0          # m per axis, if the receiver states no accuracy and you know it

@@ -23,7 +23,7 @@ from kf_nav.ros.sensors import TYPES, as_message
 from kf_nav.ros.stopping import StopSignal
 
 START = 1000 * SECOND  # To ROS, a time of zero means no time yet.
-SCENARIO = Scenario()
+SCENARIO = Scenario(wheel_yaw_rate_sigma=0.03)
 
 
 class Track:

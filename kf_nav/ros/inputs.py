@@ -1,11 +1,10 @@
 """The input topics: which type each carries, and how its messages reach the Navigator."""
 
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from importlib import import_module
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -23,6 +22,13 @@ QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 HIGHEST_RATE = 1200.0  # Hz on one topic, over time
 LARGEST_BURST = 1000.0  # messages
 FASTEST_CLOCK = 200.0  # times real time; anything faster is a jump
+
+
+class Moment(NamedTuple):
+    """One instant in nanoseconds, on the node's clock, which may be simulated, and on the system's."""
+
+    clock: int
+    system: int
 
 
 def message_class(type_name: str) -> Any:
@@ -128,29 +134,28 @@ class Inputs:
         for topic in self.topics:
             cleanup.callback(topic.close)
         self._navigator = navigator
-        self._taken_at = (time.time_ns(), 0)  # on the system clock and on the node's
+        self._last = Moment(0, 0)
+        self._held: list[tuple[int, bytes, Topic]] = []
 
-    def take(self, now: int) -> None:
-        """Pass the queued messages of all topics to the Navigator, in their order of arrival."""
-        wall, (last_wall, last_now) = time.time_ns(), self._taken_at
-        self._taken_at = (wall, now)
-        elapsed = max(wall - last_wall, now - last_now, 0) / SECOND  # Fast playback is no flood.
-        pace = (now - last_now) / max(wall - last_wall, 1)
-        batch = [
-            (notes["received_timestamp"], data, topic)
-            for topic in self.topics
-            for data, notes in topic.take(elapsed, self._navigator.drop)
-        ]
+    def take(self, now: Moment) -> None:
+        """Pass the messages that had arrived by `now` to the Navigator, in their order of arrival."""
+        last, self._last = self._last, now
+        passed, waited = now.clock - last.clock, now.system - last.system
+        batch, self._held = self._held, []
+        for topic in self.topics:
+            # The faster clock sets the allowance, for fast playback is no flood.
+            for data, notes in topic.take(max(passed, waited, 0) / SECOND, self._navigator.drop):
+                arrival = notes["received_timestamp"]  # on the system clock; 0 from some middlewares
+                (batch if arrival <= now.system else self._held).append((arrival, data, topic))
         batch.sort(key=itemgetter(0))
+        pace = passed / waited if 0 < passed < FASTEST_CLOCK * waited else 0
         for arrival, data, topic in batch:
             if (message := decode(data, topic.message_type)) is None:
                 self._navigator.drop(topic.name, "malformed")
                 continue
-            # The middleware notes arrivals on the system clock, if at all; the node's may be simulated.
-            is_timed = last_wall - SECOND // 10 < arrival < wall and 0 < pace < FASTEST_CLOCK
-            received = now - round((wall - max(arrival, last_wall)) * pace) if is_timed else now
+            age = min(max(now.system - arrival, 0), waited) if arrival else 0
             for read in topic.readers:
-                self._navigator.add(read(message), received)
+                self._navigator.add(read(message), now.clock - round(age * pace))
 
     def follow_types(self) -> None:
         for topic in self.topics:

@@ -1,18 +1,21 @@
 """The lifecycle node. Configured, it filters; active, it also publishes."""
 
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.exceptions import ParameterException
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 
+from kf_nav.navigation.measurements import SECOND
 from kf_nav.navigation.parameter import SettingsError
 from kf_nav.ros.executor import decode, take
-from kf_nav.ros.inputs import input_roles
+from kf_nav.ros.inputs import Moment, input_roles
 from kf_nav.ros.parameters import declare_settings, own, values_of
 from kf_nav.ros.pipeline import Pipeline
 
@@ -23,8 +26,12 @@ CLOCK_POLL = 0.002  # s; simulated time gives no notice of when it will reach th
 
 class NavigationNode(LifecycleNode):
     def __init__(self, parameter_files: Sequence[Path] = ()) -> None:
-        super().__init__("kf_nav")
+        try:
+            super().__init__("kf_nav")
+        except ParameterException as error:  # One of ROS's own, such as use_sim_time, has the wrong type.
+            raise SettingsError(str(error)) from None
         self._pipeline: Pipeline | None = None
+        self._clock_tick = Moment(0, 0)
         self._settings = declare_settings(self, parameter_files)
         input_roles(self, self._settings)  # A wrong topic name should stop start-up, not a later transition.
         self.add_on_set_parameters_callback(self._change_parameters)
@@ -38,15 +45,15 @@ class NavigationNode(LifecycleNode):
 
     def step(self) -> float:
         """Do what is due, and return the seconds until there may be more."""
-        self._follow_clock_topic()
+        simulated = self._simulated_time()
         if self._pipeline is None:
             return LONGEST_PAUSE
-        clock: Any = self.get_clock()
-        self._pipeline.step(clock.now().nanoseconds)
-        if clock.ros_time_is_active:
+        if simulated:
+            self._pipeline.step(simulated)
             return CLOCK_POLL
-        until_output = (self._pipeline.next_stamp - clock.now().nanoseconds) * 1e-9
-        return min(max(until_output, SHORTEST_PAUSE), LONGEST_PAUSE)
+        now = time.time_ns()
+        self._pipeline.step(Moment(now, now))
+        return min(max((self._pipeline.next_stamp - time.time_ns()) / SECOND, SHORTEST_PAUSE), LONGEST_PAUSE)
 
     def close(self) -> None:
         self._release()
@@ -83,13 +90,18 @@ class NavigationNode(LifecycleNode):
             self._pipeline = None
         return TransitionCallbackReturn.SUCCESS
 
-    def _follow_clock_topic(self) -> None:
-        """Hand rclpy's own subscription to /clock, which exists under use_sim_time, its newest message."""
-        for subscription in self.subscriptions:
-            if subscription.msg_type is Clock and (taken := take(subscription)):
-                message = decode(taken[-1][0], Clock)
-                if message is not None and message.clock.sec >= 0 and message.clock.nanosec < 10**9:
-                    subscription.callback(message)
+    def _simulated_time(self) -> Moment | None:
+        """The newest time on /clock, to which rclpy subscribes under use_sim_time; otherwise None."""
+        subscription = next((each for each in self.subscriptions if each.msg_type is Clock), None)
+        if subscription is None:
+            return None
+        for data, notes in take(subscription):
+            message = decode(data, Clock)
+            if message is not None and message.clock.sec >= 0 and message.clock.nanosec < SECOND:
+                subscription.callback(message)  # sets the node's clock
+                now = message.clock.sec * SECOND + message.clock.nanosec
+                self._clock_tick = Moment(now, notes["received_timestamp"] or time.time_ns())
+        return self._clock_tick
 
     def _change_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         try:

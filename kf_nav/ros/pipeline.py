@@ -14,7 +14,7 @@ from kf_nav.navigation.navigator import Navigator
 from kf_nav.navigation.results import Estimate, Finding
 from kf_nav.navigation.settings import Settings
 from kf_nav.ros.diagnostics import Diagnostics
-from kf_nav.ros.inputs import Inputs
+from kf_nav.ros.inputs import Inputs, Moment
 from kf_nav.ros.outputs import Outputs
 from kf_nav.ros.services import Services
 from kf_nav.ros.transforms import Transforms
@@ -50,12 +50,13 @@ class Pipeline:
     def close(self) -> None:
         self._cleanup.close()
 
-    def step(self, now: int) -> None:
+    def step(self, moment: Moment) -> None:
+        now = moment.clock
         try:
             # While simulated time stands still, or has yet to start, messages wait in their queues.
             if now != self._now:
                 self._now = now
-                self._advance(now)
+                self._advance(moment)
             if time.monotonic() >= self._next_check:
                 self._check(now)
         except Exception:  # A robot is better served by a fresh start than by a dead node.
@@ -63,13 +64,14 @@ class Pipeline:
             self._say([Finding("internal_error", "", message)])
             self.navigator.reset()
 
-    def _advance(self, now: int) -> None:
+    def _advance(self, moment: Moment) -> None:
+        now = moment.clock
         restarted = now < self._latest - RESTART
         self._latest = now if restarted else max(now, self._latest)
         if restarted:
             self.next_stamp = 0
         self._transforms.take_mountings()
-        self._inputs.take(now)
+        self._inputs.take(moment)
         self._services.step()
         if now < self.next_stamp:
             return

@@ -1,0 +1,44 @@
+"""The manifest and the files in config/ agree with the code."""
+
+import re
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+from test_layers import MODULES, imports
+
+from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.offline.config import load_settings
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def test_the_default_file_holds_the_defaults():
+    assert load_settings(ROOT / "config/kf_nav.yaml") == Settings()
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda path: path.name)
+def test_a_file_loads_with_its_suggestions_uncommented(path, tmp_path):
+    text, count = re.subn(r"(?m)^(    )# (\w+: )", r"\1\2", path.read_text())
+    (tmp_path / path.name).write_text(text)
+    (section,) = yaml.safe_load(text).values()
+    assert section["ros__parameters"].keys() <= PARAMETERS.keys()
+    assert (load_settings(tmp_path / path.name) != load_settings(path)) == bool(count)
+
+
+def test_the_rviz_file_shows_the_default_output():
+    view = yaml.safe_load((ROOT / "config/kf_nav.rviz").read_text())["Visualization Manager"]
+    assert view["Global Options"]["Fixed Frame"] == Settings().map_frame
+    assert {each["Topic"]["Value"] for each in view["Displays"] if "Topic" in each} == {"odometry/filtered"}
+
+
+def test_package_xml_declares_all_that_is_imported():
+    manifest = ElementTree.parse(ROOT / "package.xml").getroot()
+    keys = [each.text for each in manifest if each.tag.endswith("_depend")]
+    declared = {key.removeprefix("python3-").removesuffix("-pip") for key in keys}
+    declared |= {"lz4", "backports", "compression"}  # They come with rosbags, or with Python from 3.14.
+    imported = {name.split(".")[0] for path in MODULES for name in imports(path)}
+    assert imported - sys.stdlib_module_names - declared == {"kf_nav"}
+    assert f'version="{manifest.find("version").text}"' in (ROOT / "setup.py").read_text()
