@@ -2,10 +2,10 @@
 
     python benchmarks/replay_speed.py [--hours 0.1 1 10]
 
-Each bag is a simulated drive with 100 Hz odometry, 100 Hz IMU and 10 Hz fixes, and takes 0.45 GB an hour in the
-temporary folder. Replay runs as a process with default settings, and its start-up counts. "reading" is the
-share of its CPU time that a process takes which only reads and decodes the same bag. The exit status is 1 if a
-target is missed.
+Each bag is a simulated drive with 100 Hz odometry, 100 Hz IMU and 10 Hz fixes, and takes 0.45 GB an hour
+in the temporary folder. Replay runs as a process with default settings, and its start-up counts. "reading"
+is the CPU time of a process that only reads and decodes the same bag, as a share of replay's. The exit
+status is 1 if a target is missed.
 """
 
 import argparse

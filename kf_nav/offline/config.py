@@ -61,7 +61,7 @@ def node_sections(document: Mapping[Any, Any], prefix: str = "") -> Iterator[tup
     for key, value in document.items():
         if key == "ros__parameters" and isinstance(value, dict | None):
             yield prefix, value or {}
-        elif isinstance(value, dict) and len(prefix) < 1000:  # An alias can make a mapping hold itself.
+        elif isinstance(value, dict) and prefix.count("/") < 8:  # An alias can make a mapping hold itself.
             yield from node_sections(value, f"{prefix}/{str(key).strip('/')}")
 
 
@@ -88,8 +88,10 @@ def read_parameters(path: Path) -> dict[str, Any]:
 def _own_sections(sections: dict[str, dict[Any, Any]], path: Path) -> dict[Any, Any]:
     """The wildcard blocks, overlaid with the node's own. A file's only node is taken to be kf_nav renamed."""
     named = [name for name in sections if not name.endswith("*")]
-    own = [name for name in named if name.split("/")[-1] == NODE] or (named if len(named) == 1 else [])
-    if named and not own:
+    own = [name for name in named if name.split("/")[-1] == NODE]
+    if not own and len(sections) == 1:
+        own = [name for name in named if 2 * len(sections[name].keys() & PARAMETERS) > len(sections[name])]
+    if len(named) == len(sections) and not own:
         convert = any("world_frame" in section for section in sections.values())
         remedy = "; `kf_nav convert-config` converts robot_localization's parameters" if convert else ""
         raise InputError(f"{path} has no section for {NODE}, only for {', '.join(named)}{remedy}")

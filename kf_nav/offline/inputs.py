@@ -22,7 +22,7 @@ def open_recording(
     for path in paths:
         if not path.exists():
             raise InputError(f"{path} does not exist")
-    bags = [path for path in paths if bag_files(path)]
+    bags = [path for path in paths if bag_files(path) and not (path / "fix.csv").exists()]
     if not bags:
         yield LogRecording(paths, settings, columns or {}, units or {})
         return

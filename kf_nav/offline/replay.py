@@ -14,6 +14,7 @@ from kf_nav.offline.config import load_settings
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic, check_output
 from kf_nav.offline.inputs import open_recording
+from kf_nav.offline.logs.recording import read_truth
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.report.evidence import Evidence
 from kf_nav.offline.run import Run
@@ -53,6 +54,8 @@ def replay(
         raise InputError("name a recording to replay")
     if truth and not report:
         raise InputError("--truth is only shown in the report; add --report FILE.html")
+    if truth and not Path(truth).is_file():
+        raise InputError(f"{truth} does not exist")
     checked = load_settings(Path(config) if config else None, settings)
     findings: dict[tuple[str, str], Finding] = {}
 
@@ -85,10 +88,16 @@ def replay(
             from kf_nav.offline.report.page import render  # matplotlib takes a while to import.
 
             longest = max(stretches, key=lambda key: sum(len(piece["t"]) for piece in stretches[key]))
-            reference = Path(truth) if truth else source.truth
-            evidence = Evidence(
-                joined(stretches[longest]), run.fix_records[longest], reference, run.navigator.map
-            )
+            evidence = Evidence(joined(stretches[longest]), run.fix_records[longest])
+            if reference := Path(truth) if truth else source.truth:
+                try:
+                    evidence.compare(read_truth(reference, units or {}), run.navigator.map)
+                except InputError as error:  # The track and the rest of the report are still worth having.
+                    say(
+                        Finding(
+                            "unused_input", reference.name, f"{reference.name} is not used as truth: {error}."
+                        )
+                    )
             title = ", ".join(path.resolve().name for path in inputs)
             title += " (its longest stretch)" if len(stretches) > 1 else ""
             page.write_text(render(title, evidence, list(findings.values()), summary), "utf-8", "replace")
@@ -120,5 +129,13 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
 
 def _progress_bar(wanted: bool) -> tqdm:
     """Shown only on a terminal, and only once the work has taken a second."""
-    layout = "{percentage:3.0f}% {bar} {remaining} left"
-    return tqdm(total=1.0, disable=None if wanted else True, delay=1.0, leave=False, bar_format=layout)
+    layout = "{percentage:3.0f}% {bar:40} {remaining} left"
+    return tqdm(
+        total=1.0,
+        disable=None if wanted else True,
+        delay=1.0,
+        leave=False,
+        ncols=70,
+        nrows=9,
+        bar_format=layout,
+    )

@@ -14,6 +14,9 @@ from kf_nav.offline.track import Track, to_track
 
 LONGEST_SILENCE = 1800 * SECOND  # of all inputs at once; a longer one is a jump of the clock and gets no rows
 PIECE = 4096  # rows
+_BATCH = (
+    SECOND // 2
+)  # Rows are made this often, well within the second that the Navigator keeps beyond history.
 
 
 class Run:
@@ -42,7 +45,7 @@ class Run:
 
     def __iter__(self) -> Iterator[Track]:
         add, hear = self.navigator.add, self.silences.hear
-        due = None  # when late measurements can no longer change the next row
+        due = None  # when next to make the rows that late measurements can no longer change
         for measurement, received in self._recording:
             now = measurement.stamp if received is None else received
             # A recording's clock goes back only when it starts over.
@@ -51,10 +54,12 @@ class Run:
                     yield from self._finish()
                     self._say(_jump(self.newest, now))
                 self.silences.start(now)
-                self._index, due = output_index(now - 1, self.frequency) + 1, now
+                # The first fix may be older than its arrival, but a jump forward has no rows before its end.
+                first = now if due is not None and now > self.newest else now - self._history
+                self._index, due = output_index(first - 1, self.frequency) + 1, now
             if now > due:
                 yield from self._estimate_until(now - self._history - 1)
-                due = output_stamp(self._index, self.frequency) + self._history
+                due = now + _BATCH
             self.newest = now
             add(measurement, received)
             if type(measurement) is not Unusable:

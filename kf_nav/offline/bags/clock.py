@@ -7,8 +7,8 @@ what one does alone is that sensor's fault, and is left for the Navigator to nam
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from statistics import median_low
+from itertools import islice
+from statistics import median_low, mode
 
 from kf_nav.navigation.measurements import SECOND, Measurement
 
@@ -25,13 +25,12 @@ def on_stamp_clock(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
     newest = -(2**63)
 
     def excess(measurement: Measurement, time: int) -> int:
-        lead = measurement.stamp - time - offset
-        return lead - own.setdefault(measurement.source, lead)
+        return measurement.stamp - time - offset - own.get(measurement.source, 0)
 
-    for following in chain(arrivals, [None] * len(ahead)):
+    while ahead:
+        if len(ahead) == _LOOK_AHEAD // 2:  # Reading in long runs is also faster than taking turns.
+            ahead.extend(islice(arrivals, _LOOK_AHEAD))
         measurement, time = ahead.popleft()
-        if following:
-            ahead.append(following)
         if measurement.stamp and abs(shift := excess(measurement, time)) > _SLACK and len(ahead) >= 3:
             later = (excess(*arrival) for arrival in ahead if arrival[0].stamp)
             if all(other * shift > 0 and abs(other) > abs(shift) // 2 for other in later):
@@ -44,12 +43,18 @@ def on_stamp_clock(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
 
 def _first_offsets(arrivals: Iterable[Arrival]) -> tuple[int, dict[str, int]]:
     """The recorder's offset, and what each input has on top of it, from their first messages."""
-    leads: dict[str, list[int]] = {}
-    for measurement, time in arrivals:
-        if measurement.stamp:
-            leads.setdefault(measurement.source, []).append(measurement.stamp - time)
-    typical = {source: median_low(values[:9]) for source, values in leads.items()}
-    if not typical or min(map(abs, typical.values())) < SECOND:
+    leads = [(one.source, one.stamp - time) for one, time in arrivals if one.stamp]
+    if not leads:
+        return 0, {}
+    # Each input is compared with the busiest at the same moment, so that the recorder's drift cancels.
+    busiest = mode(source for source, _ in leads)
+    start = latest = median_low([lead for source, lead in leads if source == busiest][:3])
+    differences: dict[str, list[int]] = {}
+    for source, lead in leads:
+        latest = lead if source == busiest else latest
+        differences.setdefault(source, []).append(lead - latest)
+    typical = {source: start + median_low(values[:9]) for source, values in differences.items()}
+    if min(map(abs, typical.values())) < SECOND:
         offset = 0
     else:  # That of the input which most others agree with.
         offset = max(typical.values(), key=lambda one: sum(abs(one - it) < SECOND for it in typical.values()))

@@ -9,12 +9,15 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rosbags import rosbag1, rosbag2
+from rosbags import rosbag1
+from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
 from kf_nav.navigation.results import Finding
+from kf_nav.offline.bags import mcap
+from kf_nav.offline.bags.compression import ZSTD_MAGIC, unpack, unpack_file
 from kf_nav.offline.bags.decoding import TF_TYPE, decoder, standard_types
 from kf_nav.offline.bags.files import bag_files, storage_kind
-from kf_nav.offline.bags.salvage import ZSTD_MAGIC, Salvaged, unpack_zstd, zstd
+from kf_nav.offline.bags.salvage import Salvaged
 from kf_nav.offline.errors import InputError
 
 
@@ -62,13 +65,11 @@ class Bag:
         """As rclpy publishes them. The topics must be of standard types."""
         for topic, time, data in self.messages(topics):
             try:
-                yield (
-                    topic,
-                    time,
-                    bytes(standard_types(True).ros1_to_cdr(data, topic.type)) if self.ros1 else data,
-                )
-            except Exception:  # A malformed message, on which the generated code may fail in any way.
-                continue
+                converted = bytes(standard_types().ros1_to_cdr(data, topic.type)) if self.ros1 else data
+            except Exception:  # The generated code may fail in any way.
+                self._damaged(self.files[0], f"has malformed messages on {topic.name}")
+            else:
+                yield topic, time, converted
 
     def decoder(self, topic: Topic) -> Callable[[bytes], Any]:
         return decoder(topic.type, self.ros1)
@@ -83,7 +84,7 @@ class Bag:
         readable, kind = path, storage_kind(path)
         if kind == "zstd":
             readable = Path(self._stack.enter_context(tempfile.TemporaryDirectory()), "unpacked")
-            unpack_zstd(path, readable)
+            unpack_file(path, readable)
             kind = storage_kind(readable)
         if kind not in ("mcap", "db3", "bag"):
             self._damaged(path, "is not a bag" if path.stat().st_size else "is empty")
@@ -107,10 +108,11 @@ class Bag:
         by_id = {connection.id: _topic(connection) for connection in connections}
         if not connections:
             return
-        packed = None if self.ros1 else ZSTD_MAGIC  # A ROS 2 message itself starts with a zero.
         try:
             for connection, time, data in part.messages(connections):
-                yield by_id[connection.id], time, zstd.decompress(data) if data[:4] == packed else data
+                # A bag may compress each message. A ROS 2 message itself starts with a zero.
+                packed = not self.ros1 and data[:4] == ZSTD_MAGIC
+                yield by_id[connection.id], time, unpack(b"zstd", data) if packed else data
         except Exception as error:  # Each storage and compression library has errors of its own.
             self._damaged(path, f"is damaged ({error}), and is read only up to there")
 
@@ -130,11 +132,12 @@ class Bag:
 
 
 def _open_whole(path: Path, kind: str) -> Any:
-    """rosbags' reader, which uses the file's index; None if the file was not closed properly."""
+    """A reader that uses the file's index; None if it has none, as when it was not closed properly."""
     journal = path.with_name(path.name + "-wal")
     if kind == "db3" and journal.exists() and journal.stat().st_size:
         return None
-    reader = rosbag1.Reader(path) if kind == "bag" else rosbag2.Reader.STORAGE_PLUGINS[f".{kind}"](path)
+    readers: dict[str, Any] = {"bag": rosbag1.Reader, "db3": Sqlite3Reader, "mcap": mcap.Reader}
+    reader = readers[kind](path)
     try:
         reader.open()
     except Exception:

@@ -3,38 +3,22 @@
 Each format is walked record by record from its start, as its specification lays it out, until a record fails.
 """
 
-import bz2
 import io
 import shutil
 import sqlite3
 import struct
-import sys
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
-
-import lz4.frame
+from typing import BinaryIO, NamedTuple
 
 from kf_nav.messages.converter import ROLES
+from kf_nav.offline.bags import mcap
+from kf_nav.offline.bags.compression import unpack
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
-__all__ = ["ZSTD_MAGIC", "Salvaged", "unpack_zstd", "zstd"]
-
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _KEPT = {"tf2_msgs/msg/TFMessage", "tf/msg/tfMessage"}.union(*ROLES.values())
-_DECOMPRESSORS: dict[bytes, Any] = {
-    b"zstd": zstd.ZstdDecompressor,
-    b"lz4": lz4.frame.LZ4FrameDecompressor,
-    b"bz2": bz2.BZ2Decompressor,
-}
-_LARGEST_RECORD = 1 << 31
 
 Record = tuple[str, str, int, bytes]  # topic, type, time, data
 
@@ -56,7 +40,7 @@ class Salvaged:
         ids: dict[tuple[str, str], int] = {}
         counts: Counter[int] = Counter()
         try:
-            for topic, type_name, time, data in {"mcap": _mcap, "db3": _sqlite, "bag": _ros1}[kind](path):
+            for topic, type_name, time, data in {"mcap": mcap.scan, "db3": _sqlite, "bag": _ros1}[kind](path):
                 number = ids.setdefault((topic, type_name), len(ids))
                 if type_name in _KEPT:
                     self._store.execute("INSERT INTO messages VALUES (?, ?, ?)", (number, time, data))
@@ -77,15 +61,8 @@ class Salvaged:
         self._store.close()
 
 
-def unpack_zstd(source: Path, target: Path) -> None:
-    """As much as there is: a cut shows again when the unpacked file is opened."""
-    with zstd.open(source, "rb") as packed, target.open("wb") as file, suppress(EOFError, zstd.ZstdError):
-        while block := packed.read1(1 << 16):
-            file.write(block)
-
-
 def _exactly(file: BinaryIO, size: int) -> bytes:
-    data = file.read(min(size, _LARGEST_RECORD))
+    data = file.read(size)
     if len(data) < size:
         raise EOFError
     return data
@@ -93,49 +70,6 @@ def _exactly(file: BinaryIO, size: int) -> bytes:
 
 def _sized(file: BinaryIO) -> bytes:
     return _exactly(file, int.from_bytes(_exactly(file, 4), "little"))
-
-
-def _unpack(compression: bytes, data: bytes) -> BinaryIO:
-    """A streaming decompressor gives the start of a chunk whose end is lost."""
-    return io.BytesIO(
-        data if compression in (b"", b"none") else _DECOMPRESSORS[compression]().decompress(data)
-    )
-
-
-def _mcap(path: Path) -> Iterator[Record]:
-    schemas: dict[int, str] = {}
-    channels: dict[int, tuple[str, str]] = {}
-
-    def walk(file: BinaryIO, in_chunk: bool) -> Iterator[Record]:
-        while (head := file.read(9)) or not in_chunk:
-            opcode, size = struct.unpack("<BQ", head)
-            if opcode == 0x0F:  # end of data
-                return
-            if opcode == 0x06:  # chunk
-                _exactly(file, 28)
-                compression = _sized(file)
-                packed = file.read(min(size - 32 - len(compression), _LARGEST_RECORD))[8:]
-                yield from walk(_unpack(compression, packed), True)
-                continue
-            body = io.BytesIO(_exactly(file, size))
-            if opcode == 0x03:  # schema
-                (schema,) = struct.unpack("<H", body.read(2))
-                schemas[schema] = _sized(body).decode()
-            elif opcode == 0x04:  # channel
-                channel, schema = struct.unpack("<HH", body.read(4))
-                channels[channel] = _sized(body).decode(), schemas.get(schema, "unknown")
-            elif opcode == 0x05:  # message
-                channel, _, time, _ = struct.unpack("<HIQQ", body.read(22))
-                yield *channels[channel], time, body.read()
-            elif opcode == 0:
-                raise EOFError
-
-    with path.open("rb") as file:
-        file.seek(8)
-        yield from walk(file, False)
-        file.seek(-8, io.SEEK_END)
-        if not file.read().startswith(b"\x89MCAP"):
-            raise EOFError
 
 
 def _ros1(path: Path) -> Iterator[Record]:
@@ -153,7 +87,7 @@ def _ros1(path: Path) -> Iterator[Record]:
             header = fields(_exactly(file, int.from_bytes(size, "little")))
             if header[b"op"] == b"\x05":  # A chunk. The recorder fills in its size only when it is complete.
                 length = int.from_bytes(_exactly(file, 4), "little")
-                yield from walk(_unpack(header[b"compression"], file.read(length or _LARGEST_RECORD)))
+                yield from walk(io.BytesIO(unpack(header[b"compression"], file.read(length or -1))))
                 continue
             data = _sized(file)
             if header[b"op"] == b"\x07":  # connection

@@ -151,7 +151,7 @@ def _assign_quantities(found: dict[Table, Found], chosen: Mapping[str, str], set
             quantities.pop(quantity, None)
 
 
-def read_truth(path: Path) -> list[GeoFix | Fix]:
+def read_truth(path: Path, units: Mapping[str, str]) -> list[GeoFix | Fix]:
     table = Table(path, is_known)
     found = candidates(table, {})
     pair = next((pair for pair in (("lat", "lon"), ("east", "north")) if set(pair) <= found.keys()), None)
@@ -160,4 +160,8 @@ def read_truth(path: Path) -> list[GeoFix | Fix]:
     wanted = {
         quantity: found[quantity] for quantity in ("time", "date", "nanosec", *pair) if quantity in found
     }
-    return [fix for fix in Log(table, path.name, wanted, {}, lambda _: None) if isinstance(fix, GeoFix | Fix)]
+    return [
+        fix
+        for fix in Log(table, path.name, wanted, canonical(units, "--unit"), lambda _: None)
+        if isinstance(fix, GeoFix | Fix)
+    ]

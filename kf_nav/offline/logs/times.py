@@ -82,10 +82,11 @@ class TimeColumn:
             )
         if self.column.unit or self.unit == "date and time" or not steps:
             return
-        if not 2e-4 < median(steps) < (3600 if self.certain else 5):
+        of_a_drive = self.column.name == "t" and self._table.path.stem in ("fix", "speed", "gyro", "truth")
+        if not 2e-4 < median(steps) < (3600 if self.certain else 61 if of_a_drive else 5):
             raise InputError(
                 f"{self._where} has no unit, and in {self.unit} its rows would be {median(steps):.3g} s "
-                "apart. Give --unit time=s, ms, us, ns or days"
+                "apart. Give --unit time=s, ms, us, ns or days, or put the unit in the header as in t [s]"
             )
         seconds = [stamp / SECOND for stamp in stamps]
         if max(seconds) < 240000 and all(value % 100 < 60 for value in seconds):

@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND, GeoFix
+from kf_nav.navigation.measurements import SECOND, Fix, GeoFix
 from kf_nav.navigation.results import FixRecord
 from kf_nav.offline.errors import InputError
-from kf_nav.offline.logs.recording import read_truth
 from kf_nav.offline.track import Track
 
 ELLIPSE_95 = 5.991  # chi-square with two degrees of freedom
@@ -37,7 +35,9 @@ class Evidence:
     """Times are seconds from the track's first row."""
 
     def __init__(
-        self, track: Track, records: Sequence[FixRecord], truth: Path | None, local_map: LocalMap | None
+        self,
+        track: Track,
+        records: Sequence[FixRecord],
     ) -> None:
         self._start = int(track["stamp"][0])
         records = [record for record in records if record.stamp > self._start - 10 * SECOND]
@@ -48,7 +48,7 @@ class Evidence:
         self.whitened = np.reshape([record.whitened for record in records], (-1, 2))
         self.down_weighted = np.array([record.weight < 1 for record in records], bool)
         self.outages = self._find_outages()
-        self.errors = self._compare(truth, local_map) if truth else None
+        self.errors: Errors | None = None
 
     def _find_outages(self) -> list[tuple[float, float]]:
         if len(self.fix_t) < 2:
@@ -58,19 +58,17 @@ class Evidence:
         gaps = np.flatnonzero(steps > max(2.0, 5 * float(np.median(steps))))
         return [(float(times[gap]), float(times[gap + 1])) for gap in gaps]
 
-    def _compare(self, path: Path, local_map: LocalMap | None) -> Errors:
-        points = read_truth(path)
+    def compare(self, points: Sequence[GeoFix | Fix], local_map: LocalMap | None) -> None:
+        """Set `errors` from the truth."""
         t = np.array([(point.stamp - self._start) / SECOND for point in points])
         truth = np.reshape([point[2:4] for point in points], (-1, 2))
         if points and isinstance(points[0], GeoFix):
             if local_map is None:
-                raise InputError(
-                    f"{path} is in degrees and the fixes in a local frame; set datum to join them"
-                )
+                raise InputError("it is in degrees and the fixes in a local frame; set datum to join them")
             truth = np.column_stack(local_map.to_map(*truth.T.tolist()))
         kept = (t >= 0) & (t <= self.t[-1]) & np.isfinite(truth).all(axis=1)
         if not kept.any():
-            raise InputError(f"{path} has no position within the recording's time; they need the same clock")
+            raise InputError("it has no position within the recording's time; they need the same clock")
         t, truth = t[kept], truth[kept]
 
         def estimate(times: np.ndarray, *names: str) -> np.ndarray:
@@ -89,7 +87,7 @@ class Evidence:
             np.hypot(*(self.fixes[covered].T - true)),
             np.hypot(*(estimate(fix_t, "east", "north") - true)),
         )
-        return Errors(t, truth, np.hypot(east, north), bound, fix_t, fixes, at_fixes)
+        self.errors = Errors(t, truth, np.hypot(east, north), bound, fix_t, fixes, at_fixes)
 
 
 def rms(values: np.ndarray) -> float:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
-from kf_nav.filters import chi_square_bounds, diagnose
+from kf_nav.filters import diagnose
 from kf_nav.navigation.settings import PARAMETERS
 from kf_nav.offline.report.evidence import ELLIPSE_95, Errors, Evidence
 from kf_nav.offline.summary import horizontal_sigma
@@ -120,7 +120,7 @@ def whiteness(evidence: Evidence) -> Figure:
     sound = evidence.whitened[~evidence.down_weighted]
     correlations = diagnose(sound, lags=min(20, len(sound) // 4)).autocorrelation
     lags = np.arange(1, len(correlations) + 1)
-    bound = np.sqrt(chi_square_bounds(1, probability=0.9)[1] / len(sound))
+    bound = 1.96 / np.sqrt(len(sound))
     axes.axhspan(-bound, bound, color=ESTIMATE, alpha=0.15, linewidth=0, label="95% bounds for white noise")
     axes.bar(lags - 0.15, correlations[:, 0], 0.3, color=ESTIMATE, label="east")
     axes.bar(lags + 0.15, correlations[:, 1], 0.3, color=FIX, label="north")

@@ -1,0 +1,90 @@
+"""The `kf_nav` command as a process, and the Python package's surface."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from offline.recordings import kf_nav, table
+
+ROOT = Path(__file__).resolve().parents[2]
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+
+
+def test_simulate_and_replay(tmp_path):
+    for name, seed in (("a", 1), ("b", 2), ("b", 1), ("c", 2)):
+        assert kf_nav("simulate", "-o", tmp_path / name, "--duration", 10, "--seed", seed).status == 0
+    fixes = [(tmp_path / name / "fix.csv").read_text() for name in "abc"]
+    assert fixes[0] == fixes[1] != fixes[2]
+    outcome = kf_nav("replay", tmp_path / "a", "-o", tmp_path / "new/track.csv", "--set", "frequency:=2")
+    assert (outcome.status, outcome.err) == (0, "") and "21 rows, 10.0 s" in outcome.out
+    assert len(table(tmp_path / "new/track.csv")) == 21
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("replay absent -o out.csv", "absent does not exist"),
+        ("replay empty -o out.csv", "holds no bag"),
+        ("replay x.mcap -o out.csv", "x.mcap is empty"),
+        ("replay x.mcap fix.csv -o out.csv", "cannot be mixed"),
+        ("replay fix.csv", "give -o"),
+        ("replay fix.csv -o out.csv --set modle=pv", "did you mean model"),
+        ("replay fix.csv -o out.csv --config absent.yaml", "cannot read absent.yaml"),
+        ("simulate -o .", "not simulated"),
+        ("simulate -o new --duration nan", "--duration"),
+        ("simulate -o new --seed -1", "--seed"),
+    ],
+)
+def test_unusable_input_ends_with_status_2_and_the_cause(tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    Path("empty").mkdir(), Path("x.mcap").touch(), Path("fix.csv").write_text("t,lat,lon\n0,48,11\n")
+    outcome = kf_nav(*arguments.split())
+    assert outcome.status == 2 and cause in outcome.err
+    assert sorted(os.listdir()) == ["empty", "fix.csv", "x.mcap"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_terminal_shows_progress_and_an_interruption_leaves_nothing(tmp_path, number):
+    (tmp_path / "log.csv").write_text("t,east,north\n" + "".join(f"{t},{t},0\n" for t in range(100_000)))
+    screen, terminal = pty.openpty()
+    os.set_blocking(screen, False)
+    command = [sys.executable, "-m", "kf_nav", "replay", "log.csv", "-o", "out.csv", "-o", "bag"]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        env=ENVIRONMENT,
+        stderr=terminal,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job ignores it.
+    ) as process:
+        shown, deadline = b"", time.monotonic() + 60
+        while b"left" not in shown and time.monotonic() < deadline and process.poll() is None:
+            time.sleep(0.05)
+            with suppress(BlockingIOError):
+                shown += os.read(screen, 4096)
+        process.send_signal(number)
+        assert process.wait(30) == 128 + number
+    os.close(screen), os.close(terminal)
+    assert b"left" in shown
+    assert os.listdir(tmp_path) == ["log.csv"]
+
+
+@pytest.mark.parametrize(
+    ("module", "absent"),
+    [
+        ("kf_nav.filters", "yaml pyproj rosbags matplotlib tqdm"),
+        ("kf_nav.offline.config", "rosbags matplotlib tqdm dateutil"),
+        ("kf_nav.offline.replay", "rosbags matplotlib rclpy"),
+    ],
+)
+def test_imports_load_only_what_they_need(module, absent):
+    code = f"import sys, {module}; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], env=ENVIRONMENT, capture_output=True, text=True, check=True
+    )
+    assert not set(absent.split()) & set(loaded.stdout.split())

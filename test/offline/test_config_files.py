@@ -1,0 +1,187 @@
+"""kf_nav's parameter files, and those converted from robot_localization."""
+
+import pytest
+import yaml
+from offline.recordings import kf_nav
+
+from kf_nav import InputError
+from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.offline.config import format_parameters, load_settings, parse_value
+
+BODY = "  ros__parameters:\n    use_sim_time: true\n    frequency: 20\n    gyro_sigma: 1e-3\n"
+OTHER = "planner:\n  ros__parameters:\n    frequency: 1.0\n    plugins: [a]\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8"):
+        (tmp_path / "params.yaml").write_bytes(text.encode(encoding))
+        return load_settings(tmp_path / "params.yaml")
+
+    return load
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"{node}:\n{BODY}" for node in ("kf_nav", "/**", "/**/kf_nav", "/robot/kf_nav", "renamed")),
+        f"{OTHER}kf_nav:\n{BODY}",
+        f"{OTHER}/**:\n{BODY}",
+        "robot:\n  kf_nav:\n    ros__parameters: {frequency: 20, gyro_sigma: .001}\n",
+        "kf_nav: {ros__parameters: {frequency: 20}}\n/**: {ros__parameters: {frequency: 5, gyro_sigma: "
+        "0.001}}",
+        "frequency: 20\r\ngyro_sigma: '0.001'\r\nqos_overrides./tf.publisher.depth: 5",
+    ],
+)
+def test_every_layout_means_the_same(load, text, encoding):
+    assert load(f"# 20°\n{text}", encoding) == Settings(frequency=20.0, gyro_sigma=0.001)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (
+            f"kf_nav:\n{BODY}    frequncy: 5\n",
+            "params.yaml: unknown parameter 'frequncy'; did you mean frequency",
+        ),
+        (f"kf_nav:\n{BODY}    fix_sigma: 1,5\n", "fix_sigma must be a number"),
+        (f"kf_nav:\n{BODY}    frequency: 5\n", "line 6: frequency is given twice"),
+        (f"kf_nav:\n{BODY}  model: pv\n", "model must be indented"),
+        (f"kf_nav:\n{BODY}\tmodel: pv\n", "line 6.*not tabs"),
+        ("kf_nav:\n  ros_parameters:\n    model: pv\n", "two underscores"),
+        ("frequency:20", "space after each colon"),
+        (OTHER, "no section for kf_nav"),
+        (f"a/kf_nav:\n{BODY}b/kf_nav:\n{BODY}    model: pv\n", "different settings"),
+        ("ekf:\n  ros__parameters:\n    world_frame: map\n", "convert-config"),
+        ("a: &a {b: *a, c: *a}", "params.yaml"),
+    ],
+)
+def test_a_mistake_is_named(load, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load(text)
+
+
+def test_set_overrides_the_file(tmp_path):
+    (tmp_path / "params.yaml").write_text(f"kf_nav:\n{BODY}")
+    typed = {
+        "frequency": "5",
+        "datum": "[48, 11.5]",
+        "fix_topics": "a,b",
+        "imu_topics": "",
+        "adapt_noise": "False",
+    }
+    settings = load_settings(
+        tmp_path / "params.yaml", {name: parse_value(name, text) for name, text in typed.items()}
+    )
+    assert settings == Settings(
+        frequency=5.0,
+        gyro_sigma=1e-3,
+        datum=(48, 11.5),
+        fix_topics=("a", "b"),
+        imu_topics=(),
+        adapt_noise=False,
+    )
+
+
+def test_a_written_file_reads_back_with_the_types_that_ros_needs(load):
+    settings = Settings(gyro_sigma=1e-5, datum=(48, 11), imu_topics=(), base_frame="on")
+    text = format_parameters({name: getattr(settings, name) for name in PARAMETERS}, "two\nlines")
+    assert load(text) == settings
+    (section,) = yaml.safe_load(text).values()
+    assert section["ros__parameters"]["gyro_sigma"] == 1e-5 and "[]" not in text
+
+
+def fuses(*states):
+    names = "x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az"
+    return [name in states for name in names.split()]
+
+
+GLOBAL = {
+    "world_frame": "map",
+    "frequency": 50,
+    "base_link_frame": "base",
+    "odom0": "wheels",
+    "odom0_config": fuses("vx", "vy", "vyaw"),
+    "odom1": "odometry/gps",
+    "odom1_config": fuses("x", "y"),
+    "odom1_pose_rejection_threshold": 5,
+    "imu0": "/imu",
+    "imu0_config": fuses("yaw", "vyaw", "ax"),
+    "mystery": 1,
+}
+LOCAL = {"world_frame": "odom", "odom0": "other", "odom0_config": fuses("vx")}
+
+
+@pytest.fixture
+def convert(tmp_path):
+    def convert(*documents):
+        paths = [tmp_path / f"old{index}.yaml" for index in range(len(documents))]
+        for path, document in zip(paths, documents, strict=True):
+            path.write_text(yaml.safe_dump(document))
+        outcome = kf_nav("convert-config", *paths, "-o", tmp_path / "new.yaml")
+        return outcome, load_settings(tmp_path / "new.yaml") if outcome.status == 0 else None
+
+    return convert
+
+
+NAVSAT = {
+    "wait_for_datum": True,
+    "datum": [48.0, 11.0, 1.5],
+    "yaw_offset": 1.5,
+    "magnetic_declination_radians": 0.25,
+}
+NODES = {"local": LOCAL, "global": GLOBAL, "navsat": NAVSAT}
+
+
+@pytest.mark.parametrize(
+    "documents",
+    [
+        [{name: {"ros__parameters": values} for name, values in NODES.items()}],
+        [{"local": LOCAL, "global": GLOBAL}, {"navsat": NAVSAT}],
+        [LOCAL, GLOBAL, NAVSAT],
+    ],
+)
+def test_the_map_filter_is_converted_and_the_rest_is_listed(convert, documents):
+    outcome, settings = convert(*documents)
+    assert settings == Settings(
+        frequency=50.0,
+        base_frame="base",
+        odom_topics="wheels",
+        imu_topics="/imu",
+        datum=(48, 11),
+        heading_offset=1.75,
+    )
+    to_check, lost = " ".join(outcome.out.split()).split("Not carried over:")
+    assert "heading_topics: [/imu]" in to_check and "Keep it running" in to_check
+    assert all(words in lost for words in ("mystery", "rejection_threshold", "ax of imu0", "yaw of 1.5 rad"))
+
+
+def test_a_datum_counts_only_with_wait_for_datum(convert):
+    outcome, settings = convert(GLOBAL | {"publish_tf": False}, NAVSAT | {"wait_for_datum": False})
+    assert (settings.datum, settings.publish_tf) == ((), "none") and "datum" in outcome.out
+
+
+def test_a_pose_is_a_fix_and_absent_sensors_are_off(convert):
+    _, settings = convert({"world_frame": "map", "pose0": "uwb", "pose0_config": fuses("x", "y")})
+    assert (settings.fix_topics, settings.odom_topics, settings.imu_topics) == (("uwb",), (), ())
+
+
+@pytest.mark.parametrize(
+    ("documents", "cause"),
+    [
+        ([NAVSAT], "no robot_localization filter"),
+        ([GLOBAL, GLOBAL], "do the same job"),
+        ([GLOBAL | {"imu0_config": [True]}], "imu0_config must be a list of 15"),
+        ([GLOBAL | {"frequency": "fast"}], "frequency must be a number"),
+    ],
+)
+def test_what_cannot_be_converted_is_refused(convert, tmp_path, documents, cause):
+    outcome, _ = convert(*documents)
+    assert outcome.status == 2 and cause in outcome.err and not (tmp_path / "new.yaml").exists()
+
+
+def test_conversion_keeps_its_input(tmp_path):
+    (tmp_path / "ekf.yaml").write_text(yaml.safe_dump(GLOBAL))
+    assert kf_nav("convert-config", tmp_path / "ekf.yaml", "-o", tmp_path / "ekf.yaml").status == 2
+    assert yaml.safe_load((tmp_path / "ekf.yaml").read_text()) == GLOBAL

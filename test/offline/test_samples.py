@@ -1,0 +1,115 @@
+"""Files as their authors saved them."""
+
+import numpy as np
+import pytest
+from offline.recordings import kf_nav, read, table
+
+from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.navigation.measurements import GeoFix
+from kf_nav.offline.config import load_settings
+
+
+@pytest.fixture
+def replay(shared, tmp_path):
+    return lambda name, *flags: kf_nav(
+        "replay", shared / "samples" / name, "-o", tmp_path / "out.csv", *flags
+    )
+
+
+def distance_from_fixes(path, measurements):
+    """The median, in metres."""
+    track = table(path)
+    fixes = np.array([(one.stamp / 1e9, *one[2:4]) for one in measurements if isinstance(one, GeoFix)])
+    plane = LocalMap(*fixes[0, 1:])
+    estimate = plane.to_map(*(np.interp(fixes[:, 0], track["t"], track[name]) for name in ("lat", "lon")))
+    return np.median(np.hypot(*np.subtract(estimate, plane.to_map(fixes[:, 1], fixes[:, 2]))))
+
+
+def test_husky_gives_a_track_along_its_fixes_with_no_flags(replay, shared, tmp_path):
+    assert replay("bags/husky.bag").status == 0
+    measurements, recording = read(shared / "samples/bags/husky.bag")
+    assert [one.source for one in recording.inputs] == [
+        "/fix",
+        "/husky_velocity_controller/odom",
+        "/imu/data",
+    ]
+    assert len(table(tmp_path / "out.csv")) == pytest.approx(395 * 30, abs=30)
+    assert distance_from_fixes(tmp_path / "out.csv", measurements) < 1.5
+
+
+@pytest.mark.parametrize(
+    ("name", "topic"),
+    [
+        ("jackal_no_fix.bag", "/jackal_velocity_controller/odom"),
+        ("zstd_db3", "/rosout"),
+        ("zstd_mcap", "/rosout"),
+    ],
+)
+def test_a_bag_without_fixes_says_so_and_lists_its_topics(replay, tmp_path, name, topic):
+    outcome = replay(f"bags/{name}")
+    assert outcome.status == 2
+    assert "no position fix" in outcome.err and topic in outcome.err and "damaged" not in outcome.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_zero_covariance_gives_a_track_and_one_warning(replay, shared, tmp_path):
+    outcome = replay("bags/tilt_laser.bag")
+    assert outcome.status == 0
+    assert outcome.err.count("warning") == 1 and "covariance" in outcome.err
+    assert "/velocity is not used" in outcome.out
+    assert distance_from_fixes(tmp_path / "out.csv", read(shared / "samples/bags/tilt_laser.bag")[0]) < 3
+
+
+def test_a_bare_database_with_vendor_types_opens(replay, tmp_path):
+    assert replay("bags/bestpos.db3").status == 0
+    assert table(tmp_path / "out.csv")["lat"][0] == pytest.approx(51.150438, abs=1e-5)
+
+
+def test_a_log_without_units_is_told_that_its_speed_disagrees(replay):
+    outcome = replay("csv/2014-03-26-000-Data.csv")
+    assert "factor of about 3.6" in outcome.err and "--unit speed=km/h" in outcome.err
+    assert "--unit yaw_rate=deg/s" in outcome.err
+
+
+def test_that_log_gives_a_track_once_the_units_are_given(replay, shared, tmp_path):
+    outcome = replay("csv/2014-03-26-000-Data.csv", "--unit", "speed=km/h", "--unit", "yaw_rate=deg/s")
+    assert (outcome.status, outcome.err) == (0, "")
+    measurements, _ = read(shared / "samples/csv/2014-03-26-000-Data.csv")
+    assert sum(isinstance(one, GeoFix) for one in measurements) == 2117  # in 10800 rows
+    assert distance_from_fixes(tmp_path / "out.csv", measurements) < 8
+
+
+def test_two_pairs_of_position_columns_are_named_and_can_be_chosen(replay, shared, tmp_path):
+    outcome = replay("csv/NAV-POSLLH.csv")
+    assert outcome.status == 2
+    assert "'Latitude (GT Lat) [deg]' (column 5) or 'Latitude (lat) [deg]' (column 19)" in outcome.err
+
+    outcome = replay("csv/NAV-POSLLH.csv", "--column", "lat=19", "--column", "lon=Longitude (lon) [deg]")
+    assert outcome.status == 0 and "GT" not in outcome.out
+    measurements, _ = read(shared / "samples/csv/NAV-POSLLH.csv", columns={"lat": "lat", "lon": "lon"})
+    assert measurements[0][2:4] == (52.504575, 13.3736776)
+    assert distance_from_fixes(tmp_path / "out.csv", measurements) < 2
+
+
+@pytest.mark.parametrize(
+    ("pattern", "odom", "imu", "base"),
+    [
+        ("nav2_tutorial.yaml", "odom", "imu", "base_footprint"),
+        ("husky_ros1_*.yaml", "/husky_velocity_controller/odom", "/imu/data", "base_link"),
+    ],
+)
+def test_robot_localization_files_convert(shared, tmp_path, pattern, odom, imu, base):
+    files = sorted((shared / "samples/robot_localization").glob(pattern))
+    outcome = kf_nav("convert-config", *files, "-o", tmp_path / "kf_nav.yaml")
+    assert outcome.status == 0 and "process_noise_covariance" in outcome.out
+    settings = load_settings(tmp_path / "kf_nav.yaml")
+    assert (settings.fix_topics, settings.odom_topics, settings.imu_topics) == (("gps/fix",), (odom,), (imu,))
+    assert (settings.base_frame, settings.publish_tf, settings.datum) == (base, "map_to_odom", ())
+
+
+def test_a_cut_ros1_bag_gives_its_start(shared, tmp_path):
+    whole = shared / "samples/bags/tilt_laser.bag"
+    (tmp_path / "cut.bag").write_bytes(whole.read_bytes()[:900_000])
+    measurements, recording = read(tmp_path / "cut.bag")
+    assert len(measurements) > 100 and measurements[:100] == read(whole)[0][:100]
+    assert [finding.code for finding in recording.findings()] == ["damaged_recording"]
