@@ -33,9 +33,8 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-_Loader.add_constructor(
-    "tag:yaml.org,2002:python/tuple", _Loader.construct_yaml_seq
-)  # launch_ros writes these.
+# launch_ros writes lists as tuples.
+_Loader.add_constructor("tag:yaml.org,2002:python/tuple", _Loader.construct_yaml_seq)  # type: ignore[type-var]
 
 
 def read_yaml(path: Path) -> dict[Any, Any]:

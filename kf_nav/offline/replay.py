@@ -23,6 +23,7 @@ from kf_nav.offline.track import COLUMNS, Track, joined
 from kf_nav.offline.writers import writer
 
 PathLike = str | os.PathLike[str]
+Say = Callable[[Finding], None]
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def replay(
     truth: PathLike | None = None,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
-    on_finding: Callable[[Finding], None] | None = None,
+    on_finding: Say | None = None,
     progress: bool = False,
 ) -> Result:
     """Filter a bag, CSV logs or a drive folder, as `kf_nav replay` does. Unusable input raises InputError."""
@@ -71,12 +72,11 @@ def replay(
         run, totals = Run(source, checked, say, smooth, record=bool(report)), Totals()
         stretches: dict[int, list[Track]] = {}  # between jumps of the clock
         with _progress_bar(progress) as bar:
-            for piece in run:
+            for piece in run.pieces(lambda share: bar.update(share - bar.n)):
                 for write in (totals.add, *writers):
                     write(piece)
                 if report or not outputs:
                     stretches.setdefault(len(run.fix_records), []).append(piece)
-                bar.update(source.progress - bar.n)
         status = run.navigator.status(run.newest)
         silent = list(run.silences.findings(source.inputs, status))
         if not totals.rows:
@@ -87,17 +87,7 @@ def replay(
         if page:
             from kf_nav.offline.report.page import render  # matplotlib takes a while to import.
 
-            longest = max(stretches, key=lambda key: sum(len(piece["t"]) for piece in stretches[key]))
-            evidence = Evidence(joined(stretches[longest]), run.fix_records[longest])
-            if reference := Path(truth) if truth else source.truth:
-                try:
-                    evidence.compare(read_truth(reference, units or {}), run.navigator.map)
-                except InputError as error:  # The track and the rest of the report are still worth having.
-                    say(
-                        Finding(
-                            "unused_input", reference.name, f"{reference.name} is not used as truth: {error}."
-                        )
-                    )
+            evidence = _evidence(run, stretches, Path(truth) if truth else source.truth, units or {}, say)
             title = ", ".join(path.resolve().name for path in inputs)
             title += " (its longest stretch)" if len(stretches) > 1 else ""
             page.write_text(render(title, evidence, list(findings.values()), summary), "utf-8", "replace")
@@ -106,6 +96,19 @@ def replay(
         whole = joined([piece for pieces in stretches.values() for piece in pieces])
         track = {name: whole[name] for name in COLUMNS if name in whole}
     return Result(track, list(findings.values()), "\n".join(f"{label:9}{text}" for label, text in summary))
+
+
+def _evidence(
+    run: Run, stretches: dict[int, list[Track]], truth: Path | None, units: Mapping[str, str], say: Say
+) -> Evidence:
+    longest = max(stretches, key=lambda key: sum(len(piece["t"]) for piece in stretches[key]))
+    evidence = Evidence(joined(stretches[longest]), run.fix_records[longest])
+    if truth:
+        try:
+            evidence.compare(read_truth(truth, units), run.navigator.map)
+        except InputError as error:  # The track and the rest of the report are still worth having.
+            say(Finding("unused_input", truth.name, f"{truth.name} is not used as truth: {error}."))
+    return evidence
 
 
 def _no_track(source: Recording, silent: list[Finding], frequency: float) -> InputError:
@@ -134,6 +137,7 @@ def _progress_bar(wanted: bool) -> tqdm:
         total=1.0,
         disable=None if wanted else True,
         delay=1.0,
+        miniters=0,
         leave=False,
         ncols=70,
         nrows=9,

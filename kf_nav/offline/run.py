@@ -14,13 +14,11 @@ from kf_nav.offline.track import Track, to_track
 
 LONGEST_SILENCE = 1800 * SECOND  # of all inputs at once; a longer one is a jump of the clock and gets no rows
 PIECE = 4096  # rows
-_BATCH = (
-    SECOND // 2
-)  # Rows are made this often, well within the second that the Navigator keeps beyond history.
+_BATCH = SECOND // 2  # Rows are made this often: the Navigator keeps one second more than `history`.
 
 
 class Run:
-    """Iterating gives the track in pieces. `say` hears each finding as it comes up."""
+    """One pass over a recording. `say` hears each finding as it comes up; `record` keeps `fix_records`."""
 
     def __init__(
         self,
@@ -33,9 +31,7 @@ class Run:
         self.navigator = Navigator(settings, record=smooth or record)
         self.silences = Silences()
         self.newest = 0  # the recording's clock
-        self.fix_records: list[
-            list[FixRecord]
-        ] = []  # with `record`, of each stretch between jumps of the clock
+        self.fix_records: list[list[FixRecord]] = []  # of each stretch between jumps of the clock
         self._recording, self._say, self._smooth, self._record = recording, say, smooth, record
         self.frequency, self._history = settings.frequency, round(settings.history * SECOND)
         self._index = 0  # of the next row
@@ -43,7 +39,7 @@ class Run:
         self._map: LocalMap | None = None  # of those rows
         self._to_smooth: list[int] = []
 
-    def __iter__(self) -> Iterator[Track]:
+    def pieces(self, show_progress: Callable[[float], object]) -> Iterator[Track]:
         add, hear = self.navigator.add, self.silences.hear
         due = None  # when next to make the rows that late measurements can no longer change
         for measurement, received in self._recording:
@@ -59,6 +55,7 @@ class Run:
                 self._index, due = output_index(first - 1, self.frequency) + 1, now
             if now > due:
                 yield from self._estimate_until(now - self._history - 1)
+                show_progress(self._recording.progress)
                 due = now + _BATCH
             self.newest = now
             add(measurement, received)

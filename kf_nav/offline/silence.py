@@ -48,10 +48,10 @@ class Silences:
                 message = f"{source} is silent from {start / SECOND:.0f} s into the recording until {until}."
                 yield Finding("silent_input", source, message + " Check its driver, cable and reception.")
             if used and sum(count for reason, count in dropped.items() if reason != "no fix") > 0.3 * used:
-                yield Finding(
-                    "many_dropped",
-                    source,
-                    f"{source} has only {used} messages used (dropped: {reasons}). Repeated stamps come "
-                    "from two publishers, or from a recording that loops in simulated time, whose passes "
-                    "cannot be told apart.",
-                )
+                message = f"Only {used} messages of {source} are used (dropped: {reasons})."
+                if "repeated" in reasons:
+                    message += (
+                        " Repeated stamps come from two publishers, or from a recording that loops in "
+                        "simulated time, whose passes cannot be told apart."
+                    )
+                yield Finding("many_dropped", source, message)

@@ -26,6 +26,16 @@ def test_simulate_and_replay(tmp_path):
     assert len(table(tmp_path / "new/track.csv")) == 21
 
 
+def test_the_manuals_first_commands_and_its_python_example_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    manual = (ROOT / "docs/recordings.md").read_text(encoding="utf-8")
+    for line in manual.split("```")[1].strip().splitlines():
+        assert kf_nav(*line.split()[1:]).status == 0
+    exec(manual.split("```python")[1].split("```")[0], {})
+    assert "1201 rows" in capsys.readouterr().out
+    assert all(f"`{name}`" in manual for name in table("track.csv").dtype.names)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -92,6 +92,13 @@ def test_units_come_from_headers_or_flags(load, header, units, speed, rate):
         ("time", [1700000000000, 1700000000500], {}, EPOCH),
         ("time", [1700000000000000, 1700000000500000], {}, EPOCH),
         ("%time", [EPOCH + 1, EPOCH + 500000001], {}, EPOCH + 1),
+        (
+            "%time,field.header.stamp",
+            [f"{EPOCH + 9},{EPOCH}", f"{EPOCH + 600000000},{EPOCH + 500000000}"],
+            {},
+            EPOCH,
+        ),
+        ("time,millis", ["221320000,1700000000000", "221320500,1700000000500"], {}, EPOCH),
         ("time_ms", [-1000, -500], {}, -SECOND),
         ("time", [1000, 1500], {"t": "ms"}, SECOND),
         ("sec,nanosec", ["7,5", "7,500000005"], {}, 7 * SECOND + 5),

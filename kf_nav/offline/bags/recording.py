@@ -23,6 +23,8 @@ class BagRecording(Recording):
             source = f"{topic.name} ({role})" if topic in self._roles else topic.name
             self.inputs.append(Input(role, source, topic.type))
             self._roles.setdefault(topic, []).append(self.inputs[-1])
+        if len(bag.files) > 1:
+            self.notes.append(f"{len(bag.files)} bag files are read as one recording.")
         self.files = [*bag.files, *(file.with_name("metadata.yaml") for file in bag.files)]
         for finding in bag.findings:
             self.warn(finding)

@@ -37,7 +37,7 @@ class LogRecording(Recording):
             name = table.path.name if unique else str(table.path)
             if any(quantity in quantities for names in ROLE_QUANTITIES.values() for quantity in names):
                 self._logs.append(Log(table, name, quantities, units, self.warn))
-            elif not candidates(table, columns).keys() - {"time", "date", "nanosec"}:
+            elif not candidates(table, columns).keys() & {"speed", "yaw_rate", "gyro"}:  # else switched off
                 message = (
                     f"{name} is left out: none of its columns ({', '.join(table.header)}) is known as a "
                     "position, speed or yaw rate. Name one with --column, as in --column speed=NAME."
@@ -45,6 +45,8 @@ class LogRecording(Recording):
                 self.warn(Finding("unused_input", name, message))
         inputs = [one for log in self._logs for one in log.inputs]
         self.inputs = [one for role in ROLE_QUANTITIES for one in inputs if one.role == role]
+        if settings.odom_topics and all(one.role != "odom" for one in inputs):
+            self.notes.append("No speed is read. If a column holds one, give --column speed=NAME.")
         self.advice = {
             "speed_unit": "In a CSV log, --unit speed=km/h, mph or knots does the same.",
             "yaw_rate_unit": "In a CSV log, give --unit yaw_rate=deg/s.",

@@ -20,6 +20,7 @@ _CLOCK = re.compile(r"(?<!\d)\d{1,2}:\d\d:(\d\d)(?:[.,](\d+))?")
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d{1,2})([./-])(\d{1,2})\2\d{2,4}")
 _DIGIT = re.compile(r"\d")
 _DAY = 86400 * SECOND
+_FIRST_DATE, _LAST_DATE = 10 * 365 * _DAY, 130 * 365 * _DAY
 _LIMIT = 2**63 - _DAY
 
 
@@ -116,7 +117,7 @@ class TimeColumn:
         except ValueError:
             size = 0.0  # Reading names the line.
         for unit, scale in (("ms", 10**6), ("us", 10**3), ("ns", 1)):
-            if 3e17 < size * scale < 4.1e18:
+            if _FIRST_DATE < size * scale < _LAST_DATE:
                 return scale, unit, True
         return SECOND, "s", False
 
@@ -171,7 +172,7 @@ def _epoch(text: str, day_first: bool) -> int:
 
 
 def choose_time(table: Table, times: list[TimeColumn]) -> TimeColumn:
-    """Of several time columns, the finest of those whose unit is certain, provided that they agree."""
+    """Of several time columns, the finest of the surest kind, provided that those of that kind agree."""
     readable, refusal = [], None
     for time in times:
         try:
@@ -182,9 +183,11 @@ def choose_time(table: Table, times: list[TimeColumn]) -> TimeColumn:
     if refusal and not readable:
         raise refusal
     filled = [(time, stamps) for time, stamps in readable if stamps] or readable
-    best = [(time, stamps) for time, stamps in filled if time.certain] or filled
+    dated = [(time, stamps) for time, stamps in filled if stamps and stamps[0] > _FIRST_DATE]
+    best = dated or [(time, stamps) for time, stamps in filled if time.certain] or filled
     spans = [(stamps[-1] - stamps[0]) / SECOND for _, stamps in best if stamps] or [0.0]
     if max(spans) - min(spans) > 2 + 0.01 * max(spans):
         names = " and ".join(str(time.column) for time, _ in best)
         raise InputError(f"{table.path}: the times in {names} disagree. Choose one with --column time=NAME")
-    return max(best, key=lambda pair: len(set(pair[1])))[0]
+    # `rostopic echo -p` writes the time of receipt first, and then the header's stamp.
+    return max(best, key=lambda pair: ("header" in pair[0].column.name, len(set(pair[1]))))[0]
