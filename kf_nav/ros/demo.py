@@ -66,7 +66,8 @@ def main() -> int:
 
 def keep_to_this_machine() -> None:
     """Loopback only, and a domain of this process's own, so that no robot hears simulated sensors."""
-    os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 101)
+    domains = [str(number) for number in range(1, 102) if str(number) != os.environ.get("ROS_DOMAIN_ID")]
+    os.environ["ROS_DOMAIN_ID"] = domains[os.getpid() % len(domains)]
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS="", ROS_DISCOVERY_SERVER="")

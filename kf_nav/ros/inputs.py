@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from importlib import import_module
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -16,19 +16,12 @@ from kf_nav.navigation.parameter import SettingsError
 from kf_nav.navigation.settings import Settings
 from kf_nav.ros.executor import decode, subscribe, take
 from kf_nav.ros.outputs import FIX_TOPIC, ODOMETRY_TOPIC
+from kf_nav.ros.timeline import Timeline
 
 # Best effort hears reliable publishers too. The queue is deep so that a flood is counted, not overwritten.
 QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 HIGHEST_RATE = 1200.0  # Hz on one topic, over time
 LARGEST_BURST = 1000.0  # messages
-FASTEST_CLOCK = 200.0  # times real time; anything faster is a jump
-
-
-class Moment(NamedTuple):
-    """One instant in nanoseconds, on the node's clock, which may be simulated, and on the system's."""
-
-    clock: int
-    system: int
 
 
 def message_class(type_name: str) -> Any:
@@ -134,28 +127,25 @@ class Inputs:
         for topic in self.topics:
             cleanup.callback(topic.close)
         self._navigator = navigator
-        self._last = Moment(0, 0)
+        self._last = (0, 0)  # the previous batch's time, on the node's clock and on the system's
         self._held: list[tuple[int, bytes, Topic]] = []
 
-    def take(self, now: Moment) -> None:
-        """Pass the messages that had arrived by `now` to the Navigator, in their order of arrival."""
-        last, self._last = self._last, now
-        passed, waited = now.clock - last.clock, now.system - last.system
-        batch, self._held = self._held, []
+    def take(self, timeline: Timeline) -> None:
+        """Pass the messages that had arrived by now to the Navigator, in their order of arrival."""
+        now, system_now = timeline.now, timeline.system_now
+        # The faster clock sets the allowance, for fast playback is no flood.
+        elapsed = max(now - self._last[0], system_now - self._last[1], 0) / SECOND
+        batch, self._held, self._last = self._held, [], (now, system_now)
         for topic in self.topics:
-            # The faster clock sets the allowance, for fast playback is no flood.
-            for data, notes in topic.take(max(passed, waited, 0) / SECOND, self._navigator.drop):
-                arrival = notes["received_timestamp"]  # on the system clock; 0 from some middlewares
-                (batch if arrival <= now.system else self._held).append((arrival, data, topic))
-        batch.sort(key=itemgetter(0))
-        pace = passed / waited if 0 < passed < FASTEST_CLOCK * waited else 0
-        for arrival, data, topic in batch:
+            for data, notes in topic.take(elapsed, self._navigator.drop):
+                arrival = notes["received_timestamp"]
+                (batch if arrival <= system_now else self._held).append((arrival, data, topic))
+        for arrival, data, topic in sorted(batch, key=itemgetter(0)):
             if (message := decode(data, topic.message_type)) is None:
                 self._navigator.drop(topic.name, "malformed")
                 continue
-            age = min(max(now.system - arrival, 0), waited) if arrival else 0
             for read in topic.readers:
-                self._navigator.add(read(message), now.clock - round(age * pace))
+                self._navigator.add(read(message), timeline.at(arrival))
 
     def follow_types(self) -> None:
         for topic in self.topics:

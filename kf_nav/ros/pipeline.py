@@ -14,31 +14,35 @@ from kf_nav.navigation.navigator import Navigator
 from kf_nav.navigation.results import Estimate, Finding
 from kf_nav.navigation.settings import Settings
 from kf_nav.ros.diagnostics import Diagnostics
-from kf_nav.ros.inputs import Inputs, Moment
+from kf_nav.ros.inputs import Inputs
 from kf_nav.ros.outputs import Outputs
 from kf_nav.ros.services import Services
+from kf_nav.ros.timeline import Timeline
 from kf_nav.ros.transforms import Transforms
 from kf_nav.ros.watch import Watch
 
 RESTART = SECOND  # A clock that goes back further than this has restarted, and output stamps follow it.
 CHECK_PERIOD = 0.25  # s between looks at the graph and at silent inputs
 DIAGNOSTICS_PERIOD = 1.0  # s
+LONGEST_PAUSE = 0.05  # s; keeps the queues short at a low output rate
+SHORTEST_PAUSE = 0.0002  # s; gives service requests their turn under a flood
+CLOCK_POLL = 0.002  # s; simulated time gives no notice of when it will reach the next output stamp
 
 
 class Pipeline:
     def __init__(self, node: Node, settings: Settings) -> None:
         self.active = False
-        self.next_stamp = 0
         self.navigator = Navigator(settings)
         self._frequency = settings.frequency
         self._log = node.get_logger()
         self._findings: dict[tuple[str, str], Finding] = {}
         self._estimate: Estimate | None = None
-        self._now = self._latest = 0
+        self._latest = self._next_stamp = 0
         self._next_check = self._next_diagnostics = 0.0
 
         self._converter = Converter(settings)
         self._cleanup = cleanup = ExitStack()
+        self._timeline = Timeline(node, cleanup)
         self._inputs = Inputs(node, cleanup, settings, self._converter, self.navigator)
         self._outputs = Outputs(node, cleanup, settings)
         self._transforms = Transforms(node, cleanup, settings, self._converter)
@@ -50,34 +54,35 @@ class Pipeline:
     def close(self) -> None:
         self._cleanup.close()
 
-    def step(self, moment: Moment) -> None:
-        now = moment.clock
+    def step(self) -> float:
+        """Do what is due, and return the seconds until there may be more."""
         try:
             # While simulated time stands still, or has yet to start, messages wait in their queues.
-            if now != self._now:
-                self._now = now
-                self._advance(moment)
+            if self._timeline.advance():
+                self._advance(self._timeline.now)
             if time.monotonic() >= self._next_check:
-                self._check(now)
+                self._check(self._timeline.now)
         except Exception:  # A robot is better served by a fresh start than by a dead node.
             message = f"The filter failed and starts afresh. Please report this:\n{traceback.format_exc()}"
             self._say([Finding("internal_error", "", message)])
             self.navigator.reset()
+        if self._timeline.simulated:
+            return CLOCK_POLL
+        return min(max((self._next_stamp - time.time_ns()) / SECOND, SHORTEST_PAUSE), LONGEST_PAUSE)
 
-    def _advance(self, moment: Moment) -> None:
-        now = moment.clock
+    def _advance(self, now: int) -> None:
         restarted = now < self._latest - RESTART
         self._latest = now if restarted else max(now, self._latest)
         if restarted:
-            self.next_stamp = 0
+            self._next_stamp = 0
         self._transforms.take_mountings()
-        self._inputs.take(moment)
-        self._services.step()
-        if now < self.next_stamp:
+        self._inputs.take(self._timeline)
+        self._services.step(now)
+        if now < self._next_stamp:
             return
         # The stamps are those of `kf_nav replay`. A node that falls behind skips some, and never lags.
         index = output_index(now, self._frequency)
-        self.next_stamp = output_stamp(index + 1, self._frequency)
+        self._next_stamp = output_stamp(index + 1, self._frequency)
         self._estimate = self.navigator.estimate(output_stamp(index, self._frequency))
         if self._estimate is not None and self.active:
             self._outputs.publish(self._estimate, self.navigator.map, self.navigator.altitude)
@@ -87,7 +92,7 @@ class Pipeline:
         wall = time.monotonic()
         self._next_check = wall + CHECK_PERIOD
         self._inputs.follow_types()
-        self._services.step()
+        self._services.step(now)
         self._say(self._watch.check(now, estimating=self._estimate is not None))
         self._say([*self._converter.findings(), *self.navigator.findings()])
         if self.active and wall >= self._next_diagnostics:

@@ -29,6 +29,7 @@ class Services:
     def __init__(self, node: Node, cleanup: ExitStack, settings: Settings, navigator: Navigator) -> None:
         self._node, self._cleanup, self._navigator = node, cleanup, navigator
         self._log, self._map_frame = node.get_logger(), settings.map_frame
+        self._now = 0
         # Without a datum any answer would be wrong, and zeros would send the robot to the map's origin.
         self._with_datum = Gate()
         self._initial_pose = subscribe(node, PoseWithCovarianceStamped, "initialpose", INITIAL_POSE)
@@ -42,7 +43,8 @@ class Services:
         self._serve(localization.SetDatum, "datum", self._set_datum)
         self._serve(localization.SetPose, "set_pose", lambda request, _: self._set_pose(request.pose))
 
-    def step(self) -> None:
+    def step(self, now: int) -> None:
+        self._now = now
         if not self._with_datum.is_open and self._navigator.map is not None:
             self._with_datum.is_open = True
             if executor := self._node.executor:
@@ -103,11 +105,11 @@ class Services:
     def _set_pose(self, message: Any) -> None:
         frame, pose, matrix = message.header.frame_id, message.pose.pose, message.pose.covariance.tolist()
         covariance = (matrix[0], matrix[1], matrix[7]) if matrix[0] or matrix[7] else None
-        now, point, yaw = self._node.get_clock().now().nanoseconds, pose.position, yaw_of(pose.orientation)
+        point, yaw = pose.position, yaw_of(pose.orientation)
         try:
             if frame.lstrip("/") not in (self._map_frame, ""):
                 raise ValueError(f"it is in frame '{frame}', not '{self._map_frame}'")
-            self._navigator.set_pose(now, point.x, point.y, yaw, covariance, matrix[35] or None)
+            self._navigator.set_pose(self._now, point.x, point.y, yaw, covariance, matrix[35] or None)
         except ValueError as error:
             self._log.error(f"The pose is refused: {error}")
             return

@@ -40,6 +40,7 @@ def at(seconds):
 
 def start_module(module, arguments, log):
     environment = {**os.environ, "PYTHONPATH": f"{ROOT}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"}
+    environment["ROS_LOG_DIR"] = str(log.parent / "ros")
     with log.open("w") as file:
         command = [sys.executable, "-m", module, *map(str, arguments)]
         return subprocess.Popen(command, stdout=file, stderr=file, cwd=log.parent, env=environment)

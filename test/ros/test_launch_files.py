@@ -13,13 +13,13 @@ import launch_testing.asserts
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from courses import check_tracking, seconds
 from harness import START, Robot, check_outputs
-from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from nav_msgs.msg import Odometry
 
 from kf_nav.offline.bags.writer import write_measurements
 from kf_nav.offline.simulator import Scenario, simulate
+from launch import LaunchDescription
 
 try:
     SHARE = Path(get_package_share_directory("kf_nav"))

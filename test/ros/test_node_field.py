@@ -38,7 +38,7 @@ def ublox(t, topic, message):
 
 def gpsd(t, topic, message):
     if topic == "gps/fix":
-        message.position_covariance[[0, 4]] = math.nan if t > 5 else 0.3
+        message.position_covariance[[0, 4]] = math.nan if 5 < t < 9 else 0.3  # a sigma, not squared
         if 5 < t < 8:
             message.latitude = message.longitude = math.nan
 
