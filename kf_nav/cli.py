@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 from kf_nav.navigation.parameter import SettingsError
 from kf_nav.offline.errors import InputError
-from kf_nav.verbs import convert_config, replay, simulate
+from kf_nav.verbs import convert_config, replay, simulate, tune
 
-VERBS = {"replay": replay, "simulate": simulate, "convert-config": convert_config}
+VERBS = {"replay": replay, "tune": tune, "simulate": simulate, "convert-config": convert_config}
 UNUSABLE_INPUT = 2
 
 

@@ -50,8 +50,5 @@ class Silences:
             if used and sum(count for reason, count in dropped.items() if reason != "no fix") > 0.3 * used:
                 message = f"Only {used} messages of {source} are used (dropped: {reasons})."
                 if "repeated" in reasons:
-                    message += (
-                        " Repeated stamps come from two publishers, or from a recording that loops in "
-                        "simulated time, whose passes cannot be told apart."
-                    )
+                    message += " Check that the topic has one publisher, and that its stamps advance."
                 yield Finding("many_dropped", source, message)

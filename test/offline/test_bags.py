@@ -14,7 +14,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from kf_nav import InputError, replay
 from kf_nav.navigation.measurements import SECOND, GeoFix, Gyro, Unusable
 from kf_nav.offline.bags.decoding import TF_TYPE, decoder, standard_types
-from kf_nav.offline.bags.reader import Bag
+from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.offline.bags.writer import bag_writer, blank, write_measurements
 
 FIX, ODOMETRY, IMU = "sensor_msgs/msg/NavSatFix", "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu"
@@ -175,6 +175,19 @@ def test_random_damage_ends_in_measurements_or_a_message(tmp_path, raw, kind):
     assert readable > 5
 
 
+def test_only_inputs_are_decoded(tmp_path, raw, monkeypatch):
+    store, decoded = standard_types(False), set()
+    deserialize, image = store.deserialize_cdr, Topic("/camera", "sensor_msgs/msg/Image")
+    monkeypatch.setattr(
+        store, "deserialize_cdr", lambda data, kind: decoded.add(kind) or deserialize(data, kind)
+    )
+    frames = [(image, EPOCH + second * SECOND, bytes(2_000_000)) for second in range(3)]
+    assert len(read(write(tmp_path / "bag", sorted(raw + frames, key=lambda message: message[1])))[0]) == len(
+        raw
+    )
+    assert decoded == {FIX, ODOMETRY, IMU}
+
+
 def test_a_malformed_message_is_only_counted(tmp_path, raw):
     broken = [*raw[:9], (*raw[9][:2], raw[9][2][:30]), *raw[10:]]
     measurements, _ = read(write(tmp_path / "bag", broken))
@@ -311,10 +324,26 @@ def test_a_looping_bag_restarts_cleanly_and_says_so(tmp_path, plain, raw, smooth
         np.testing.assert_allclose(result.track[name], np.tile(once.track[name], 2), rtol=0, atol=1e-6)
 
 
-def test_a_loop_in_simulated_time_is_named(tmp_path, raw):
-    assert {finding.code for finding in replay(write(tmp_path / "bag", raw + raw)).findings} == {
-        "many_dropped"
-    }
+@pytest.mark.parametrize("kind", ["mcap", "db3", "bag"])
+def test_passes_in_simulated_time_are_not_mixed(tmp_path, plain, raw, kind):
+    plugin = StoragePlugin.MCAP if kind == "mcap" else StoragePlugin.SQLITE3
+    path = (
+        write_ros1(tmp_path / "x.bag", raw + raw)
+        if kind == "bag"
+        else write(tmp_path / "x", raw + raw, plugin)
+    )
+    result = replay(path)
+    assert [finding.code for finding in result.findings] == ["clock_restart"]
+    np.testing.assert_allclose(
+        result.track["east"], np.tile(replay(plain).track["east"], 2), rtol=0, atol=1e-6
+    )
+
+
+def test_two_runs_at_one_time_are_refused_and_two_publishers_are_named(tmp_path, plain, raw):
+    doubled = write(tmp_path / "bag", [message for message in raw for _ in range(2)])
+    assert {finding.code for finding in replay(doubled).findings} == {"many_dropped"}
+    with pytest.raises(InputError, match="not parts of one run"):
+        replay([plain, doubled])
 
 
 def test_one_sensors_skew_is_named_and_leaves_the_clock_alone(tmp_path, raw):

@@ -1,6 +1,7 @@
 """CSV logs: an ordinary file reads as a clean one, and an ambiguous one is refused with the cause."""
 
 import math
+import random
 import re
 
 import pytest
@@ -217,3 +218,22 @@ def test_a_folder_has_one_file_for_each_sensor(tmp_path):
     assert [finding.code for finding in recording.findings()] == ["clock_mismatch"]
     with pytest.raises(InputError, match="own output"):
         read(tmp_path / "earlier.csv")
+
+
+def test_random_edits_end_in_measurements_or_a_message(load):
+    chance, outcomes = random.Random(0), set()
+    dated = with_times([f"2024-03-15 10:00:{second:02d}.5" for second in range(24)])
+    pieces = [*'",;.:-\n\r\t\0 #[(é²', "e999", "nan", "inf", "9" * 30, "", "lat", "time"]
+    for _ in range(300):
+        text = chance.choice([CLEAN, dated, ORDINARY["decimal commas"]])
+        for _ in range(chance.randint(1, 4)):
+            at = chance.randrange(chance.choice([40, len(text)]))
+            text = text[:at] + chance.choice(pieces) + text[at + chance.randint(0, 3) :]
+        try:
+            stamps = [one.stamp for one in load(text)]
+            assert stamps == sorted(stamps)
+            outcomes.add("read")
+        except InputError as error:
+            assert "log.csv" in str(error)
+            outcomes.add("refused")
+    assert outcomes == {"read", "refused"}

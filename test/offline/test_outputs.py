@@ -44,6 +44,9 @@ def test_csv_has_its_promised_columns_and_exact_stamps(written):
         ""
         ""
         ""
+        ""
+        ""
+        ""
         "t,lat,lon,east,north,v_east,v_north,yaw,speed,yaw_rate,var_east,cov_east_north,var_north,var_yaw,var_speed"
     )
     assert [row.split(",")[0] for row in (rows[0], rows[2], rows[-1])] == [
@@ -96,6 +99,7 @@ def test_mcap_reads_the_bag(written, track):
     assert (fix.latitude, fix.position_covariance[4]) == pytest.approx(
         (row["lat"], row["var_north"]), abs=1e-9
     )
+    assert fix.altitude == 500
     assert (covariance == covariance.T).all() and np.linalg.eigvalsh(covariance).min() > 0
 
 
@@ -127,6 +131,10 @@ def test_maps_have_the_track(written, track):
 def test_an_output_is_never_taken_for_an_input(written, name, cause):
     with pytest.raises(InputError, match=cause):
         replay(written / name)
+
+
+def test_a_folder_and_a_bag_of_one_drive_give_one_track(folder, track):
+    np.testing.assert_allclose(replay(folder).track["east"], track["east"], rtol=0, atol=1e-3)
 
 
 def test_a_row_depends_on_nothing_later(tmp_path, track):

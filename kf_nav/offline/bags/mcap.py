@@ -31,6 +31,14 @@ class Reader(McapReader):
         self._index = _chunk_index(Path(str(self.path)))
         super().open()
 
+    def stored_times(self, channel: int) -> Iterator[int]:
+        """In the order of writing."""
+        with self.path.open("rb") as file:
+            for place in sorted(held[channel] for *_, held in self._index if channel in held):
+                file.seek(place)
+                entries = struct.iter_unpack("<QQ", file.read(int.from_bytes(file.read(4), "little")))
+                yield from (time for time, _ in sorted(entries, key=itemgetter(1)))
+
     def messages(  # type: ignore[override]
         self, connections: Collection[Connection]
     ) -> Iterator[tuple[Connection, int, bytes]]:
@@ -40,7 +48,7 @@ class Reader(McapReader):
         time_of, read_head, head_size = itemgetter(1), _MESSAGE_RECORD.unpack_from, _MESSAGE_RECORD.size
         with self.path.open("rb") as file:
             for start, place, size, held in self._index:
-                if held and held.isdisjoint(channels):
+                if held and held.keys().isdisjoint(channels):
                     continue
                 ready = bisect_left(waiting, start, key=time_of)
                 yield from waiting[:ready]
@@ -58,9 +66,9 @@ class Reader(McapReader):
         yield from waiting
 
 
-def _chunk_index(path: Path) -> list[tuple[int, int, int, set[int]]]:
-    """Each chunk's first time, place, size and channels, in time order."""
-    chunks: list[tuple[int, int, int, set[int]]] = []
+def _chunk_index(path: Path) -> list[tuple[int, int, int, dict[int, int]]]:
+    """Each chunk's first time, place and size, and the place of each channel's index, in time order."""
+    chunks: list[tuple[int, int, int, dict[int, int]]] = []
     with path.open("rb", buffering=256) as file:
         file.seek(len(_MAGIC))
         while (head := _RECORD.unpack(file.read(_RECORD.size)))[0] != _DATA_END:
@@ -68,11 +76,11 @@ def _chunk_index(path: Path) -> list[tuple[int, int, int, set[int]]]:
             if opcode in (_MESSAGE, 0):
                 raise ValueError("not every message is in a chunk")
             if opcode == _CHUNK:
-                chunks.append((int.from_bytes(file.read(8), "little"), place, size, set()))
+                chunks.append((int.from_bytes(file.read(8), "little"), place, size, {}))
             elif opcode == _MESSAGE_INDEX and chunks:
-                chunks[-1][3].add(int.from_bytes(file.read(2), "little"))
+                chunks[-1][3][int.from_bytes(file.read(2), "little")] = place + 2
             file.seek(place + size)
-    return sorted(chunks)
+    return sorted(chunks, key=itemgetter(0))
 
 
 def _chunk_records(chunk: bytes, whole: bool) -> bytes:

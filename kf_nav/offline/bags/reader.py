@@ -9,15 +9,12 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rosbags import rosbag1
-from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
-
 from kf_nav.navigation.results import Finding
-from kf_nav.offline.bags import mcap
 from kf_nav.offline.bags.compression import ZSTD_MAGIC, unpack, unpack_file
 from kf_nav.offline.bags.decoding import TF_TYPE, decoder, standard_types
 from kf_nav.offline.bags.files import bag_files, storage_kind
-from kf_nav.offline.bags.salvage import Salvaged
+from kf_nav.offline.bags.indexed import Spans, open_indexed
+from kf_nav.offline.bags.salvage import STARTS_OVER, Salvaged
 from kf_nav.offline.errors import InputError
 
 
@@ -39,6 +36,7 @@ class Bag:
         self.findings: list[Finding] = []
         self.ros1 = False
         self._parts: list[tuple[Path, Any]] = []
+        self._spans: dict[Path, Spans] = {}
         self._stack = ExitStack()
 
     def __enter__(self) -> "Bag":
@@ -92,16 +90,26 @@ class Bag:
         if self._parts and self.ros1 != (kind == "bag"):
             raise InputError(f"{self.files[0]} and {path} are a ROS 1 and a ROS 2 bag; name one of them")
         self.ros1 = kind == "bag"
-        part = _open_whole(readable, kind)
-        if part is None:
-            part = Salvaged(readable, kind)
-            if part.damaged:
-                count = sum(connection.msgcount for connection in part.connections)
-                self._damaged(path, f"is cut short or damaged; {count} messages could be read")
+        part, spans = open_indexed(readable, kind) or (Salvaged(readable, kind), {})
+        if isinstance(part, Salvaged) and part.damaged:
+            count = sum(connection.msgcount for connection in part.connections)
+            self._damaged(path, f"is cut short or damaged; {count} messages could be read")
         self._stack.callback(part.close)
         self._parts.append((path, part))
         for connection in part.connections:
             self.topics[_topic(connection)] += connection.msgcount
+        self._refuse_overlap(path, spans)
+
+    def _refuse_overlap(self, path: Path, spans: Spans) -> None:
+        for other, theirs in self._spans.items():
+            for topic in spans.keys() & theirs.keys():
+                (start, end), (their_start, their_end) = spans[topic], theirs[topic]
+                if min(end, their_end) - max(start, their_start) > STARTS_OVER:
+                    raise InputError(
+                        f"{other} and {path} have {topic} at the same times, so they are not parts of one "
+                        "run; name one"
+                    )
+        self._spans[path] = spans
 
     def _read(self, path: Path, part: Any, topics: Collection[Topic]) -> Iterator[Raw]:
         connections = [connection for connection in part.connections if _topic(connection) in topics]
@@ -129,20 +137,6 @@ class Bag:
                 there = any(file.name.removesuffix(".zstd") == stem for file in self.files)
                 if stem.endswith((".mcap", ".db3")) and not there:
                     self._damaged(listing.with_name(stem), "is listed in metadata.yaml but missing")
-
-
-def _open_whole(path: Path, kind: str) -> Any:
-    """A reader that uses the file's index; None if it has none, as when it was not closed properly."""
-    journal = path.with_name(path.name + "-wal")
-    if kind == "db3" and journal.exists() and journal.stat().st_size:
-        return None
-    readers: dict[str, Any] = {"bag": rosbag1.Reader, "db3": Sqlite3Reader, "mcap": mcap.Reader}
-    reader = readers[kind](path)
-    try:
-        reader.open()
-    except Exception:
-        return None
-    return reader
 
 
 def _topic(connection: Any) -> Topic:

@@ -1,4 +1,4 @@
-"""What can be read of a bag that has no index, as after a power loss. rosbags opens only whole files.
+"""Reads a bag without its index: one that lost it with the power, or whose clock starts over.
 
 Each format is walked record by record from its start, as its specification lays it out, until a record fails.
 """
@@ -19,6 +19,7 @@ from kf_nav.offline.bags import mcap
 from kf_nav.offline.bags.compression import unpack
 
 _KEPT = {"tf2_msgs/msg/TFMessage", "tf/msg/tfMessage"}.union(*ROLES.values())
+STARTS_OVER = 5_000_000_000  # ns; a topic whose time goes back by more has begun another pass
 
 Record = tuple[str, str, int, bytes]  # topic, type, time, data
 
@@ -36,24 +37,30 @@ class Salvaged:
     def __init__(self, path: Path, kind: str) -> None:
         self.damaged = False
         self._store = sqlite3.connect("")
-        self._store.execute("CREATE TABLE messages (id, time, data)")
+        self._store.execute("CREATE TABLE messages (id, time, data, pass)")
         ids: dict[tuple[str, str], int] = {}
         counts: Counter[int] = Counter()
+        passes, latest = 0, dict[int, int]()
         try:
             for topic, type_name, time, data in {"mcap": mcap.scan, "db3": _sqlite, "bag": _ros1}[kind](path):
                 number = ids.setdefault((topic, type_name), len(ids))
                 if type_name in _KEPT:
-                    self._store.execute("INSERT INTO messages VALUES (?, ?, ?)", (number, time, data))
+                    if time < latest.get(number, time) - STARTS_OVER:
+                        passes, latest = passes + 1, {}
+                    latest[number] = time
+                    self._store.execute(
+                        "INSERT INTO messages VALUES (?, ?, ?, ?)", (number, time, data, passes)
+                    )
                 counts[number] += 1
         except Exception:  # The end of what is readable, in the words of whichever library met it.
             self.damaged = True
-        self._store.execute("CREATE INDEX by_time ON messages (time)")
+        self._store.execute("CREATE INDEX by_time ON messages (pass, time)")
         self.connections = [Connection(number, *key, counts[number]) for key, number in ids.items()]
 
     def messages(self, connections: Collection[Connection]) -> Iterator[tuple[Connection, int, bytes]]:
         ids = ",".join(str(connection.id) for connection in connections)
         for number, time, data in self._store.execute(
-            f"SELECT * FROM messages WHERE id IN ({ids}) ORDER BY time"
+            f"SELECT id, time, data FROM messages WHERE id IN ({ids}) ORDER BY pass, time"
         ):
             yield self.connections[number], time, data
 
@@ -74,6 +81,7 @@ def _sized(file: BinaryIO) -> bytes:
 
 def _ros1(path: Path) -> Iterator[Record]:
     connections: dict[bytes, tuple[str, str]] = {}
+    closed: list[bool] = []
 
     def fields(data: bytes) -> dict[bytes, bytes]:
         file, found = io.BytesIO(data), {}
@@ -90,7 +98,11 @@ def _ros1(path: Path) -> Iterator[Record]:
                 yield from walk(io.BytesIO(unpack(header[b"compression"], file.read(length or -1))))
                 continue
             data = _sized(file)
-            if header[b"op"] == b"\x07":  # connection
+            if (
+                header[b"op"] == b"\x03"
+            ):  # The file's header, which says where its index is once it is closed.
+                closed.append(0 < int.from_bytes(header[b"index_pos"], "little") < path.stat().st_size)
+            elif header[b"op"] == b"\x07":  # connection
                 type_name = fields(data)[b"type"].decode().replace("/", "/msg/")
                 connections[header[b"conn"]] = header[b"topic"].decode(), type_name
             elif header[b"op"] == b"\x02":  # message
@@ -100,7 +112,8 @@ def _ros1(path: Path) -> Iterator[Record]:
     with path.open("rb") as file:
         file.readline()
         yield from walk(file)
-    raise EOFError  # Whole, it would have opened by its index.
+    if not any(closed):
+        raise EOFError
 
 
 def _sqlite(path: Path) -> Iterator[Record]:

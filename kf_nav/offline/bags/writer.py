@@ -124,7 +124,7 @@ def track_writer(path: Path, settings: Settings) -> Iterator[Callable[[Track], N
             _fill_odometry(odometry, row)
             put("/odometry/filtered", row["stamp"], odometry)
             if "lat" in row:
-                fix.latitude, fix.longitude, fix.altitude = row["lat"], row["lon"], math.nan
+                fix.latitude, fix.longitude, fix.altitude = row["lat"], row["lon"], row["alt"]
                 fix.position_covariance[[0, 1, 3, 4, 8]] = odometry.pose.covariance[[0, 1, 6, 7, 14]]
                 put("/gps/filtered", row["stamp"], fix)
             if settings.publish_tf != "none":
