@@ -268,6 +268,15 @@ def test_topics_are_found_by_type_and_chosen_by_name(tmp_path, topics, settings,
     assert [one.source for one in recording.inputs] == chosen.split()
 
 
+def test_a_recorded_topic_that_never_spoke_is_named(tmp_path, raw):
+    with Writer(tmp_path / "bag", version=8) as writer:
+        writer.add_connection("/imu", IMU, typestore=standard_types())
+        fixes = writer.add_connection("/fix", FIX, typestore=standard_types())
+        for _, time, data in (message for message in raw if message[0].type == FIX):
+            writer.write(fixes, time, data)
+    assert [finding[:2] for finding in replay(tmp_path / "bag").findings] == [("silent_input", "/imu")]
+
+
 def test_a_choice_among_several_is_said(tmp_path):
     _, recording = read(bag_of(tmp_path / "x.mcap", {"/front": FIX, "/rear": FIX}))
     assert recording.notes == ["Chose /front over /rear; --set fix_topics=NAME chooses another."]

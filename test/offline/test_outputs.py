@@ -47,6 +47,7 @@ def test_csv_has_its_promised_columns_and_exact_stamps(written):
         ""
         ""
         ""
+        ""
         "t,lat,lon,east,north,v_east,v_north,yaw,speed,yaw_rate,var_east,cov_east_north,var_north,var_yaw,var_speed"
     )
     assert [row.split(",")[0] for row in (rows[0], rows[2], rows[-1])] == [

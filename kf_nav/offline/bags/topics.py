@@ -103,6 +103,13 @@ class _Chooser:
             )
 
         best = sorted(usable, key=merit, reverse=True)[:1]
+        if not best and role != "fix":  # A topic that was recorded and never spoke is named as silent.
+            empty = (
+                topic
+                for topic, count in self._bag.topics.items()
+                if not count and topic.type == ROLES[role][0]
+            )
+            best = [topic for topic in empty if not self._objection(role, topic)][:1]
         if rivals := [topic.name for topic in usable if topic not in best]:
             self._choice.notes.append(
                 f"Chose {best[0].name} over {', '.join(rivals)}; --set {role}_topics=NAME chooses another."

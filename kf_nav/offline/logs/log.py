@@ -65,7 +65,7 @@ class Log:
         first, second = map(self._reader, ("lat", "lon") if geodetic else ("east", "north"))
         altitude, sigma, status = map(self._reader, ("alt", "sigma_h", "status"))
         # NavSatStatus counts 0 as a fix; NMEA's quality and u-blox's fix type do not.
-        lowest_status = 0 if "status" in str(self._columns.get("status")).lower() else 1
+        zero_is_a_fix = "status" in str(self._columns.get("status")).lower()
         held = len(self._sources) > 1 or self._mostly_repeats(first, second)
         previous = None
 
@@ -75,7 +75,7 @@ class Log:
             if (math.isnan(position[0]) and math.isnan(position[1])) or (held and position == previous):
                 return None
             previous = position
-            if status(row) < lowest_status:
+            if (state := status(row)) < 0 or (state == 0 and not zero_is_a_fix):
                 return Unusable(stamp, source, "no fix")
             error = sigma(row)
             covariance = None if math.isnan(error) else (error * abs(error), 0.0, error * abs(error))
