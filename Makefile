@@ -5,7 +5,7 @@
 # otherwise pinned wheels of rclpy: Jazzy's, or Kilted's with WHEELS=kilted.
 
 PYTHON ?= python3
-PYTEST_ARGS ?=
+PYTEST_ARGS ?= --numprocesses auto --maxprocesses 4
 ifeq ($(ROS_DISTRO),)
 WHEELS ?= jazzy
 endif

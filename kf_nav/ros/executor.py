@@ -7,12 +7,12 @@ service requests, on a thread of its own, and the node takes queued messages in 
 import threading
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import rclpy
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
-from rclpy.executors import ShutdownException, SingleThreadedExecutor, TimeoutException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
@@ -95,16 +95,14 @@ class RequestExecutor(SingleThreadedExecutor):
         try:
             yield self._turn
         finally:
-            self._is_serving = False
-            self.wake()
+            self.create_task(setattr, self, "_is_serving", False)  # A task also ends the wait.
             thread.join()
             self.shutdown()
 
     def _serve(self) -> None:
         while self._is_serving:
-            with suppress(ShutdownException, TimeoutException):
-                handler, _, _ = self.wait_for_ready_callbacks(timeout_sec=0.5)
-                with self._turn:
-                    handler()
-                if error := handler.exception():
-                    self._log.error("A request failed: " + "".join(traceback.format_exception(error)))
+            handler, _, _ = self.wait_for_ready_callbacks()
+            with self._turn:
+                handler()
+            if error := handler.exception():
+                self._log.error("A request failed: " + "".join(traceback.format_exception(error)))

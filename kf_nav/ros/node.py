@@ -1,6 +1,7 @@
 """The lifecycle node. Configured, it filters; active, it also publishes."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -87,17 +88,16 @@ class NavigationNode(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _refusing_impossible(self, change_state: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-        """rclpy raises where a transition is not possible, which would leave the caller with no answer."""
+        """Before Kilted, rclpy raises on an impossible transition, which leaves the caller with no answer."""
 
         def change(request: Any, response: Any) -> Any:
-            try:
-                return change_state(request, response)
-            except RuntimeError:
+            with suppress(RuntimeError):
+                change_state(request, response)
+            if not response.success and self._settings.autostart:
                 self.get_logger().warning(
-                    f"Lifecycle transition {request.transition.label or request.transition.id} is not "
-                    "possible from the present state. Under a lifecycle manager, set autostart to false."
+                    f"Lifecycle transition {request.transition.label or request.transition.id} has failed. "
+                    "Under a lifecycle manager, set autostart to false."
                 )
-                response.success = False
-                return response
+            return response
 
         return change

@@ -7,7 +7,8 @@ from typing import Any
 
 from rclpy.node import Node
 
-from kf_nav.offline.bags.reader import Bag, Topic, standard_types
+from kf_nav.offline.bags.decoding import standard_types
+from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.offline.errors import InputError
 from kf_nav.ros.executor import ros_context
 from kf_nav.ros.inputs import message_class

@@ -1,11 +1,14 @@
 """Plays the rest of the robot: drivers, the clock, and whoever listens to the node."""
 
+import fcntl
 import json
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +34,19 @@ STEP = SECOND // 10  # of simulated time; a multiple of the output period at 30 
 PATIENCE = 60.0  # s; reached only by a test that fails
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
+
+def claim_domain():
+    """A ROS domain that no other test process on this machine has, for as long as this one lives."""
+    for domain in range(215, 232):  # clear of the demo's domains, and of Linux's ephemeral ports
+        lock = os.open(Path(tempfile.gettempdir(), f"kf_nav_{os.getuid()}_{domain}.lock"), os.O_CREAT)
+        with suppress(BlockingIOError):
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return str(domain)
+    raise RuntimeError("too many test processes at once")
+
+
 keep_to_this_machine()
+os.environ["ROS_DOMAIN_ID"] = claim_domain()
 
 
 def at(seconds):
@@ -116,9 +131,9 @@ class Robot:
     def log(self):
         return (self.folder / "node.log").read_text() if self.process else ""
 
-    def said(self, text, meanwhile=lambda: None):
+    def said(self, text):
         """The log's one line with `text`, once it is there."""
-        self.wait(lambda: meanwhile() or text in self.log, f"{text!r} in the log")
+        self.wait(lambda: text in self.log, f"{text!r} in the log")
         (line,) = [line for line in self.log.splitlines() if text in line]
         return line
 
