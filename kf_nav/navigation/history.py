@@ -1,11 +1,12 @@
 """Time order. Measurements wait here until an estimate needs them, and a late one rewinds the engine."""
 
+import math
 from bisect import bisect_left
 
 import numpy as np
 
 from kf_nav.navigation.context import Context
-from kf_nav.navigation.engine import Engine, Input
+from kf_nav.navigation.estimation.engine import Engine, Input
 from kf_nav.navigation.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
 from kf_nav.navigation.results import Estimate
 
@@ -31,9 +32,9 @@ class History:
         stamp, queue = measurement.stamp, self._queue
         key = (stamp, _ORDER[type(measurement)], measurement.source)
         index = len(queue)
-        if index and stamp <= queue[-1][0]:
+        if index and key < queue[-1]:
             index = bisect_left(queue, key)
-            if index < len(queue) and queue[index][:3] == key:
+            if queue[index][:3] == key:
                 return False
         queue.insert(index, (*key, measurement))
         if stamp <= self._reached:
@@ -45,10 +46,13 @@ class History:
             return None
         self.run_to(stamp)
         try:
-            return self.engine.estimate(stamp)
+            estimate = self.engine.estimate(stamp)
+            if estimate and not _is_sound(estimate):
+                raise ArithmeticError("the estimate is not finite, or its covariance not positive")
         except _FAILURES as error:
             self._fail(error)
             return None
+        return estimate
 
     def run_to(self, stamp: int) -> None:
         if stamp < self._reached:
@@ -97,12 +101,17 @@ class History:
         self._next = bisect_left(self._queue, (self._reached + 1,))
 
     def _fail(self, error: Exception) -> None:
-        if DEBUG:
-            raise error
         self._context.say("numerical_restart", reason=error)
         self.engine = type(self.engine)(self._context)
 
 
-import os
-
-DEBUG = os.environ.get("KFD")
+def _is_sound(estimate: Estimate) -> bool:
+    _, east, north, _, _, yaw, ee, en, nn, yy, ey, ny, speed, _, _, yaw_rate, _, _ = estimate
+    minor = ee * nn - en * en
+    determinant = minor * yy - nn * ey * ey + 2 * en * ey * ny - ee * ny * ny
+    return (
+        ee > 0
+        and minor > 0
+        and determinant > 0
+        and math.isfinite(east + north + yaw + speed + yaw_rate + minor)
+    )

@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from kf_nav.navigation.calibration import learnt
 from kf_nav.navigation.clock import Clocks
 from kf_nav.navigation.context import Context
 from kf_nav.navigation.datum import Datum
+from kf_nav.navigation.estimation.calibration import learnt
+from kf_nav.navigation.estimation.opening import Opening
+from kf_nav.navigation.estimation.smoothing import resampled, smoothed_steps
+from kf_nav.navigation.estimation.textbook import Textbook
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.history import History
 from kf_nav.navigation.measurements import SECOND, Covariance, Fix, GeoFix, Measurement, Placement, Unusable
@@ -15,10 +18,7 @@ from kf_nav.navigation.parameter import SettingsError
 from kf_nav.navigation.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
 from kf_nav.navigation.settings import PARAMETERS, Settings
-from kf_nav.navigation.smoothing import resampled, smoothed_steps
 from kf_nav.navigation.tally import Tally
-from kf_nav.navigation.textbook import Textbook
-from kf_nav.navigation.tracker import Tracker
 
 _PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz sends
 
@@ -35,6 +35,9 @@ class Navigator:
         self._span = round(self._context.settings.history * SECOND)
         self._tallies: dict[str, Tally] = {}
         self.altitude = math.nan  # of the latest fix that had one
+        self._now: int | None  # the present, which only a restart takes back
+        self._last_stamp: int
+        self._late_run: int
         self._restart_clock()
 
     @property
@@ -98,7 +101,7 @@ class Navigator:
             self._now = received
 
     def _restart_clock(self) -> None:
-        self._now: int | None = None
+        self._now = None
         self._tidied, self._last_stamp, self._late_run = 0, -(2**62), 0
         self._clocks = Clocks(self._context)
         self.reset()
@@ -113,12 +116,13 @@ class Navigator:
         return findings
 
     def status(self, stamp: int) -> Status:
-        estimate, engine = self.estimate(stamp), self._history.engine
+        estimate = self.estimate(stamp)
+        state, model, health = self._history.engine.view()
         inputs: dict[str, InputStatus] = {
-            source: tally.status(stamp, engine.health.get(source)) for source, tally in self._tallies.items()
+            source: tally.status(stamp, health.get(source)) for source, tally in self._tallies.items()
         }
-        calibration = learnt(engine.state, self._context.settings) if engine.state else {}
-        return Status(estimate.mode if estimate else Mode.WAITING, engine.model, inputs, calibration)
+        calibration = learnt(state, self._context.settings) if state else {}
+        return Status(estimate.mode if estimate else Mode.WAITING, model, inputs, calibration)
 
     def drop(self, source: str, reason: str, count: int = 1) -> None:
         """Count messages that the driver shed or lost."""
@@ -126,7 +130,7 @@ class Navigator:
 
     def reset(self) -> None:
         """Forget the estimate and all that was learnt. The datum and the counts stay."""
-        engine = Textbook if self._context.settings.speed_update == "textbook" else Tracker
+        engine = Textbook if self._context.settings.speed_update == "textbook" else Opening
         self._history = History(self._context, engine(self._context))
 
     def set_datum(self, latitude: float, longitude: float, altitude: float = 0.0) -> None:
@@ -167,7 +171,7 @@ class Navigator:
 
     def fix_records(self) -> list[FixRecord]:
         self._history.run_to_end()
-        state = self._history.engine.state
+        state = self._history.engine.view().state
         return [entry for entry in state.log() if isinstance(entry, FixRecord)] if state else []
 
     def smoothed(self, stamps: Sequence[int]) -> list[Estimate]:
@@ -175,4 +179,5 @@ class Navigator:
         end = self._history.run_to_end()
         engine = self._history.engine.copy()
         engine.finish(end)
-        return resampled(smoothed_steps(engine.state), stamps) if engine.state and len(stamps) else []
+        state = engine.view().state
+        return resampled(smoothed_steps(state), stamps) if state and len(stamps) else []

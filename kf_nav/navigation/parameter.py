@@ -1,5 +1,6 @@
 """What a parameter is: its declaration, and how a value typed by a person is checked against it."""
 
+import json
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -25,6 +26,13 @@ class Parameter:
     @property
     def is_list(self) -> bool:
         return isinstance(self.default, tuple)
+
+    def as_table_row(self, name: str) -> str:
+        """The parameter's line in the manual."""
+        default = json.dumps(list(self.default) if self.is_list else self.default).replace('"', "")
+        allowed = ", ".join(self.choices) or ("{:g} to {:g}".format(*self.limits) if self.limits else "")
+        cells = f"`{name}`", f"`{default}`", self.unit, allowed, "yes" if self.live else "", self.description
+        return f"| {' | '.join(cells)} |"
 
     def check(self, name: str, value: Any) -> Any:
         """Return `value` in its proper type, or raise SettingsError."""

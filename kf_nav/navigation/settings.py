@@ -105,7 +105,7 @@ class Settings:
     )
 
     # Noise: where the data shows more, the filter adapts
-    fix_sigma: float = _noise(2.0, "m", 1000.0, "Error per axis of a fix that states none.")
+    fix_sigma: float = _noise(4.0, "m", 1000.0, "Error per axis of a fix that states none.")
     fix_sigma_scale: float = _noise(1.0, "", 1000.0, "Multiplies the sigma that a fix states.")
     fix_correlation_time: float = declare(
         40.0, "How long a fix's error lasts.", unit="s", limits=(1.0, 3600.0), live=True
@@ -119,7 +119,7 @@ class Settings:
     heading_sigma: float = _noise(0.1, "rad", 10.0, "Error of a heading that states none.")
     position_drift: float = _noise(0.03, "m/√m", 10.0, "Position error from slip, after one metre.")
     yaw_drift: float = _noise(0.002, "rad/√s", 10.0, "Yaw error beyond the sensor's noise, after one second.")
-    acceleration_psd: float = _noise(1.0, "m²/s³", 1000.0, "Spectral density of unmeasured acceleration.")
+    acceleration_psd: float = _noise(4.0, "m²/s³", 1000.0, "Spectral density of unmeasured acceleration.")
     adapt_noise: bool = declare(True, "Let noise levels follow what the innovations show.", live=True)
     outlier_probability: float = declare(
         0.99, "Share of sound fixes that get their full weight; 1 trusts all.", limits=(0.5, 1.0), live=True

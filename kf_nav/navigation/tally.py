@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from kf_nav.navigation.engine import Health
+from kf_nav.navigation.estimation.engine import Health
 from kf_nav.navigation.measurements import SECOND
 from kf_nav.navigation.results import InputStatus
 

@@ -160,7 +160,8 @@ def _odometer(scenario: Scenario, drive: Drive, random: np.random.Generator) -> 
     if scenario.wheel_yaw_rate_sigma is not None:
         noise = random.normal(0, scenario.wheel_yaw_rate_sigma, len(t))
         yaw_rates = (scenario.wheel_yaw_rate_scale * drive.true("yaw_rate", t) + noise).tolist()
-    return [Odometer(stamp, "speed", *rates) for stamp, *rates in zip(stamps, speeds, yaw_rates, strict=True)]
+    rows = zip(stamps, speeds, yaw_rates, strict=True)
+    return [Odometer(stamp, "speed", reading, yaw_rate) for stamp, reading, yaw_rate in rows]
 
 
 def _gyro(scenario: Scenario, drive: Drive, random: np.random.Generator) -> list[Gyro]:

@@ -6,21 +6,20 @@ It is here for comparison and teaching. At odometry rates its speed update makes
 import numpy as np
 
 from kf_nav.filters.belief import NotApplicable
-from kf_nav.filters.factors import Array, cholesky, identity
+from kf_nav.filters.factors import identity
 from kf_nav.filters.forms import FORMS, SquareRootQR
 from kf_nav.filters.steady_state import SteadyState
 from kf_nav.models import pv
 from kf_nav.navigation.context import Context
-from kf_nav.navigation.engine import Engine, Input, mode_at
+from kf_nav.navigation.estimation.engine import Engine, Input, Ledger, View, mode_at
+from kf_nav.navigation.estimation.fix_intake import stated_covariance
+from kf_nav.navigation.estimation.motion import ANY_SPEED, Noise
+from kf_nav.navigation.estimation.pose import Pose
+from kf_nav.navigation.estimation.pv_motion import PvMotion
+from kf_nav.navigation.estimation.smoothing import Mark
+from kf_nav.navigation.estimation.state import MOTION, State, covariance_factor
 from kf_nav.navigation.measurements import SECOND, Fix, Odometer, Placement, Velocity
-from kf_nav.navigation.motion import Noise
-from kf_nav.navigation.pose import Pose
-from kf_nav.navigation.pv_motion import PvMotion
-from kf_nav.navigation.receiver import stated_covariance
 from kf_nav.navigation.results import Estimate, FixRecord, Mode
-from kf_nav.navigation.smoothing import Mark
-from kf_nav.navigation.state import MOTION, State
-from kf_nav.navigation.track import ANY_SPEED
 
 _POSITION, _VELOCITY = identity(MOTION)[:2], identity(MOTION)[2:]
 
@@ -30,21 +29,22 @@ class Textbook(Engine):
         super().__init__(context)
         self._state: State | None = None
         self._last_fix = 0
+        self._ledger = Ledger()
 
     def copy(self) -> "Textbook":
         twin = super().copy()
         twin._state = self._state.copy() if self._state else None
+        twin._ledger = self._ledger.copy()
         return twin
 
-    @property
-    def state(self) -> State | None:
-        return self._state
+    def view(self) -> View:
+        return View(self._state, "pv", self._ledger.health)
 
     def absorb(self, measurement: Input) -> None:
         if isinstance(measurement, Placement) or (isinstance(measurement, Fix) and self._state is None):
             self._start(measurement)
         elif not isinstance(measurement, (Fix, Odometer, Velocity)):
-            self._ignore(measurement.source, "not in the textbook model")
+            self._ledger.ignore(measurement.source, "not in the textbook model")
         elif self._state:
             try:
                 self._step(self._state, measurement)
@@ -56,7 +56,7 @@ class Textbook(Engine):
     def _start(self, start: Fix | Placement) -> None:
         settings = self._context.settings
         factor = ANY_SPEED * np.eye(MOTION)
-        factor[:2, :2] = _factor(
+        factor[:2, :2] = covariance_factor(
             stated_covariance(start, settings) if isinstance(start, Fix) else start.covariance
         )
         form = FORMS.get(settings.filter_form, SteadyState)
@@ -72,7 +72,9 @@ class Textbook(Engine):
         self._predict(state, measurement.stamp)
         if isinstance(measurement, Fix):
             residual = np.array([measurement.east, measurement.north]) - state.mean[:2]
-            innovation = state.update(residual, _POSITION, _factor(stated_covariance(measurement, settings)))
+            innovation = state.update(
+                residual, _POSITION, covariance_factor(stated_covariance(measurement, settings))
+            )
             self._last_fix = measurement.stamp
             if self._context.record:
                 sigma = np.sqrt(innovation.covariance.diagonal())
@@ -88,7 +90,7 @@ class Textbook(Engine):
             innovation = state.update(residual, jacobian, settings.speed_sigma * identity(1))
         else:
             return
-        self._rate(measurement.source, innovation.nis / len(residual), False)
+        self._ledger.rate(measurement.source, innovation.nis / len(residual))
 
     def _predict(self, state: State, stamp: int) -> None:
         settings = self._context.settings
@@ -116,8 +118,3 @@ class Textbook(Engine):
 
     def _mark(self, stamp: int) -> Mark:
         return Mark(stamp, PvMotion(), [], None, None, self._mode(stamp))
-
-
-def _factor(covariance: tuple[float, float, float]) -> Array:
-    ee, en, nn = covariance
-    return cholesky(np.array([[ee, en], [en, nn]]), "fix's covariance")

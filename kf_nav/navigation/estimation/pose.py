@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_nav.filters.factors import Array
+from kf_nav.navigation.estimation.motion import LONGEST_STEP, Motion, Noise, variance_along
+from kf_nav.navigation.estimation.state import MOTION
 from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.motion import Motion, Noise
 from kf_nav.navigation.results import Estimate, Mode
-from kf_nav.navigation.state import MOTION
 
 UNKNOWN_YAW = math.pi**2 / 3  # the variance of a uniform angle
 UNKNOWN_YAW_RATE = 1.0  # (rad/s)²
 NO_NOISE = Noise(0.0, 0.0, 0.0, 0.0)
 
 _VAGUE_YAW = 0.8**2  # Beyond this variance, a linearised yaw means nothing.
-_EXACT_STAMP_ODDS = 1.0
+_EXACT_STAMP_ODDS = 0.5  # Most drivers stamp a fix when it arrives.
 
 
 class Pace(NamedTuple):
@@ -52,9 +52,8 @@ class Pose:
             math.isfinite(abs(self.position + self.velocity) + rows[2][2]) and min(rows[0][0], rows[1][1]) > 0
         ):
             raise np.linalg.LinAlgError("the state is not finite, or its covariance not positive")
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         self.var_along = max(
-            cos * cos * rows[2][2] + 2 * cos * sin * rows[2][3] + sin * sin * rows[3][3], 1e-8
+            variance_along(cmath.rect(1.0, self.yaw), rows[2][2], rows[2][3], rows[3][3]), 1e-8
         )
         self.var_across = max(rows[2][2] + rows[3][3] - self.var_along, 1e-8)
         # A velocity that may be zero, or the reverse, gives no direction.
@@ -65,7 +64,7 @@ class Pose:
         self, stamp: int, speed: Pace | None, turn: Pace | None, mode: Mode, doubt: complex = 0j
     ) -> Estimate:
         """The estimate a moment later. `doubt` is a displacement whose square adds to the covariance."""
-        dt, noise = (stamp - self.stamp) / SECOND, self.noise
+        dt, noise = min((stamp - self.stamp) / SECOND, LONGEST_STEP), self.noise
         turned = turn.mean * dt if turn else 0.0
         half_turn = cmath.rect(1.0, turned / 2)
         position = self.position + (self.heading * speed.mean if speed else self.velocity) * half_turn * dt
@@ -74,7 +73,7 @@ class Pose:
         (ee, en, eu, ev, ey), (_, nn, nu, nv, ny), (_, _, uu, uv, uy), (_, _, _, vv, vy), _ = self._covariance
         yaw_density = noise.yaw_drift + noise.wander
         growth = (noise.slip + (noise.acceleration + yaw_density * self.speed**2) * dt * dt / 3) * dt
-        growth += (speed.drift if speed else 0.0) + 1e-9 * (ee + nn + abs(doubt) ** 2)
+        growth += (speed.drift if speed else 0.0) + 1e-12 * (ee + nn + abs(doubt) ** 2)
         var_yaw = min(self.var_yaw + yaw_density * dt + (turn.drift if turn else 0.0), UNKNOWN_YAW)
         has_yaw = self.var_yaw < UNKNOWN_YAW and var_yaw < UNKNOWN_YAW
         return Estimate(
@@ -111,7 +110,7 @@ def favour_exact_stamps(
         latency, variance = mean.item(index), covariance.item(index, index)
         odds = _EXACT_STAMP_ODDS * prior_sigma / math.sqrt(variance) * math.exp(-0.5 * latency**2 / variance)
         chance = odds / (1 + odds)
-        if chance > 1e-9:
+        if chance > 1e-6:
             slope = covariance[index] / variance
             mean = mean - slope * (chance * latency)
             covariance = covariance + slope[:, None] * (

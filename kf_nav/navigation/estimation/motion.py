@@ -7,14 +7,17 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from kf_nav.filters.factors import Array
-from kf_nav.navigation.calibration import Rate
 from kf_nav.navigation.context import Copyable
+from kf_nav.navigation.estimation.calibration import Rate
+from kf_nav.navigation.estimation.state import State
 from kf_nav.navigation.settings import Settings
-from kf_nav.navigation.state import State
+
+ANY_SPEED = 15.0  # m/s, the sigma of a velocity that nothing is known of
+LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then all is lost anyway
 
 _SKID = 0.05  # m/√s for each rad/s: the centre of a turn is not quite the base
 _STILL = 1e-7  # m²/s; keeps the covariance definite at rest
-_WALKING_PACE = 3.0  # m/s; below it, sideways acceleration no longer limits how fast a vehicle turns
+_WALKING_PACE = 5.0  # m/s; below it, sideways acceleration no longer limits how fast a vehicle turns
 _FASTEST_WANDER = 1.0  # rad²/s
 
 
@@ -24,6 +27,12 @@ class Vector(NamedTuple):
     value: complex
     by_third: complex
     by_fourth: complex
+
+
+def variance_along(direction: complex, ee: float, en: float, nn: float) -> float:
+    """dᵀ C d, for the covariance C = [ee, en; en, nn]."""
+    east, north = direction.real, direction.imag
+    return east * east * ee + 2 * east * north * en + north * north * nn
 
 
 class Levels(NamedTuple):
@@ -48,10 +57,10 @@ def process_noise(
     settings: Settings, levels: Levels, speed: float, speed_rate: Rate | None, turn: Rate | None
 ) -> Noise:
     """Drift grows with the distance driven, and what no sensor measures comes from `acceleration_psd`."""
-    at_rest = speed_rate is not None and not speed_rate.gain
+    at_rest = speed_rate is not None and speed_rate.is_at_rest
     slip = settings.position_drift**2 * abs(speed) + (_SKID * turn.value if turn else 0.0) ** 2
     if speed_rate and at_rest:
-        slip = speed_rate.reading.value**2 * 0.1  # It may be creeping.
+        slip = speed_rate.reading.value**2 * 0.5  # It may be creeping.
     wander = settings.acceleration_psd / (speed * speed + _WALKING_PACE**2)
     wander = 0.1 * wander if at_rest else min(levels.wander * wander, _FASTEST_WANDER)
     return Noise(

@@ -7,10 +7,10 @@ import numpy as np
 
 from kf_nav.filters.factors import Array
 from kf_nav.models import vehicle
-from kf_nav.navigation.calibration import Rate
-from kf_nav.navigation.motion import Motion, Noise, Vector
-from kf_nav.navigation.pv_motion import PvMotion
-from kf_nav.navigation.state import MOTION, State
+from kf_nav.navigation.estimation.calibration import Rate
+from kf_nav.navigation.estimation.motion import Motion, Noise, Vector
+from kf_nav.navigation.estimation.pv_motion import PvMotion
+from kf_nav.navigation.estimation.state import MOTION, State
 
 _LEAST_SPEED_SIGMA = 1e-3  # m/s; keeps the covariance definite at rest
 

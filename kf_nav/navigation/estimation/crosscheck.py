@@ -6,16 +6,18 @@ nothing, since fixes jump. Several in a row that are off in the same way name a 
 
 import cmath
 import math
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from kf_nav.navigation.channel import SPEED
 from kf_nav.navigation.context import Context, Copyable
+from kf_nav.navigation.estimation.channel import SPEED
+from kf_nav.navigation.estimation.odometry import CREEP, Reading
+from kf_nav.navigation.estimation.state import Key
 from kf_nav.navigation.measurements import SECOND, Fix
-from kf_nav.navigation.odometry import CREEP, Reading
-from kf_nav.navigation.state import Key
 
-ESTIMATE: Key = ("", "heading")  # The filter's own heading is checked like an input's.
+HEADING = "heading"  # the kind, in the key of a heading input
+ESTIMATE: Key = ("", HEADING)  # The filter's own heading is checked like an input's.
 
 _LEGS = 4  # in a row, to name a fault
 _LEG_SIGMAS = 4.0
@@ -62,44 +64,45 @@ class Crosscheck(Copyable):
         for key, yaw in yaws.items():
             sums[key] = sums.get(key, 0j) + cmath.rect(speed * dt, yaw)
 
-    def fix(self, fix: Fix, sigma: float) -> bool:
-        """End the leg if it is long enough. Returns whether the filter has been misled and should restart."""
+    def fix(self, fix: Fix, sigma: float) -> list[Key]:
+        """End the leg if it is long enough. Returns what has just been found wrong."""
         start = self._start
         if start is None or fix.stamp - start.stamp > _LONGEST_LEG * SECOND:
             self._begin(fix, ())
-            return False
+            return []
         chord = complex(fix.east - start.east, fix.north - start.north)
         is_short = abs(chord) < max(_LEG_SIGMAS * sigma, _SHORTEST_LEG[0])
         if is_short or fix.stamp - start.stamp < _SHORTEST_LEG[1] * SECOND or fix.source != start.source:
-            return False
+            return []
         turned = {key: (total / self._weight, angle) for key, (total, angle) in self._turned.items()}
         self._begin(fix, (*self._legs[1 - _LEGS :], Leg(chord, self._sums, turned)))
-        if len(self._legs) < _LEGS or not self._judge():
-            return False
-        self._legs = ()
-        return True
+        known = self.faults
+        if len(self._legs) == _LEGS:
+            self._judge()
+        found = [key for key in self.faults if key not in known]
+        if found:
+            self._legs = ()
+            self._set(ESTIMATE, "")  # The filter will restart, and so mend its own.
+        return found
 
     def _begin(self, fix: Fix, legs: tuple[Leg, ...]) -> None:
         self._start, self._legs, self._sums, self._turned, self._weight = fix, legs, {}, {}, 0.0
 
-    def _judge(self) -> bool:
-        legs, known = self._legs, set(self.faults)
-        bends = [
-            cmath.phase(after.chord / before.chord) for before, after in zip(legs, legs[1:], strict=False)
-        ]
-        if max(map(abs, bends)) > 2.0:  # reversing, or fixes that jump to and fro
-            return False
+    def _judge(self) -> None:
+        legs = self._legs
+        bends = [cmath.phase(after.chord / before.chord) for before, after in pairwise(legs)]
+        sharpest = max(map(abs, bends))
+        if sharpest > 2.0:  # reversing, or fixes that jump to and fro
+            return
         for key in legs[-1].turned:
             if all(key in leg.turned for leg in legs):
                 self._judge_yaw_rate(key, bends)
-        is_lost = False
         for key in legs[-1].sums:
             if all(key in leg.sums for leg in legs):
-                if key[1] != SPEED:
-                    is_lost |= self._judge_heading(key)
-                elif max(map(abs, bends)) < 0.8:  # In bends, the way is longer than the chord.
+                if key[1] == HEADING:
+                    self._judge_heading(key)
+                elif sharpest < 0.8:  # In bends, the way is longer than the chord.
                     self._judge_speed(key)
-        return is_lost or any(key not in known and key[1] != "heading" for key in self.faults)
 
     def _judge_speed(self, key: Key) -> None:
         ratios = [abs(leg.sums[key] / leg.chord) for leg in self._legs]
@@ -119,7 +122,7 @@ class Crosscheck(Copyable):
     def _judge_yaw_rate(self, key: Key, bends: list[float]) -> None:
         """See which of as it is, negated, in degrees or not there at all explains the bends of the fixes."""
         angles = [leg.turned[key] for leg in self._legs]
-        turns = [before[1] - before[0] + after[0] for before, after in zip(angles, angles[1:], strict=False)]
+        turns = [before[1] - before[0] + after[0] for before, after in pairwise(angles)]
         if abs(sum(bends)) < 0.5:
             return
         if not any(turns):
@@ -134,24 +137,22 @@ class Crosscheck(Copyable):
         if misfits[best] < (0.05 if best else 0.3) * misfits["yaw_rate_unfilled"]:
             self._set(key, best)
 
-    def _judge_heading(self, key: Key) -> bool:
-        """Returns whether the heading has just been found wrong."""
-        if any(not 0.5 < abs(leg.sums[key] / leg.chord) < 2 for leg in self._legs):
-            return False
+    def _judge_heading(self, key: Key) -> None:
         errors = [leg.sums[key] / leg.chord for leg in self._legs]
+        if not all(0.5 < abs(each) < 2 for each in errors):
+            return
         error = cmath.phase(sum(errors))
-        is_steady = all(abs(cmath.phase(each / sum(errors))) < min(abs(error) / 2, 0.5) for each in errors)
-        if key == ESTIMATE:
-            return is_steady and abs(error) > 0.6
-        if is_steady and abs(error) > 0.3 and key not in self.faults:
+        is_steady = all(
+            abs(cmath.phase(each * cmath.rect(1, -error))) < min(abs(error) / 2, 0.5) for each in errors
+        )
+        if is_steady and abs(error) > (0.6 if key == ESTIMATE else 0.3):
             self._set(key, "heading_wrong", degrees=math.degrees(error))
-            return True
-        if abs(error) < 0.15:
+        elif abs(error) < 0.15:
             self._set(key, "")
-        return False
 
     def _set(self, key: Key, code: str, **details: float | str) -> None:
         self.faults = {other: fault for other, fault in self.faults.items() if other != key}
         if code:
             self.faults[key] = code
+        if code and key != ESTIMATE:
             self._context.say(code, key[0], **details)

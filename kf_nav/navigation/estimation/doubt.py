@@ -2,11 +2,10 @@
 
 import math
 
-from kf_nav.navigation.adaptation import P
 from kf_nav.navigation.context import Copyable
 from kf_nav.navigation.measurements import SECOND
 
-P.update(PATMAX=15.0, PATMIN=2.0)
+_LEAST_PATIENCE, _MOST_PATIENCE = 2.0, 15.0  # s
 _LEAST_RUN = 3  # fixes
 
 
@@ -22,7 +21,7 @@ class Doubt(Copyable):
 
     def agree(self, stamp: int) -> None:
         self._pass_time(stamp)
-        self._earned = min(self._earned + min((stamp - self.last_agreed) / SECOND, 1.0) / 2, P["PATMAX"])
+        self._earned = min(self._earned + min((stamp - self.last_agreed) / SECOND, 1.0) / 2, _MOST_PATIENCE)
         self.last_agreed, self.run, self.displacement = stamp, 0, 0j
 
     def disagree(self, stamp: int, residual: complex) -> bool:
@@ -31,7 +30,7 @@ class Doubt(Copyable):
         if not self.run:
             self._run_start = stamp
         self.run += 1
-        spent = (stamp - self._run_start) / SECOND / max(self._earned, P["PATMIN"])
+        spent = (stamp - self._run_start) / SECOND / max(self._earned, _LEAST_PATIENCE)
         self.displacement = residual * min(spent, 1.0) * math.sqrt(0.5)
         return spent >= 1 and self.run >= _LEAST_RUN
 

@@ -7,16 +7,17 @@ import numpy as np
 
 from kf_nav.filters.factors import Array, identity
 from kf_nav.models.antenna import Trail
-from kf_nav.navigation.adaptation import FixNoise, P
-from kf_nav.navigation.calibration import HOUR
 from kf_nav.navigation.context import Copyable
-from kf_nav.navigation.measurements import SECOND, Covariance, Fix
-from kf_nav.navigation.motion import Motion
+from kf_nav.navigation.estimation.adaptation import FixNoise
+from kf_nav.navigation.estimation.calibration import HOUR
+from kf_nav.navigation.estimation.fix_intake import Batch, stated_covariance
+from kf_nav.navigation.estimation.motion import Motion, variance_along
+from kf_nav.navigation.estimation.state import State
+from kf_nav.navigation.measurements import SECOND, Fix
 from kf_nav.navigation.settings import Settings
-from kf_nav.navigation.state import State
 
-P.update(PAST=0.3, PT=30.0, LAT=1.0, WM=1.2)
-_LONGEST_UNSTATED_ERROR = 300.0  # s; without a stated accuracy, an error that never changes is not assumed
+_LONGEST_UNSTATED_ERROR = 300.0  # s; where no accuracy is stated, an error that never changes is not assumed
+_REVEALED_SHARE = 0.3  # of a rise in the lasting error: it was there before it was noticed
 _DEAD_BAND = 1.2
 
 
@@ -34,28 +35,20 @@ class Comparison(NamedTuple):
         """The residual along + i·across the heading, each part over its sigma."""
         (ee, en), (_, nn) = self.spread.tolist()
         unit = heading / abs(heading) if heading else 1 + 0j
-        along = unit.real**2 * ee + 2 * unit.real * unit.imag * en + unit.imag**2 * nn
-        residual = self.residual / unit
+        along, residual = variance_along(unit, ee, en, nn), self.residual / unit
         return complex(residual.real / math.sqrt(along), residual.imag / math.sqrt(ee + nn - along))
 
 
-def stated_covariance(fix: Fix, settings: Settings) -> Covariance:
-    if fix.covariance is None:
-        return settings.fix_sigma**2, 0.0, settings.fix_sigma**2
-    scale = settings.fix_sigma_scale**2
-    return scale * fix.covariance[0], scale * fix.covariance[1], scale * fix.covariance[2]
-
-
 class Receiver(Copyable):
-    def __init__(self, state: State, fix: Fix, settings: Settings) -> None:
+    def __init__(self, state: State, fix: Fix, settings: Settings, noise: FixNoise | None) -> None:
         self.source, self.stamp = fix.source, fix.stamp
-        self.noise = FixNoise(settings.fix_correlation_time)
+        time = settings.fix_correlation_time
+        self.noise = noise.copy() if noise else FixNoise(time, fix.covariance is not None)
         self.period, self._count = 1.0, 0
         self.stated = stated_covariance(fix, settings)
-        self._ratio = 1 - self.noise.white  # of the lasting error's variance to the stated one
+        self._ratio = self._lasting_ratio(fix, settings)
         self._held = (self.stated[0], self.stated[2])  # the stated variances that the state is scaled to
-        time = settings.fix_correlation_time
-        self.index = state.error_index(
+        self._index = state.error_index(
             (fix.source, "error_east"), math.sqrt(self._ratio * self._held[0]), time
         )
         state.error_index((fix.source, "error_north"), math.sqrt(self._ratio * self._held[1]), time)
@@ -67,10 +60,6 @@ class Receiver(Copyable):
         twin.noise = self.noise.copy()
         return twin
 
-    @property
-    def stated_variance(self) -> float:
-        return (self.stated[0] + self.stated[2]) / 2
-
     def latency(self, state: State, settings: Settings) -> float:
         learnt = 0.0 if self.latency_index is None else state.mean.item(self.latency_index)
         return settings.fix_latency + learnt
@@ -80,47 +69,56 @@ class Receiver(Copyable):
         gap = (fix.stamp - self.stamp) / SECOND
         if gap:
             self._count += 1
-            gap = min(gap, 3 * self.period)
+            gap = min(gap, 3 * self.period, 30.0)
             self.period += (gap - self.period) * max(0.1, 1 / self._count)
         self.stamp, self.stated = fix.stamp, stated_covariance(fix, settings)
         self._resize_lasting_error(state, fix, settings)
         if self._count >= 3 and self.latency_index is None and settings.fix_latency_sigma:
-            # A receiver that is much later than its own period could not keep up its rate.
-            sigma = min(settings.fix_latency_sigma, P["LAT"] * max(self.period, 0.1))
+            # A receiver is seldom much later than its own period.
+            sigma = min(settings.fix_latency_sigma, max(self.period, 0.1))
             self.latency_index = state.error_index((self.source, "fix_latency"), sigma, 10 * HOUR)
         return gap
 
-    def _resize_lasting_error(self, state: State, fix: Fix, settings: Settings) -> None:
-        """The lasting error is as large as its drift implies, and at least all that white noise leaves of the
-        stated variance: an error that does not change cannot be seen, so there the receiver is believed."""
-        noise = self.noise
-        unseen = 1 - P["WM"] * noise.white
+    def _lasting_ratio(self, fix: Fix, settings: Settings) -> float:
+        """The lasting error's variance over the stated one.
+
+        It is as large as the drift implies, and at least all that white noise leaves of the stated variance:
+        an error that does not change cannot be seen, so there the receiver is believed.
+        """
+        unseen = self.noise.unseen
         if fix.covariance is None:
-            unseen = min(unseen, noise.drift * _LONGEST_UNSTATED_ERROR / 2)
-        ratio = _beyond_dead_band(max(unseen, noise.drift * settings.fix_correlation_time / 2), self._ratio)
+            unseen = min(unseen, self.noise.drift * _LONGEST_UNSTATED_ERROR / 2)
+        return max(unseen, self.noise.drift * settings.fix_correlation_time / 2)
+
+    def _resize_lasting_error(self, state: State, fix: Fix, settings: Settings) -> None:
+        """An error that has become smaller is scaled down. One that has become larger gains fresh variance."""
+        ratio = _beyond_dead_band(self._lasting_ratio(fix, settings), self._ratio)
         held = (
             _beyond_dead_band(self.stated[0], self._held[0]),
             _beyond_dead_band(self.stated[2], self._held[1]),
         )
         if ratio != self._ratio or held != self._held:
-            past = P["PAST"] + (1 - P["PAST"]) * math.exp(-noise.age / P["PT"])
-            transition, factor = identity(len(state.mean)).copy(), np.zeros((4, len(state.mean)))
+            transition, factor = np.eye(len(state.mean)), np.zeros((4, len(state.mean)))
             for axis in (0, 1):
-                index, old, new = self.index + axis, self._ratio * self._held[axis], ratio * held[axis]
+                index, old, new = self._index + axis, self._ratio * self._held[axis], ratio * held[axis]
                 transition[index, index] = min(1.0, math.sqrt(new / old))
-                # What the innovations reveal was partly there before, and has gone into the position.
-                revealed = max(0.0, min(past * (ratio - self._ratio) * self._held[axis], new - old))
+                # What was there unnoticed has gone into the position, so the two share it with opposite signs.
+                revealed = max(
+                    0.0, min(_REVEALED_SHARE * (ratio - self._ratio) * self._held[axis], new - old)
+                )
                 factor[axis, index] = math.sqrt(max(0.0, new - old - revealed))
                 factor[2 + axis, (axis, index)] = math.sqrt(revealed), -math.sqrt(revealed)
             state.transform(transition.dot(state.mean), transition, factor)
             self._ratio, self._held = ratio, held
         sigmas = math.sqrt(ratio * held[0]), math.sqrt(ratio * held[1])
-        state.set_error_model(slice(self.index, self.index + 2), sigmas, 2 * ratio / noise.drift)
+        state.set_error_model(slice(self._index, self._index + 2), sigmas, 2 * ratio / self.noise.drift)
 
-    def compare(self, state: State, motion: Motion, trail: Trail, fix: Fix, settings: Settings) -> Comparison:
+    def compare(
+        self, state: State, motion: Motion, trail: Trail, batch: Batch, settings: Settings
+    ) -> Comparison:
         """z = p + u·a(τ) + b, as in models/antenna.py."""
-        mean, index = state.mean, self.index
-        antenna, velocity = trail.antenna(complex(*fix.lever), self.latency(state, settings))
+        mean, index, fix = state.mean, self._index, batch.fix
+        antenna, velocity = trail.antenna(complex(*fix.lever), self.latency(state, settings) + batch.age)
         heading = motion.heading(mean)
         predicted = complex(mean[0] + mean[index], mean[1] + mean[index + 1]) + heading.value * antenna
         columns = np.zeros(len(mean), complex)
@@ -130,16 +128,13 @@ class Receiver(Copyable):
             columns[self.latency_index] = -self.known_heading * velocity
         jacobian = np.array((columns.real, columns.imag))
 
-        residual, (ee, en, nn), white = (
-            complex(fix.east, fix.north) - predicted,
-            self.stated,
-            self.noise.white,
-        )
+        (ee, en, nn), white = self.stated, self.noise.white / batch.size
         noise = np.array(((white * ee, white * en), (white * en, white * nn)))
         spread = state.belief.spread(jacobian) + noise
         (ee, en), (_, nn) = spread.tolist()
-        nis = nn * residual.real**2 - 2 * en * residual.real * residual.imag + ee * residual.imag**2
-        return Comparison(residual, jacobian, noise, spread, nis / (ee * nn - en * en), velocity)
+        residual = complex(fix.east, fix.north) - predicted
+        nis = variance_along(1j * residual, ee, en, nn) / (ee * nn - en * en)
+        return Comparison(residual, jacobian, noise, spread, nis, velocity)
 
     def keep_latency_hidden(self, state: State, heading: complex, antenna_velocity: complex) -> None:
         """Stop the filter from learning the latency from its own corrections.
@@ -148,7 +143,7 @@ class Receiver(Copyable):
         two apart. So the latency's Jacobian uses a heading that changes by measured turns alone. When that
         is brought up to the estimate, the position's correlation with the latency must turn with it.
         """
-        if self.latency_index is not None:
+        if self.latency_index is not None and abs(heading - self.known_heading) > 0.01:
             change = (heading - self.known_heading) * antenna_velocity
             transition = identity(len(state.mean)).copy()
             transition[:2, self.latency_index] = change.real, change.imag

@@ -18,12 +18,16 @@ import numpy as np
 
 from kf_nav.filters.factors import Array
 from kf_nav.models import pv
-from kf_nav.navigation.calibration import Rate
-from kf_nav.navigation.motion import Motion, Noise, Vector
-from kf_nav.navigation.state import MOTION, State
+from kf_nav.navigation.estimation.calibration import Rate
+from kf_nav.navigation.estimation.motion import Motion, Noise, Vector, variance_along
+from kf_nav.navigation.estimation.state import MOTION, State
 
 _LEAST_SPEED = 1e-4  # m/s; a velocity this small moves nothing, but keeps its direction through a stop
 _STEERABLE = 0.5  # m/s; without a speed sensor, a slower velocity says little about the heading
+# An uncertain direction shortens the mean velocity, just as a scale error would. So the scale is learnt only
+# while the direction's sigma is below this, and is otherwise allowed for as slip.
+_SCALE_SEEN = 0.2  # rad
+_UNSEEN_SCALE_SLIP = 0.1  # m/√s for each m/s
 _COASTING_TIME = 60.0  # s, over which an unmeasured velocity fades
 
 
@@ -39,8 +43,12 @@ class PvMotion(Motion):
         mean = state.mean[:MOTION].copy()
         slip = math.sqrt(noise.slip + (speed.variance * dt if speed else 0.0))
         yaw_density = noise.wander + noise.yaw_drift + (turn.variance * dt if turn else 0.0)
+        is_scale_seen = False
         if speed:
             along, across, stretch = self._follow(state, speed.value, yaw_density)
+            is_scale_seen = abs(along) < _SCALE_SEEN * abs(across)
+            if not is_scale_seen:
+                slip = math.hypot(slip, _UNSEEN_SCALE_SLIP * speed.value)
             mean[2:] *= stretch
             fading = yaw_density / 2
         else:
@@ -61,7 +69,7 @@ class PvMotion(Motion):
 
         jacobian = state.widened(transition)
         jacobian[:, 2:MOTION] *= stretch
-        if speed and self.measured_speed:
+        if speed and self.measured_speed and is_scale_seen:
             for index, slope in speed.gradient:
                 jacobian[:2, index] += (moved[:2] - mean[:2]) * (slope / self.measured_speed)
         for index, slope in turn.gradient if turn else ():
@@ -130,5 +138,5 @@ def _spread(state: State) -> tuple[complex, float, float, float]:
     velocity = complex(state.mean[2], state.mean[3])
     direction = velocity / abs(velocity) if velocity else 1 + 0j
     (ee, en), (_, nn) = state.belief.covariance[2:MOTION, 2:MOTION].tolist()
-    along = direction.real**2 * ee + 2 * direction.real * direction.imag * en + direction.imag**2 * nn
+    along = variance_along(direction, ee, en, nn)
     return direction, abs(velocity), max(along, 0.0), max(ee + nn - along, 0.0)

@@ -8,8 +8,10 @@ import numpy as np
 from kf_nav.filters.belief import Belief, Innovation
 from kf_nav.filters.factors import Array, cholesky, identity
 from kf_nav.navigation.context import Copyable
+from kf_nav.navigation.measurements import Covariance
 
 MOTION = 4  # the number of motion states
+GATE = 12.0  # the NIS above which a measurement other than a fix is an outlier
 
 Key = tuple[str, str]  # source, name
 
@@ -80,15 +82,15 @@ class State(Copyable):
         self.belief, innovation = self.belief.update(residual, jacobian, noise)
         return innovation
 
-    def update_softly(self, residual: Array, jacobian: Array, sigma: float, gate: float = 12.0) -> float:
+    def update_softly(self, residual: Array, jacobian: Array, sigma: float) -> float:
         """Update with equal, independent noises, giving an outlier less weight. Returns the NIS per value."""
         prior, noise = self.belief, sigma * identity(len(residual))
         innovation = self.update(residual, jacobian, noise)
         nis = innovation.nis
-        if nis > gate:
+        if nis > GATE:
             self.belief = prior
             self.update(
-                residual, jacobian, widened_noise(noise.dot(noise), innovation.covariance, gate / nis)
+                residual, jacobian, widened_noise(noise.dot(noise), innovation.covariance, GATE / nis)
             )
         return nis / len(residual)
 
@@ -103,6 +105,11 @@ class State(Copyable):
             entry, log = log
             entries.append(entry)
         return reversed(entries)
+
+
+def covariance_factor(covariance: Covariance) -> Array:
+    ee, en, nn = covariance
+    return cholesky(np.array([[ee, en], [en, nn]]), "position's covariance")
 
 
 def widened_noise(noise: Array, spread: Array, weight: float) -> Array:

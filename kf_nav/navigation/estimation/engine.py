@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from kf_nav.navigation.context import Context, Copyable
+from kf_nav.navigation.estimation.state import State
 from kf_nav.navigation.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
 from kf_nav.navigation.results import Estimate, Mode
-from kf_nav.navigation.state import State
 
 Input = Fix | Odometer | Gyro | Velocity | Heading | Placement
 
@@ -19,22 +19,38 @@ class Health(NamedTuple):
     ignored: tuple[tuple[str, int], ...] = ()  # reason, count
 
 
+class Ledger(Copyable):
+    """The health of every source."""
+
+    def __init__(self) -> None:
+        self.health: dict[str, Health] = {}  # replaced, never changed, so that copies can share it
+
+    def rate(self, source: str, nis: float, outliers: int = 0) -> None:
+        recent, down_weighted, ignored = self.health.get(source, Health())
+        recent = 1.0 if recent is None else recent
+        recent += 0.05 * (min(nis, 25.0) - recent)
+        self.health = {**self.health, source: Health(recent, down_weighted + outliers, ignored)}
+
+    def ignore(self, source: str, reason: str) -> None:
+        health = self.health.get(source, Health())
+        counts = dict(health.ignored)
+        counts[reason] = counts.get(reason, 0) + 1
+        self.health = {**self.health, source: health._replace(ignored=tuple(counts.items()))}
+
+
+class View(NamedTuple):
+    state: State | None  # None before the first fix
+    model: str
+    health: dict[str, Health]
+
+
 class Engine(Copyable, ABC):
-    """`copy` gives an independent twin, which is how late measurements are rewound to."""
+    """`copy` gives an independent twin, which is what a late measurement rewinds to."""
+
+    stamp: int | None = None  # of the last step
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self.stamp: int | None = None  # of the last step
-        self.health: dict[str, Health] = {}
-
-    @property
-    @abstractmethod
-    def state(self) -> State | None:
-        """None before the first fix."""
-
-    @property
-    def model(self) -> str:
-        return "pv"
 
     @abstractmethod
     def absorb(self, measurement: Input) -> None:
@@ -48,19 +64,9 @@ class Engine(Copyable, ABC):
     def finish(self, stamp: int) -> None:
         """Bring the state to `stamp` and mark it in the log, for the smoother to start from."""
 
-    def _rate(self, source: str, nis: float, is_outlier: bool) -> None:
-        recent, down_weighted, ignored = self.health.get(source, Health())
-        recent = 1.0 if recent is None else recent
-        self.health = {
-            **self.health,
-            source: Health(recent + 0.05 * (min(nis, 25.0) - recent), down_weighted + is_outlier, ignored),
-        }
-
-    def _ignore(self, source: str, reason: str) -> None:
-        health = self.health.get(source, Health())
-        counts = dict(health.ignored)
-        counts[reason] = counts.get(reason, 0) + 1
-        self.health = {**self.health, source: health._replace(ignored=tuple(counts.items()))}
+    @abstractmethod
+    def view(self) -> View:
+        """The present state and health, for reading only."""
 
 
 def mode_at(stamp: int, last_fix: int, fix_period: float) -> Mode:

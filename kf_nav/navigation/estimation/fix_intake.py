@@ -1,0 +1,58 @@
+"""What happens to fixes before the filter sees them: frozen ones are set aside, and fast ones averaged."""
+
+import math
+from typing import NamedTuple
+
+from kf_nav.navigation.context import Copyable
+from kf_nav.navigation.measurements import SECOND, Covariance, Fix
+from kf_nav.navigation.settings import Settings
+
+_SPAN = 190_000_000  # ns
+_COARSE_VARIANCE = 0.3**2  # m²; for a fix this coarse, nothing that matters happens within the span
+
+
+def stated_covariance(fix: Fix, settings: Settings) -> Covariance:
+    if fix.covariance is None:
+        return settings.fix_sigma**2, 0.0, settings.fix_sigma**2
+    scale = settings.fix_sigma_scale**2
+    return scale * fix.covariance[0], scale * fix.covariance[1], scale * fix.covariance[2]
+
+
+class Batch(NamedTuple):
+    """The mean of a few fixes, under the stamp of the last."""
+
+    fix: Fix
+    size: int = 1
+    age: float = 0.0  # s, from the mean of their stamps to the last
+
+
+class FixIntake(Copyable):
+    """For one receiver."""
+
+    def __init__(self) -> None:
+        self._position = (math.nan, math.nan)
+        self._mileage = 0.0  # when that position was new
+        self._held: tuple[Fix, ...] = ()
+        self._released = -(2**62)  # the stamp of the last batch
+        self._variance = 0.0  # of the last fix
+
+    def frozen_distance(self, fix: Fix, mileage: float) -> float:
+        """How far the wheels have gone while the receiver repeated one position to the last digit."""
+        if (fix.east, fix.north) != self._position:
+            self._position, self._mileage = (fix.east, fix.north), mileage
+        return mileage - self._mileage
+
+    def add(self, fix: Fix, variance: float) -> Batch | None:
+        """Hold a fix back, or release it together with those held. A change of accuracy ends a batch."""
+        is_alike = 0.5 * self._variance < variance < 2 * self._variance
+        self._variance = variance
+        if is_alike and variance > _COARSE_VARIANCE and fix.stamp - self._released < _SPAN:
+            self._held = (*self._held, fix)
+            return None
+        held, self._held, self._released = self._held, (), fix.stamp
+        if not (held and is_alike and fix.stamp - held[0].stamp < 2 * _SPAN):
+            return Batch(fix)
+        size, east, north, age = len(held) + 1, fix.east, fix.north, 0
+        for each in held:
+            east, north, age = east + each.east, north + each.north, age + fix.stamp - each.stamp
+        return Batch(fix._replace(east=east / size, north=north / size), size, age / (size * SECOND))
