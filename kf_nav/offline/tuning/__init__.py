@@ -1,0 +1,1 @@
+"""Fitting the settings to a recording, without truth."""

@@ -1,0 +1,125 @@
+"""The settings that can be read straight from a recording and one pass of the filter over it."""
+
+import math
+from collections import Counter, defaultdict
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
+from kf_nav.navigation.navigator import Navigator
+from kf_nav.navigation.results import Status
+from kf_nav.navigation.screening import screened
+from kf_nav.navigation.settings import Settings
+from kf_nav.offline.tuning.trial import Arrivals
+
+_LEAST_SAMPLES = 30
+_LONGEST_LAG = 30.0  # s; slower errors are partly taken up by the track, and so cannot be seen in full
+_CORRELATION_TIMES_TO_LOWER = 5
+
+
+def sample_noise(arrivals: Arrivals, settings: Settings) -> dict[str, float]:
+    """Each rate's sigma, from its second differences, which have six times its variance."""
+    series: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for measurement, _ in arrivals:
+        if isinstance(measurement, Gyro):
+            series["gyro_sigma", measurement.source].append(measurement.yaw_rate)
+        elif isinstance(measurement, Odometer):
+            series["speed_sigma", measurement.source].append(measurement.speed / settings.odometer_scale)
+            if measurement.yaw_rate is not None:
+                series["wheel_yaw_rate_sigma", measurement.source].append(measurement.yaw_rate)
+    sigmas: dict[str, float] = {}
+    for (name, _), values in series.items():
+        bends = np.abs(np.diff(values, 2))
+        bends = bends[np.isfinite(bends)]
+        # The median ignores manoeuvres and spikes. It is 0.6745 sigma for a Gaussian.
+        if len(bends) >= _LEAST_SAMPLES and (sigma := float(np.median(bends)) / 0.6745 / math.sqrt(6)) > 1e-6:
+            sigmas[name] = min(
+                sigma, sigmas.get(name, math.inf)
+            )  # A setting is the floor for all of its kind.
+    return sigmas
+
+
+def calibration(status: Status, settings: Settings) -> dict[str, float]:
+    """What the filter has learnt, where that differs from the setting by more than its own sigma."""
+    learnt = {name: status.calibration.get(name) for name in ("odometer_scale", "gyro_bias", "fix_latency")}
+    return {
+        name: each.value
+        for name, each in learnt.items()
+        if each
+        and abs(each.value - getattr(settings, name)) > (2 if name == "fix_latency" else 1) * each.sigma
+    }
+
+
+def fix_noise(
+    arrivals: Arrivals, navigator: Navigator, status: Status, settings: Settings
+) -> dict[str, float]:
+    """The size and the correlation time of the fixes' errors, from their residuals about the smoothed track.
+
+    Without a yaw rate and a speed, the track follows the errors, and nothing can be said.
+    """
+    fixes = _fixes_of_main_receiver(arrivals, navigator)
+    if len(fixes) < _LEAST_SAMPLES or "odometer_scale" not in status.calibration or status.model == "pv":
+        return {}
+    latency = (
+        status.calibration["fix_latency"].value
+        if "fix_latency" in status.calibration
+        else settings.fix_latency
+    )
+    track = navigator.smoothed([fix.stamp - round(latency * SECOND) for fix in fixes])
+    is_stated = fixes[0].covariance is not None
+    residuals = np.array(
+        [
+            (complex(fix.east - at.east, fix.north - at.north) - complex(*fix.lever) * np.exp(1j * at.yaw))
+            / (math.sqrt((fix.covariance[0] + fix.covariance[2]) / 2) if fix.covariance else 1.0)
+            for fix, at in zip(fixes, track, strict=True)
+        ]
+    )
+    times = np.array([(fix.stamp - fixes[0].stamp) / SECOND for fix in fixes])
+    sigma, correlation_time = _fit_variogram(times, residuals, settings.fix_correlation_time)
+    name = "fix_sigma_scale" if is_stated else "fix_sigma"
+    is_long = times[-1] > _CORRELATION_TIMES_TO_LOWER * correlation_time
+    if not math.isfinite(sigma) or (sigma < getattr(settings, name) and not is_long):
+        return {}  # A short drive cannot show that an error is small, only that it has not changed yet.
+    return {name: sigma, "fix_correlation_time": correlation_time}
+
+
+def _fixes_of_main_receiver(arrivals: Arrivals, navigator: Navigator) -> list[Fix]:
+    """Those that state a covariance or those that do not, whichever are more, in time order and in the map."""
+    records, groups = navigator.fix_records(), defaultdict(list)
+    if not records:
+        return []
+    source = Counter(record.source for record in records).most_common(1)[0][0]
+    for measurement, _ in arrivals:
+        if isinstance(measurement, (Fix, GeoFix)) and measurement.source == source:
+            fix = screened(measurement)
+            if isinstance(fix, GeoFix) and navigator.map:
+                fix = Fix(fix.stamp, source, *navigator.map.to_map(fix.latitude, fix.longitude), *fix[-2:])
+            if isinstance(fix, Fix) and records[0].stamp <= fix.stamp <= records[-1].stamp:
+                groups[fix.covariance is None].append(fix)
+    return sorted(groups[len(groups[True]) > len(groups[False])], key=lambda fix: fix.stamp)
+
+
+def _fit_variogram(times: np.ndarray, residuals: np.ndarray, usual_time: float) -> tuple[float, float]:
+    """The total sigma and τ in γ(lag) = white² + lasting²·(1 − exp(−lag/τ)), half the mean squared change."""
+    period = max(float(np.median(np.diff(times))), 1e-3)
+    counts = np.unique(
+        np.geomspace(1, max(min(_LONGEST_LAG, times[-1] / 4) / period, 3), 10).round().astype(int)
+    )
+    counts = counts[counts < len(times) // 2]
+    lags = np.array([np.median(times[count:] - times[:-count]) for count in counts]) + 1e-3
+    # |change|² is exponential with mean 4γ, and its median ignores multipath.
+    changes = [np.median(np.abs(residuals[count:] - residuals[:-count]) ** 2) for count in counts]
+    observed = np.array(changes) / (4 * math.log(2))
+    if not (observed > 0).all():
+        return math.nan, usual_time
+
+    def misfit(logs: np.ndarray) -> np.ndarray:
+        white, lasting, correlation_time = np.exp(logs)
+        expected = white + lasting * -np.expm1(-lags / correlation_time)
+        errors = np.log(expected / observed) * np.sqrt(times[-1] / lags) / 3  # The lags overlap.
+        return np.append(errors, 3 * (logs[2] - math.log(usual_time)))
+
+    start = np.log([observed[0] / 2, observed[-1], usual_time])
+    white, lasting, correlation_time = np.exp(least_squares(misfit, start, bounds=(start - 12, start + 12)).x)
+    return math.sqrt(white + lasting), float(correlation_time)

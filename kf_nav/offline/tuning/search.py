@@ -1,0 +1,110 @@
+"""Fit on the first two thirds of a recording, and check on the rest."""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+from kf_nav.navigation.measurements import SECOND
+from kf_nav.navigation.results import Finding
+from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.offline.errors import InputError
+from kf_nav.offline.tuning import measure
+from kf_nav.offline.tuning.trial import Arrivals, Score, is_fix, run, score, time_of, with_gaps
+
+SHORTEST = 45  # s of fixes
+_FIT_SHARE = 2 / 3
+_SEARCHED = {"vehicle": ("yaw_drift", "position_drift"), "pv": ("acceleration_psd",)}
+_STRIDE = 3.0  # a searched level is multiplied or divided by this, at most twice
+_CLEAR_GAIN = 3.0  # log-likelihood
+_COAST_MARGIN = 0.05
+
+
+class Outcome(NamedTuple):
+    values: dict[str, float]  # empty where the settings could not be beaten
+    before: Score  # on the part that was not fitted
+    after: Score
+    findings: list[Finding]
+
+
+def tune(arrivals: Arrivals, settings: Settings, on_pass: Callable[[], object] = lambda: None) -> Outcome:
+    """`on_pass` is called after each pass of the filter."""
+    arrivals = _one_timeline(arrivals)
+    fitted, checked = _split(arrivals)
+
+    def trial(part: Arrivals, values: dict[str, float]) -> Score:
+        result = score(part, settings.updated(values))
+        on_pass()
+        return result
+
+    groups, model, findings = _measured(fitted, settings)
+    gapped = with_gaps(fitted)
+    values: dict[str, float] = {}
+    best = trial(gapped, values)
+    for group in filter(None, groups):  # What was measured stays unless it does clear harm.
+        candidate = trial(gapped, values | group)
+        if candidate.gain_over(best) > -_CLEAR_GAIN and not candidate.coasts_worse_than(best, _COAST_MARGIN):
+            values, best = values | group, candidate
+    for name in _SEARCHED[model]:  # What is searched for must do clear good.
+        for stride in (_STRIDE, 1 / _STRIDE):
+            for _ in range(2):
+                group = _tidy({name: values.get(name, getattr(settings, name)) * stride})
+                candidate = trial(gapped, values | group)
+                if candidate.gain_over(best) < _CLEAR_GAIN or candidate.coasts_worse_than(best, 0.0):
+                    break
+                values, best = values | group, candidate
+            if name in values:
+                break
+
+    before, after = trial(with_gaps(checked), {}), trial(with_gaps(checked), values)
+    if not values or after.gain_over(before) <= 0 or after.coasts_worse_than(before, _COAST_MARGIN):
+        return Outcome({}, before, after, findings)
+    # Having passed the check, what was measured is measured again on the whole, which is more exact.
+    for group in _measured(arrivals, settings)[0]:
+        if group.keys() & values.keys():
+            values |= group
+    return Outcome(values, before, after, findings)
+
+
+def _measured(arrivals: Arrivals, settings: Settings) -> tuple[list[dict[str, float]], str, list[Finding]]:
+    """Groups of values that stand or fall together, the model that ran, and what the filter noticed."""
+    navigator = run(arrivals, settings)
+    records = navigator.fix_records()
+    if not records:
+        raise InputError("no fix in the recording could be used; `kf_nav replay` says why")
+    status = navigator.status(time_of(arrivals[-1]))
+    groups = [
+        measure.calibration(status, settings),
+        measure.sample_noise(arrivals, settings),
+        measure.fix_noise(arrivals, navigator, status, settings),
+    ]
+    return [_tidy(group) for group in groups], status.model, navigator.findings()
+
+
+def _tidy(values: dict[str, float]) -> dict[str, float]:
+    """Within each parameter's range, and to no more digits than mean something."""
+    tidy = {}
+    for name, value in values.items():
+        lowest, highest = PARAMETERS[name].limits or (value, value)
+        tidy[name] = float(f"{min(max(value, lowest), highest):.{5 if name == 'odometer_scale' else 3}g}")
+    return tidy
+
+
+def _one_timeline(arrivals: Arrivals) -> Arrivals:
+    """Up to where the fixes' clock goes back, as in a recording that loops."""
+    fixes = [index for index, arrival in enumerate(arrivals) if is_fix(arrival)]
+    for before, index in itertools.pairwise(fixes):
+        if time_of(arrivals[index]) < time_of(arrivals[before]) - 10 * SECOND:
+            return arrivals[: before + 1]
+    return arrivals
+
+
+def _split(arrivals: Arrivals) -> tuple[Arrivals, Arrivals]:
+    fixes = [index for index, arrival in enumerate(arrivals) if is_fix(arrival)]
+    seconds = (time_of(arrivals[fixes[-1]]) - time_of(arrivals[fixes[0]])) / SECOND if fixes else 0.0
+    if seconds < SHORTEST or len(fixes) < SHORTEST // 2:
+        raise InputError(
+            f"tuning needs at least {SHORTEST} s of fixes, and better several minutes with turns and stops; "
+            f"this recording has {len(fixes)} fixes over {seconds:.0f} s"
+        )
+    cut = fixes[round(_FIT_SHARE * len(fixes))]
+    return arrivals[:cut], arrivals[cut:]
