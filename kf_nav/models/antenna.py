@@ -29,7 +29,7 @@ class Trail(NamedTuple):
         return Trail(((dt, speed, yaw_rate), *self.steps[:kept]), length)
 
     def antenna(self, lever: complex, latency: float) -> tuple[complex, complex]:
-        """a(τ), and the antenna's velocity then, which is −da/dτ. The first and last steps extend as needed."""
+        """a(τ), and the antenna's velocity then, which is −da/dτ. The end steps extend as needed."""
         place, yaw = 0j, 0.0
         oldest = len(self.steps) - 1
         for index, (dt, speed, yaw_rate) in enumerate(self.steps):

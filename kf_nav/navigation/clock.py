@@ -32,7 +32,7 @@ class _Suspicion:
 
 
 class Clocks:
-    """Moves the stamps of an input with a steady offset onto the driver's clock. A lone wild stamp is dropped."""
+    """Moves an input with a steady offset onto the driver's clock. A lone wild stamp is dropped."""
 
     def __init__(self, context: Context) -> None:
         self._context = context

@@ -3,14 +3,17 @@
 MESSAGES = {
     "clock_offset": (
         "{source} is stamped {offset:.1f} s {direction} the clock that kf_nav runs on, so its messages are "
-        "timed by their arrival. Synchronise that sensor's clock; if its data really is that late, raise history."
+        "timed by their arrival. Synchronise that sensor's clock; if its data really is that late, raise "
+        "history."
     ),
     "clock_mismatch": (
         "{source} is stamped {offset:.0f} s {direction} the clock that kf_nav runs on: these are different "
-        "clocks. With a bag or a simulator, set use_sim_time to true and publish /clock; on a robot, set it to "
-        "false. Until then, messages are timed by their arrival."
+        "clocks. With a bag or a simulator, set use_sim_time to true and publish /clock; on a robot, set it "
+        "to false. Until then, messages are timed by their arrival."
     ),
-    "clock_restart": "Time went back by {seconds:.1f} s, as when a bag loops, so the filter has started afresh.",
+    "clock_restart": (
+        "Time went back by {seconds:.1f} s, as when a bag loops, so the filter has started afresh."
+    ),
     "zero_stamp": (
         "{source} has no stamps, so its messages are timed by their arrival. For the best accuracy, publish "
         "a stamped message with the time of measurement."
@@ -24,42 +27,43 @@ MESSAGES = {
         "probably lost its fix without saying so."
     ),
     "datum_moved": (
-        "The first fixes from {source} were {distance:.0f} m from those that followed, so the map's origin has "
-        "moved. Set datum to keep it in one place."
+        "The first fixes from {source} were {distance:.0f} m from those that followed, so the map's origin "
+        "has moved. Set datum to keep it in one place."
     ),
     "speed_unit": (
-        "The speed on {source} disagrees with the fixes by a factor of about {ratio:.2g}{unit}, and is not used "
-        "while it does. Give it in m/s, or set odometer_scale to {scale:.3g}."
+        "The speed on {source} disagrees with the fixes by a factor of about {ratio:.2g}{unit}, and is not "
+        "used while it does. Give it in m/s, or set odometer_scale to {scale:.3g}."
     ),
     "dead_encoder": (
-        "{source} reads no speed while the fixes move, so the fixes are followed. Check the encoder, and that "
-        "its driver fills in twist.linear.x."
+        "{source} reads no speed while the fixes move, so the fixes are followed. Check the encoder, and "
+        "that its driver fills in twist.linear.x."
     ),
     "yaw_rate_sign": (
         "The yaw rate on {source} turns the opposite way to the fixes, and is not used while it does. "
         "Counter-clockwise must be positive; for an IMU, check its mounting in tf or imu_rpy."
     ),
     "yaw_rate_unit": (
-        "The yaw rate on {source} is about 57 times what the fixes show, and is not used while it is. "
-        "Give it in rad/s, not deg/s."
+        "The yaw rate on {source} is about 57 times what the fixes show, and is not used while it is. Give "
+        "it in rad/s, not deg/s."
     ),
     "yaw_rate_unfilled": (
-        "The yaw rate on {source} stays at zero while the fixes turn, and is not used while it does. If that "
-        "sensor has one, have its driver fill it in."
+        "The yaw rate on {source} stays at zero while the fixes turn, and is not used while it does. If "
+        "that sensor has one, have its driver fill it in."
     ),
     "heading_wrong": (
-        "The heading on {source} is {degrees:.0f} degrees off the direction of travel, and is not used while "
-        "it is. Yaw must be 0 to the east and counter-clockwise; a constant error goes in heading_offset."
+        "The heading on {source} is {degrees:.0f} degrees off the direction of travel, and is not used "
+        "while it is. Yaw must be 0 to the east and counter-clockwise; a constant error goes in "
+        "heading_offset."
     ),
     "recovered": (
-        "The fixes from {source} kept contradicting the estimate, so the filter has started again from them. "
-        "If this is frequent, check the antenna's view of the sky, and the wheels for slip."
+        "The fixes from {source} kept contradicting the estimate, so the filter has started again from "
+        "them. If this is frequent, check the antenna's view of the sky, and the wheels for slip."
     ),
     "steady_state": (
         "filter_form steady_state does not apply here, so sqrt_qr is used from now on: {reason}."
     ),
     "numerical_restart": (
-        "The filter's arithmetic failed ({reason}), so it has started afresh. If filter_form is not sqrt_qr, "
-        "use that."
+        "The filter's arithmetic failed ({reason}), so it has started afresh. If filter_form is not "
+        "sqrt_qr, use that."
     ),
 }

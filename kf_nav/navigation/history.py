@@ -88,7 +88,7 @@ class History:
         self._next -= count
 
     def _save(self) -> None:
-        """Keep a copy after every step that a late measurement may follow, and one a second otherwise."""
+        """Keep a copy of each step that a late measurement may follow, and else one a second."""
         if self._reached - self._saved[-1][0] >= (
             SECOND // 20 if self._reached > self._settled + SECOND else SECOND
         ):

@@ -45,7 +45,7 @@ class Navigator:
         return self._datum.map
 
     def add(self, measurement: Measurement, received: int | None = None) -> None:
-        """Queue a measurement, or count why not. `received` is the driver's clock at its arrival, if known."""
+        """Queue a measurement, or count why not. `received` is the driver's clock at its arrival."""
         source, stamp = measurement.source, measurement.stamp
         tally = self._tallies.get(source) or self._tallies.setdefault(source, Tally())
         self._keep_time(stamp, received)

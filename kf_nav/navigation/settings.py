@@ -125,11 +125,15 @@ class Settings:
         0.99, "Share of sound fixes that get their full weight; 1 trusts all.", limits=(0.5, 1.0), live=True
     )
 
-    # Calibration: starting values, refined while driving
+    # Calibration: starting values, and how far the filter may expect to move them
     odometer_scale: float = declare(
         1.0, "Speed reading over true speed; 3.6 for km/h.", limits=(0.01, 1000.0)
     )
+    odometer_scale_sigma: float = declare(
+        0.05, "How far off odometer_scale may be, as a share of it.", limits=(1e-6, 0.5)
+    )
     gyro_bias: float = declare(0.0, "The gyro's reading at rest.", unit="rad/s", limits=(-1.0, 1.0))
+    gyro_bias_sigma: float = declare(0.005, "How far off gyro_bias may be.", unit="rad/s", limits=(1e-6, 1.0))
     fix_latency: float = declare(0.0, "How much older a fix is than its stamp.", unit="s", limits=(-1.0, 3.0))
     fix_latency_sigma: float = declare(
         0.5, "How far off fix_latency may be, at most; 0 stops it being learnt.", unit="s", limits=(0.0, 3.0)
@@ -166,9 +170,9 @@ class Settings:
             raise SettingsError("speed_update: textbook is the published pv filter; set model to pv or auto")
         if self.filter_form == "steady_state" and self.speed_update != "textbook":
             raise SettingsError(
-                "filter_form: steady_state needs a linear model with constant noise, and the default filter is "
-                "nonlinear and adapts its noise. It applies with speed_update: textbook, to evenly spaced fixes "
-                "with no speed input"
+                "filter_form: steady_state needs a linear model with constant noise, and the default filter "
+                "is nonlinear and adapts its noise. It applies with speed_update: textbook, to evenly spaced "
+                "fixes with no speed input"
             )
 
 

@@ -86,7 +86,7 @@ def _drive_route(scenario: Scenario, random: np.random.Generator) -> Table:
 
 
 def _plan(scenario: Scenario, random: np.random.Generator) -> list[tuple[float, float, float]]:
-    """Parts of (seconds, speed, curvature): bends and straights, a stop, reversing at every other stop."""
+    """Parts of (seconds, speed, curvature): bends, straights, stops, and reversing at every other."""
     cruise, easing = scenario.cruise_speed, _easing_time(scenario)
     plan = [] if scenario.starts_moving else [(4.0, 0.0, 0.0)]
     reverse = scenario.reverses

@@ -30,34 +30,40 @@ def run(options: argparse.Namespace) -> None:
     with open_recording(options.inputs, settings, dict(options.column), dict(options.unit)) as recording:
         check_output(options.output, [*recording.files, *filter(None, [options.config])])
         arrivals = list(recording)
-    with tqdm(desc="tuning", unit=" passes", disable=None, leave=False) as progress:
+    with tqdm(desc="tuning", unit=" trials", disable=None, leave=False) as progress:
         outcome = tune(arrivals, settings, progress.update)
     for finding in (*recording.findings(), *outcome.findings):
         print_finding(finding)
 
     names = [*(read_parameters(options.config) if options.config else ()), *given]
     own = {name: getattr(settings, name) for name in names if name in PARAMETERS}
-    verdict = _verdict(outcome, "given settings" if own else "defaults")
-    comments = {
-        name: f"{PARAMETERS[name].description} Tuned; it was {getattr(settings, name):g} {PARAMETERS[name].unit}".strip()
-        for name in outcome.values
-    }
-    heading = "\n".join(["Written by kf_nav tune.", *verdict])
-    write_text(options.output, format_parameters(own | outcome.values, heading, comments))
-    print(*verdict, sep="\n")
-    for name, value in outcome.values.items():
-        print(f"  {name:28}{getattr(settings, name):>10g}{value:>10g}  {PARAMETERS[name].unit}".rstrip())
-    print(f"wrote {options.output}")
-
-
-def _verdict(outcome: "Outcome", rival: str) -> list[str]:
-    before, after = outcome.before, outcome.after
-    lines = [
-        f"{'On the last third, not fitted':30}{'before':>10}{'after':>10}",
-        f"  {'log-likelihood per fix':28}{before.log_likelihood:10.3f}{after.log_likelihood:10.3f}  higher is better",
+    rival = "given settings" if own else "defaults"
+    verdict = f"The tuned settings beat the {rival}."
+    if not outcome.is_better:
+        verdict = f"Tuning could not beat the {rival}, so they are kept."
+    changes = [
+        _row(name, getattr(settings, name), value, PARAMETERS[name].unit)
+        for name, value in outcome.values.items()
     ]
-    if not math.isnan(before.gap_error):
-        lines.append(f"  {'error after 10 s of no fix':28}{before.gap_error:10.3f}{after.gap_error:10.3f}  m")
-    if outcome.values:
-        return [*lines, f"The tuned settings beat the {rival}."]
-    return [*lines, f"Tuning could not beat the {rival}, so they are kept."]
+    if changes:
+        changes.insert(0, "Changed:" if outcome.is_better else "Fitted, but not applied:")
+    lines = [*_figures(outcome), verdict, *changes]
+    values = own | outcome.values if outcome.is_better else own
+    write_text(options.output, format_parameters(values, "\n".join(["Written by kf_nav tune.", *lines])))
+    print(*lines, f"wrote {options.output}", sep="\n")
+
+
+def _figures(outcome: "Outcome") -> list[str]:
+    before, after = outcome.before, outcome.after
+    lines = [f"{'On the last third, not fitted:':32}{'before':>10}{'after':>10}"]
+    for label, unit, figures in (
+        ("log-likelihood per fix", "(higher is better)", (before.log_likelihood, after.log_likelihood)),
+        ("error after 10 s with no fix", "m", (before.gap_error, after.gap_error)),
+    ):
+        if not math.isnan(figures[0]):
+            lines.append(_row(label, round(figures[0], 4), round(figures[1], 4), unit))
+    return lines
+
+
+def _row(label: str, before: float, after: float, unit: str) -> str:
+    return f"  {label:30}{before:>10g}{after:>10g}  {unit}".rstrip()

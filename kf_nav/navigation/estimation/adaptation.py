@@ -25,6 +25,7 @@ _WHITE_MEMORY = 60.0  # s
 _LEAST_WHITE = 0.3  # of the drift between two fixes
 _MOTION_MEMORY = 100.0  # s, in which a motion level returns to its setting
 _MOTION_RELEASE = 0.3  # Manoeuvres come in bursts too, so their levels fall more slowly than they rise.
+_WANDER_ALONG = 0.2  # of the wander across the heading: an unknown turn also shortens the way made good
 _LEAST_LEVELS = Levels(slip=1.0, yaw_drift=1.0, wander=0.3, acceleration=0.005)
 _MOST_LEVEL = 1e4
 
@@ -43,10 +44,11 @@ class Circumstances(NamedTuple):
         slip, yaw_drift, wander, acceleration = self.noise
         square = horizon * horizon
         turning = self.speed * self.speed * square
+        wander = 0.0 if acceleration else wander * turning
         return (
             (slip, slip),
             (0.0, yaw_drift * turning),
-            (0.0, 0.0 if acceleration else wander * turning),
+            (_WANDER_ALONG * wander, wander),
             (acceleration * square, 0.0 if yaw_drift else acceleration * square),
         )
 
@@ -70,7 +72,7 @@ class FixNoise(Copyable):
         return max(1 - 1.2 * self._seen_white, 0.01)
 
     def motion_share(self, now: Circumstances) -> float:
-        """How much of a surprise that builds up within a second is due to the motion rather than the fixes."""
+        """How much of a surprise that builds up within a second is due to the motion, not the fixes."""
         motion = sum(max(pair) for pair in now.motion_power(max(now.dt, 1.0)))
         return motion / (motion + now.stated * (self.drift + self.white * now.dt))
 

@@ -1,4 +1,4 @@
-"""The updates by the optional inputs: a receiver's velocity, and a heading. Each returns its NIS per value."""
+"""The updates by a receiver's velocity and by a heading. Each returns its NIS per value."""
 
 import cmath
 import math

@@ -14,14 +14,16 @@ from kf_nav.navigation.settings import Settings
 
 HOUR = 3600.0
 
-# The name, sigma and correlation time of each kind of channel's scale error and bias.
-_SCALES = {
-    SPEED: ("odometer_scale", 0.05, 10 * HOUR),  # tyre wear, load, a wrong wheel radius
+# The name, sigma and correlation time of each kind of channel's scale error and bias. None is a sigma that
+# has a setting.
+_Error = tuple[str, float | None, float]
+_SCALES: dict[str, _Error] = {
+    SPEED: ("odometer_scale", None, 200 * HOUR),  # tyre wear, load, a wrong wheel radius
     GYRO: ("gyro_scale", 0.01, 10 * HOUR),
     WHEEL_YAW_RATE: ("wheel_yaw_rate_scale", 0.2, HOUR),  # skid steering, understeer
 }
-_BIASES = {
-    GYRO: ("gyro_bias", 0.005, 100 * HOUR),  # rad/s
+_BIASES: dict[str, _Error] = {
+    GYRO: ("gyro_bias", None, 100 * HOUR),
     WHEEL_YAW_RATE: ("wheel_curvature", 0.005, HOUR),  # rad/m
 }
 _WHEEL_YAW_DRIFT = 0.01  # rad/√m, from bumps and slip
@@ -142,11 +144,8 @@ def _calibrated(state: State, reading: Reading, speed: float, dt: float, setting
     elif kind == WHEEL_YAW_RATE:
         bias_gain = speed
         variance += (_WHEEL_YAW_DRIFT**2 * abs(speed) + (_WHEEL_TURN_DRIFT * value) ** 2) / dt
-    name, sigma, correlation_time = _SCALES[kind]
-    scale, bias = state.error_index((source, name), sigma, correlation_time), None
-    if kind in _BIASES:
-        name, sigma, correlation_time = _BIASES[kind]
-        bias = state.error_index((source, name), sigma, correlation_time)
+    scale = _index(state, source, _SCALES[kind], settings)
+    bias = _index(state, source, _BIASES[kind], settings) if kind in _BIASES else None
     mean = state.mean
     if abs(mean.item(scale)) > _WILDEST_SCALE:
         raise ArithmeticError(f"the scale of {source} has run away")
@@ -157,6 +156,13 @@ def _calibrated(state: State, reading: Reading, speed: float, dt: float, setting
     )  # Regressing on noise would bias the scale.
     gradient = ((scale, by_scale),) if bias is None else ((scale, by_scale), (bias, by_bias))
     return Rate(rate, variance, gradient, reading, gain, rate - gain * value)
+
+
+def _index(state: State, source: str, error: _Error, settings: Settings) -> int:
+    name, sigma, time = error
+    return state.indices.get((source, name)) or state.error_index(
+        (source, name), sigma or getattr(settings, name + "_sigma"), time
+    )
 
 
 def _row(state: State, gradient: tuple[tuple[int, float], ...]) -> np.ndarray:

@@ -13,8 +13,8 @@ _LONGEST_PERIOD = 2.0  # s
 class Channel(Copyable):
     """Integrates the samples by the trapezoid rule, holds the last one, and measures their noise.
 
-    White noise of variance σ² gives second differences of variance 6σ². Vibration, spikes and motion too quick
-    for the sample rate show there as well.
+    White noise of variance σ² gives second differences of variance 6σ². Vibration, spikes and motion too
+    quick for the sample rate show there as well.
     """
 
     def __init__(self, stamp: int, value: float) -> None:
@@ -36,7 +36,7 @@ class Channel(Copyable):
         return stamp - self.stamp > (0.5 + 2.5 * self.period) * SECOND
 
     def preview(self, start: int, end: int) -> tuple[float, float, float]:
-        """For an output within the open step: the mean so far, the latest sample, and the integral's variance."""
+        """Within the open step: the mean so far, the latest sample, and the integral's variance."""
         if not self.pending:
             return self.value, self.value, self._hold_variance(start, end)
         area, _, stamp, value, _ = self._fold(start)

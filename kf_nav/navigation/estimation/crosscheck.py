@@ -1,7 +1,7 @@
 """Checks each input against the fixes, apart from the filter, and sets aside those that are plainly wrong.
 
-The drive is cut into legs, each long enough for the fixes to give its length and direction. One odd leg proves
-nothing, since fixes jump. Several in a row that are off in the same way name a fault.
+The drive is cut into legs, each long enough for the fixes to give its length and direction. One odd leg
+proves nothing, since fixes jump. Several in a row that are off in the same way name a fault.
 """
 
 import cmath

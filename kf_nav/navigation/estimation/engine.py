@@ -58,7 +58,7 @@ class Engine(Copyable, ABC):
 
     @abstractmethod
     def estimate(self, stamp: int) -> Estimate | None:
-        """The estimate at a stamp up to which every measurement has been absorbed. It changes no later one."""
+        """The estimate at a stamp up to which all has been absorbed. It changes no later one."""
 
     @abstractmethod
     def finish(self, stamp: int) -> None:

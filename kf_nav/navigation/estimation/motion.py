@@ -18,7 +18,7 @@ LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then al
 _SKID = 0.05  # m/√s for each rad/s: the centre of a turn is not quite the base
 _STILL = 1e-7  # m²/s; keeps the covariance definite at rest
 _WALKING_PACE = 5.0  # m/s; below it, sideways acceleration no longer limits how fast a vehicle turns
-_FASTEST_WANDER = 1.0  # rad²/s
+_FASTEST_WANDER = 0.15  # rad²/s; any faster, and the direction is forgotten before a fix can show it
 
 
 class Vector(NamedTuple):
@@ -98,4 +98,4 @@ class Motion(Copyable, ABC):
 
     @abstractmethod
     def jolt(self, mean: Array, distance: float, seconds: float) -> list[list[float]]:
-        """A noise factor for an unforeseen manoeuvre that displaced the vehicle by `distance` on each axis."""
+        """A noise factor for an unforeseen manoeuvre that moved the vehicle by `distance` on each axis."""

@@ -73,7 +73,7 @@ class Odometry(Copyable):
             if settings.adapt_noise:
                 sample_variance = max(sample_variance, channel.noise)
                 scatter = max(scatter, roughness / (dt * dt))
-                variance = scatter if is_speed else variance + _LASTING_ROUGHNESS * scatter
+                variance = scatter if is_speed else variance + _LASTING_ROUGHNESS * (scatter - variance)
             # A speed without a sign turns its noise into an offset of about one sigma.
             margin = min(math.sqrt(sample_variance) * (1 + 2 * math.sqrt(channel.period)), CREEP)
             is_zero = abs(channel.smoothed) < margin and abs(value) < min(

@@ -1,4 +1,4 @@
-"""The state after a step, in plain floats and free of any model, ready to be carried on to an output stamp."""
+"""The state after a step, in plain floats and free of any model, to be carried on to an output stamp."""
 
 import cmath
 import math

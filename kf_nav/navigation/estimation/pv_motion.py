@@ -42,10 +42,10 @@ class PvMotion(Motion):
     ) -> None:
         mean = state.mean[:MOTION].copy()
         slip = math.sqrt(noise.slip + (speed.variance * dt if speed else 0.0))
-        yaw_density = noise.wander + noise.yaw_drift + (turn.variance * dt if turn else 0.0)
+        yaw_density = min(noise.wander + noise.yaw_drift + (turn.variance * dt if turn else 0.0), 2 / dt)
         is_scale_seen = False
         if speed:
-            along, across, stretch = self._follow(state, speed.value, yaw_density)
+            along, across, stretch = self._follow(state, speed.value, yaw_density, dt)
             is_scale_seen = abs(along) < _SCALE_SEEN * abs(across)
             if not is_scale_seen:
                 slip = math.hypot(slip, _UNSEEN_SCALE_SLIP * speed.value)
@@ -76,7 +76,9 @@ class PvMotion(Motion):
             jacobian[2:, index] += (-moved[3] * slope * dt, moved[2] * slope * dt)
         state.predict(moved, jacobian, noise_factor, dt)
 
-    def _follow(self, state: State, speed: float, yaw_density: float) -> tuple[complex, complex, float]:
+    def _follow(
+        self, state: State, speed: float, yaw_density: float, dt: float
+    ) -> tuple[complex, complex, float]:
         """Take up a new speed: the noise along and across the velocity, and the factor that stretches it."""
         direction, length, var_along, var_across = _spread(state)
         mean_square = length * length + var_along + var_across
@@ -86,6 +88,7 @@ class PvMotion(Motion):
         # Noise acts across the true direction, and so partly along the estimated one.
         density = (yaw_density + 1e-9) * speed * speed
         share = var_across / mean_square + 1e-6
+        share += (0.5 - share) * -math.expm1(-yaw_density * dt)  # as it will be halfway through the step
         return (
             direction * math.sqrt(density * share),
             1j * direction * math.sqrt(density * abs(1 - share)),

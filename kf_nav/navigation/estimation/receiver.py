@@ -1,4 +1,4 @@
-"""One source of fixes: its lasting error and its latency in the state, and the measurement that they enter."""
+"""One source of fixes: its lasting error and its latency, and the measurement that they enter."""
 
 import math
 from typing import NamedTuple
@@ -82,8 +82,8 @@ class Receiver(Copyable):
     def _lasting_ratio(self, fix: Fix, settings: Settings) -> float:
         """The lasting error's variance over the stated one.
 
-        It is as large as the drift implies, and at least all that white noise leaves of the stated variance:
-        an error that does not change cannot be seen, so there the receiver is believed.
+        It is as large as the drift implies, and at least all that white noise leaves of the stated
+        variance: an error that does not change cannot be seen, so there the receiver is believed.
         """
         unseen = self.noise.unseen
         if fix.covariance is None:
@@ -91,7 +91,7 @@ class Receiver(Copyable):
         return max(unseen, self.noise.drift * settings.fix_correlation_time / 2)
 
     def _resize_lasting_error(self, state: State, fix: Fix, settings: Settings) -> None:
-        """An error that has become smaller is scaled down. One that has become larger gains fresh variance."""
+        """An error that has shrunk is scaled down. One that has grown gains fresh variance."""
         ratio = _beyond_dead_band(self._lasting_ratio(fix, settings), self._ratio)
         held = (
             _beyond_dead_band(self.stated[0], self._held[0]),

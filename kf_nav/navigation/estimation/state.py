@@ -55,7 +55,7 @@ class State(Copyable):
     def predict(self, motion: Array, jacobian: Array, noise: Array, dt: float = 0.0) -> None:
         """Replace the motion states, and age the sensor errors by dt.
 
-        `jacobian` is that of the new motion states by the whole state, and `noise` a factor with four columns.
+        `jacobian` is that of the new motion states by the whole state. The factor `noise` has four columns.
         """
         size, rows = len(self.sigmas), len(noise)
         memory = np.exp(self._fading * dt)

@@ -100,7 +100,7 @@ class Track(Copyable):
             self.motion = to_pv(self.state, self.speed is not None)
 
     def restart(self, distance: float, is_misled: bool = False) -> None:
-        """Let go of the heading, and of a position that is off by `distance`. If misled, of the calibration too."""
+        """Let go of the heading, of a position that is `distance` off and, if misled, of calibration."""
         state = self.state
         motion = self.motion if isinstance(self.motion, PvMotion) else to_pv(state, self.speed is not None)
         motion.doubt_direction(state, _DIRECTION_KEPT)

@@ -41,14 +41,25 @@ def sample_noise(arrivals: Arrivals, settings: Settings) -> dict[str, float]:
 
 
 def calibration(status: Status, settings: Settings) -> dict[str, float]:
-    """What the filter has learnt, where that differs from the setting by more than its own sigma."""
-    learnt = {name: status.calibration.get(name) for name in ("odometer_scale", "gyro_bias", "fix_latency")}
-    return {
-        name: each.value
-        for name, each in learnt.items()
-        if each
-        and abs(each.value - getattr(settings, name)) > (2 if name == "fix_latency" else 1) * each.sigma
-    }
+    """What the filter has learnt well, with a margin for the next drive.
+
+    A gyro's bias changes each time that it is switched on, so its sigma is left as it is.
+    """
+    values, learnt = {}, status.calibration
+    if (
+        scale := learnt.get("odometer_scale")
+    ) and 2 * scale.sigma < scale.value * settings.odometer_scale_sigma:
+        values |= {
+            "odometer_scale": scale.value,
+            "odometer_scale_sigma": max(2 * scale.sigma / scale.value, 0.005),
+        }
+    if (bias := learnt.get("gyro_bias")) and 2 * bias.sigma < abs(bias.value - settings.gyro_bias):
+        values["gyro_bias"] = bias.value
+    if (latency := learnt.get("fix_latency")) and 2 * latency.sigma < settings.fix_latency_sigma:
+        if 2 * latency.sigma < abs(latency.value - settings.fix_latency):
+            values["fix_latency"] = latency.value
+        values["fix_latency_sigma"] = max(2 * latency.sigma, 0.02)
+    return values
 
 
 def fix_noise(
@@ -85,7 +96,7 @@ def fix_noise(
 
 
 def _fixes_of_main_receiver(arrivals: Arrivals, navigator: Navigator) -> list[Fix]:
-    """Those that state a covariance or those that do not, whichever are more, in time order and in the map."""
+    """In time order and in the map: those that state a covariance or those that do not, if more."""
     records, groups = navigator.fix_records(), defaultdict(list)
     if not records:
         return []

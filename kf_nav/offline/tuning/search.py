@@ -1,7 +1,7 @@
 """Fit on the first two thirds of a recording, and check on the rest."""
 
-import itertools
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 from kf_nav.navigation.measurements import SECOND
@@ -9,60 +9,72 @@ from kf_nav.navigation.results import Finding
 from kf_nav.navigation.settings import PARAMETERS, Settings
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.tuning import measure
-from kf_nav.offline.tuning.trial import Arrivals, Score, is_fix, run, score, time_of, with_gaps
+from kf_nav.offline.tuning.trial import (
+    Arrivals,
+    Score,
+    is_fix,
+    run,
+    score,
+    time_of,
+    with_fresh_starts,
+    with_gaps,
+)
 
 SHORTEST = 45  # s of fixes
 _FIT_SHARE = 2 / 3
 _SEARCHED = {"vehicle": ("yaw_drift", "position_drift"), "pv": ("acceleration_psd",)}
 _STRIDE = 3.0  # a searched level is multiplied or divided by this, at most twice
-_CLEAR_GAIN = 3.0  # log-likelihood
-_COAST_MARGIN = 0.05
+_CLEAR_GAIN = 0.01  # log-likelihood per fix
 
 
 class Outcome(NamedTuple):
-    values: dict[str, float]  # empty where the settings could not be beaten
+    values: dict[str, float]
+    is_better: bool
     before: Score  # on the part that was not fitted
     after: Score
     findings: list[Finding]
 
 
-def tune(arrivals: Arrivals, settings: Settings, on_pass: Callable[[], object] = lambda: None) -> Outcome:
-    """`on_pass` is called after each pass of the filter."""
+def tune(arrivals: Arrivals, settings: Settings, on_trial: Callable[[], object] = lambda: None) -> Outcome:
     arrivals = _one_timeline(arrivals)
     fitted, checked = _split(arrivals)
 
-    def trial(part: Arrivals, values: dict[str, float]) -> Score:
-        result = score(part, settings.updated(values))
-        on_pass()
-        return result
+    def trial(runs: list[Arrivals], values: dict[str, float]) -> Score:
+        on_trial()
+        return score(runs, settings.updated(values))
 
     groups, model, findings = _measured(fitted, settings)
-    gapped = with_gaps(fitted)
+    runs = [with_gaps(fitted)]
     values: dict[str, float] = {}
-    best = trial(gapped, values)
+    best = trial(runs, values)
     for group in filter(None, groups):  # What was measured stays unless it does clear harm.
-        candidate = trial(gapped, values | group)
-        if candidate.gain_over(best) > -_CLEAR_GAIN and not candidate.coasts_worse_than(best, _COAST_MARGIN):
+        candidate = trial(runs, values | group)
+        if not (_is_clearly_better(best, candidate) or candidate.coasts_worse_than(best)):
             values, best = values | group, candidate
     for name in _SEARCHED[model]:  # What is searched for must do clear good.
         for stride in (_STRIDE, 1 / _STRIDE):
             for _ in range(2):
                 group = _tidy({name: values.get(name, getattr(settings, name)) * stride})
-                candidate = trial(gapped, values | group)
-                if candidate.gain_over(best) < _CLEAR_GAIN or candidate.coasts_worse_than(best, 0.0):
+                candidate = trial(runs, values | group)
+                if not _is_clearly_better(candidate, best) or candidate.gap_error > best.gap_error:
                     break
                 values, best = values | group, candidate
             if name in values:
                 break
 
-    before, after = trial(with_gaps(checked), {}), trial(with_gaps(checked), values)
-    if not values or after.gain_over(before) <= 0 or after.coasts_worse_than(before, _COAST_MARGIN):
-        return Outcome({}, before, after, findings)
-    # Having passed the check, what was measured is measured again on the whole, which is more exact.
-    for group in _measured(arrivals, settings)[0]:
-        if group.keys() & values.keys():
-            values |= group
-    return Outcome(values, before, after, findings)
+    runs = [with_gaps(part) for part in with_fresh_starts(checked)]
+    before, after = trial(runs, {}), trial(runs, values)
+    is_better = after.gain_over(before)[0] > 0 and not after.coasts_worse_than(before)
+    # What was measured is measured again on the whole, which is more exact.
+    for first, again in zip(groups, _measured(arrivals, settings)[0], strict=True):
+        if first.keys() & values.keys():
+            values |= again
+    return Outcome(values, is_better, before, after, findings)
+
+
+def _is_clearly_better(one: Score, other: Score) -> bool:
+    gain, chance = one.gain_over(other)
+    return gain > chance + max(3.0, _CLEAR_GAIN * len(one.log_likelihoods))
 
 
 def _measured(arrivals: Arrivals, settings: Settings) -> tuple[list[dict[str, float]], str, list[Finding]]:
@@ -92,7 +104,7 @@ def _tidy(values: dict[str, float]) -> dict[str, float]:
 def _one_timeline(arrivals: Arrivals) -> Arrivals:
     """Up to where the fixes' clock goes back, as in a recording that loops."""
     fixes = [index for index, arrival in enumerate(arrivals) if is_fix(arrival)]
-    for before, index in itertools.pairwise(fixes):
+    for before, index in pairwise(fixes):
         if time_of(arrivals[index]) < time_of(arrivals[before]) - 10 * SECOND:
             return arrivals[: before + 1]
     return arrivals

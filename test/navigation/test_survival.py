@@ -1,0 +1,127 @@
+"""No sequence of messages makes the Navigator raise, or give a NaN or an indefinite covariance."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Gyro, Heading, Odometer, Unusable, Velocity
+from kf_nav.navigation.navigator import Navigator
+from kf_nav.navigation.settings import FILTER_FORMS, Settings
+
+NASTY = (
+    0.0,
+    -0.0,
+    -1.0,
+    1e-300,
+    5e-324,
+    1e-9,
+    999.0,
+    -999.0,
+    1e7,
+    1e12,
+    1.8e308,
+    math.inf,
+    -math.inf,
+    math.nan,
+)
+
+
+class Chaos:
+    """A plausible drive, in which each value and stamp is replaced by a nasty one with some probability."""
+
+    def __init__(self, seed):
+        self.random = random.Random(seed)
+        self.share = self.random.choice((0.003, 0.03, 0.3))
+        self.now = self.random.choice((0, 1_800_000_000 * SECOND))
+        self.east = 0.0
+
+    def is_struck(self):
+        return self.random.random() < self.share
+
+    def value(self, usual, sigma=0.0):
+        return self.random.choice(NASTY) if self.is_struck() else self.random.gauss(usual, sigma)
+
+    def tick(self):
+        step = self.random.choice((0, 1, 10**6, 10**7, 10**8, 2 * 10**8))
+        self.east += 2 * step / SECOND
+        if self.is_struck() and self.random.random() < 0.05:
+            step = self.random.choice((-SECOND // 2, -100 * SECOND, 30 * SECOND, 10**13, 10**17))
+        self.now = max(self.now + step, 0)
+
+    def measurement(self):
+        stamp, value = self.now, self.value
+        if self.is_struck():
+            stamp = self.random.choice(
+                (0, -5, 2**62, stamp - 3 * SECOND, stamp + SECOND // 2, stamp - 60 * SECOND)
+            )
+        source = self.random.choice("aab")
+        covariance, lever = (value(1.0), value(0.0), value(1.0)), (value(0.3), value(0.0))
+        return self.random.choice(
+            (
+                Fix(stamp, "fix" + source, value(self.east, 1), value(0, 1), covariance, lever),
+                GeoFix(
+                    stamp, "gps", value(0.001), value(self.east / 111319, 1e-5), value(0), covariance, lever
+                ),
+                Odometer(stamp, "odom" + source, value(2, 0.1), self.random.choice((None, value(0, 0.01)))),
+                Gyro(stamp, "imu" + source, value(0, 0.01)),
+                Velocity(stamp, "velocity", value(2, 0.1), value(0, 0.1), value(0.01), lever),
+                Heading(stamp, "compass", value(0, 0.1), value(0.01)),
+                Unusable(stamp, "gps", "no fix"),
+            )
+        )
+
+    def settings(self):
+        choose = self.random.choice
+        model, speed_update = choose(
+            (("auto", "robust"),) * 3 + (("pv", "robust"), ("vehicle", "robust"), ("pv", "textbook"))
+        )
+        return Settings(
+            model=model,
+            speed_update=speed_update,
+            filter_form=choose(
+                FILTER_FORMS[:1] * 5 + FILTER_FORMS[: None if speed_update == "textbook" else -1]
+            ),
+            propagation=choose(("auto", "auto", "discrete")),
+            outlier_probability=choose((0.99, 0.99, 1.0)),
+            datum=choose(((), (0.001, 0.0))),
+            history=1.0,
+        )
+
+
+def assert_sound(estimate):
+    assert np.isfinite(estimate[1:-1]).all(), estimate
+    assert min(estimate.var_east, estimate.var_north, estimate.var_yaw) > 0, estimate
+    assert min(estimate.var_speed, estimate.var_sideways, estimate.var_yaw_rate) > 0, estimate
+    assert abs(estimate.yaw) <= math.pi
+    pose = np.array(
+        [
+            [estimate.var_east, estimate.cov_east_north, estimate.cov_east_yaw],
+            [estimate.cov_east_north, estimate.var_north, estimate.cov_north_yaw],
+            [estimate.cov_east_yaw, estimate.cov_north_yaw, estimate.var_yaw],
+        ]
+    )
+    sigmas = np.sqrt(pose.diagonal())
+    assert np.linalg.eigvalsh(pose / sigmas / sigmas[:, None])[0] > 0, estimate
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(40))
+def test_arbitrary_messages(seed):
+    chaos = Chaos(seed)
+    navigator, has_clock, sound = Navigator(chaos.settings()), seed % 4 > 0, 0
+    for _ in range(500):
+        chaos.tick()
+        navigator.add(chaos.measurement(), chaos.now if has_clock else None)
+        if chaos.random.random() < 0.003:
+            navigator.set_pose(
+                chaos.now, 1e4, -3.0, 40.0, (chaos.value(1.0), chaos.value(0.0), 1.0), chaos.value(0.1)
+            )
+        if estimate := navigator.estimate(chaos.now):
+            assert estimate.stamp == chaos.now
+            assert_sound(estimate)
+            sound += 1
+    inputs = navigator.status(chaos.now).inputs.values()
+    assert sum(each.used + sum(each.dropped.values()) for each in inputs) == 500
+    assert sound > 100

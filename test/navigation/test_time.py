@@ -1,0 +1,157 @@
+"""Late, repeated and misplaced stamps, and clocks that jump."""
+
+import numpy as np
+import pytest
+from driving import run
+
+from kf_nav.navigation.clock import output_index, output_stamp
+from kf_nav.navigation.measurements import SECOND
+from kf_nav.navigation.navigator import Navigator
+from kf_nav.navigation.results import Mode
+from kf_nav.navigation.settings import Settings
+from kf_nav.offline.simulator import Scenario, simulate
+
+DRIVE = simulate(
+    Scenario(duration=60, fix_rate=10, speed_rate=20, gyro_rate=30, outage=5, signed_speed=False)
+)
+END, EPOCH = 60 * SECOND, 1_800_000_000 * SECOND
+
+
+def live(arrivals, **settings):
+    """Add (arrival, measurement) pairs as a node would, with an estimate every 50 ms of its clock."""
+    navigator, due = Navigator(Settings(datum=DRIVE.map.datum, **settings)), 0
+    for received, measurement in arrivals:
+        navigator.add(measurement, received)
+        if abs(received - due) >= SECOND // 20:
+            navigator.estimate(received)
+            due = received
+    return navigator
+
+
+def on_clock(start=EPOCH, stamp=lambda m: m.stamp + EPOCH):
+    return [(m.stamp + start, m._replace(stamp=stamp(m))) for m in DRIVE.measurements]
+
+
+def position(estimate):
+    return complex(estimate.east, estimate.north)
+
+
+@pytest.fixture(scope="module")
+def ordered():
+    return live(on_clock()).estimate(EPOCH + END)
+
+
+@pytest.mark.parametrize("speed_update", ["robust", "textbook"])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_order_of_arrival_changes_nothing(seed, speed_update):
+    random = np.random.default_rng(seed)
+    delays = {"fix": 2.0, "speed": 0.1, "gyro": 0.3}
+    late = [(at + round(random.uniform(0, delays[m.source]) * SECOND), m) for at, m in on_clock()]
+    navigator = live(sorted(late, key=lambda pair: pair[0]), speed_update=speed_update)
+    assert navigator.estimate(EPOCH + END) == live(on_clock(), speed_update=speed_update).estimate(
+        EPOCH + END
+    )
+    assert not any("too late" in each.dropped for each in navigator.status(EPOCH + END).inputs.values())
+
+
+def test_the_output_rate_changes_nothing():
+    assert run(DRIVE, period=0.01).estimates[::100] == run(DRIVE, period=1.0).estimates
+
+
+def test_an_estimate_depends_on_nothing_stamped_after_it():
+    expected = run(DRIVE).estimates[-6]
+    navigator = live([(m.stamp, m) for m in DRIVE.measurements])
+    assert navigator.estimate(expected.stamp) == expected
+
+
+def test_looking_far_ahead_changes_nothing(ordered):
+    navigator = Navigator(Settings(datum=DRIVE.map.datum))
+    for index, (received, measurement) in enumerate(on_clock()):
+        navigator.add(measurement, received)
+        if index % 500 == 0:
+            navigator.estimate(received + 100 * SECOND)
+    assert navigator.estimate(EPOCH + END) == ordered
+
+
+def test_repeats_stale_and_far_future_stamps_are_dropped_and_counted(ordered):
+    arrivals = []
+    for index, (received, m) in enumerate(on_clock()):
+        arrivals.append((received, m))
+        if m.source == "speed" and index % 50 < 3:
+            arrivals += [(received, m._replace(stamp=m.stamp + shift)) for shift in (0, -9 * SECOND, 2**60)]
+    navigator = live(arrivals)
+    assert navigator.estimate(EPOCH + END) == ordered
+    assert navigator.status(EPOCH + END).inputs["speed"].dropped.keys() == {
+        "repeated stamp", "too late", "stamp in the future"
+    }  # fmt: skip
+
+
+@pytest.mark.parametrize("source", ["fix", "gyro"])
+@pytest.mark.parametrize(("skew", "start"), [(3, 0), (-20, 0), (18, 30)], ids=["ahead", "behind", "switches"])
+def test_one_sensors_clock_is_named_and_starves_nothing(ordered, source, skew, start):
+    navigator = live(
+        on_clock(
+            stamp=lambda m: (
+                m.stamp + EPOCH + skew * SECOND * (m.source == source and m.stamp >= start * SECOND)
+            )
+        )
+    )
+    (finding,) = navigator.findings()
+    assert finding[:2] == ("clock_offset", source)
+    assert f"{abs(skew)}.0 s {'ahead' if skew > 0 else 'behind'}" in finding.message
+    assert not any(
+        each.dropped for name, each in navigator.status(EPOCH + END).inputs.items() if name != source
+    )
+    assert abs(position(navigator.estimate(EPOCH + END)) - position(ordered)) < 1.0
+
+
+def test_a_forgotten_use_sim_time_is_named_and_still_gives_a_track(ordered):
+    navigator = live(on_clock(stamp=lambda m: m.stamp + 5 * SECOND))
+    assert {(f.code, "use_sim_time" in f.message) for f in navigator.findings()} == {("clock_mismatch", True)}
+    assert abs(position(navigator.estimate(EPOCH + END)) - position(ordered)) < 1.0
+
+
+def test_zero_stamps_are_timed_by_arrival(ordered):
+    navigator = live(on_clock(stamp=lambda m: 0 if m.source == "speed" else m.stamp + EPOCH))
+    assert navigator.estimate(EPOCH + END) == ordered
+    assert [finding[:2] for finding in navigator.findings()] == [("zero_stamp", "speed")]
+
+
+def test_a_looping_bag_restarts_cleanly(ordered):
+    navigator = live(on_clock() * 2)
+    assert navigator.estimate(EPOCH + END) == ordered
+    assert [finding.code for finding in navigator.findings()] == ["clock_restart"]
+
+
+def test_without_a_clock_one_wild_stamp_changes_nothing_and_a_loop_restarts():
+    wild = DRIVE.measurements[1000]._replace(stamp=2**60)
+    navigator = Navigator(Settings(datum=DRIVE.map.datum))
+    for measurement in (*DRIVE.measurements[:1000], wild, *DRIVE.measurements[1000:]):
+        navigator.add(measurement)
+    assert navigator.estimate(END - SECOND // 2) == run(DRIVE).estimates[-1]
+    for measurement in DRIVE.measurements[:500]:
+        navigator.add(measurement)
+    assert "clock_restart" in {finding.code for finding in navigator.findings()}
+    assert navigator.estimate(DRIVE.measurements[499].stamp).var_east < 10
+
+
+@pytest.mark.parametrize("hours", [3, 24 * 365 * 10])
+def test_after_a_long_silence_or_a_jump_forwards_it_carries_on(ordered, hours):
+    later = EPOCH + hours * 3600 * SECOND
+    navigator = live(on_clock())
+    lost = navigator.estimate(later - SECOND)
+    assert lost.mode is Mode.DEAD_RECKONING
+    assert 1e4 < lost.var_east < np.inf
+    for received, measurement in on_clock(later, lambda m: m.stamp + later):
+        navigator.add(measurement, received)
+    assert abs(position(navigator.estimate(later + END)) - position(ordered)) < 3.0
+    assert not navigator.findings()
+
+
+@pytest.mark.parametrize("frequency", [30.0, 0.7, 1000.0])
+def test_output_stamps_are_exact_at_epoch_times(frequency):
+    first = output_index(EPOCH, frequency)
+    for index in range(first, first + 50):
+        stamp = output_stamp(index, frequency)
+        assert (output_index(stamp - 1, frequency), output_index(stamp, frequency)) == (index - 1, index)
+        assert output_stamp(index + 1, frequency) - stamp == pytest.approx(SECOND / frequency, abs=1)
