@@ -69,7 +69,9 @@ def test_the_husky_follows_its_fixes_and_replay_gives_the_same_track(robot, shar
         return np.array([stamp_of(each.header) for each in messages]) / SECOND, east + 1j * north
 
     (fix_times, raw), (times, track) = on_map([fix for _, fix in fixes]), on_map(robot.fixes)
-    assert np.sqrt(np.mean(np.abs(np.interp(fix_times, times, track) - raw) ** 2)) < 2.0
+    off_the_fixes = np.sqrt(np.mean(np.abs(track - np.interp(times, fix_times, raw)) ** 2))
+    print(f"{off_the_fixes:.2f} m RMS from the fixes")
+    assert off_the_fixes < 2.0
 
     # The inputs are not equal at a stamp that falls while a fix is on its way from the driver.
     stamps, apart = distances_from_replay(robot, path)
