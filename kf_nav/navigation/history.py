@@ -77,7 +77,7 @@ class History:
         return self._reached
 
     def forget(self, settled: int, oldest_estimate: int) -> None:
-        """No measurement will come before `settled`, and no estimate be asked for before `oldest_estimate`."""
+        """No measurement will come before `settled`, nor any request before `oldest_estimate`."""
         self._settled = settled
         if self._reached < oldest_estimate:
             self.run_to(oldest_estimate)

@@ -80,9 +80,8 @@ def _drive_route(scenario: Scenario, random: np.random.Generator) -> Table:
     yaw_rate = speed * _ease(curvatures[part], 1.5)
     yaw = random.uniform(-math.pi, math.pi) + cumulative_trapezoid(yaw_rate, t, initial=0)
     position = cumulative_trapezoid(speed * np.exp(1j * yaw), t, initial=0)
-    return {
-        "t": t, "east": position.real, "north": position.imag, "yaw": yaw, "speed": speed, "yaw_rate": yaw_rate
-    }  # fmt: skip
+    columns = t, position.real, position.imag, yaw, speed, yaw_rate
+    return dict(zip(("t", "east", "north", "yaw", "speed", "yaw_rate"), columns, strict=True))
 
 
 def _plan(scenario: Scenario, random: np.random.Generator) -> list[tuple[float, float, float]]:

@@ -17,16 +17,20 @@ _HORIZON = 5.0  # s, of the low-pass that shows drift
 _DRIFT_MEMORY = 10.0  # s
 _USUAL_MEMORY = 200.0  # s
 _USUAL_SHARE = 0.5  # Errors come in bursts, so a calm spell lowers the drift only to this share of the usual.
+_USUAL_LASTING = 1.0
+_WHITE_BLAME = 0.2  # of its share at the horizon, since white noise has a check of its own
 _CAUTION = 1.0  # on the power that is seen at the horizon
 _FASTEST_FALL = 3.0  # times the usual rate
 _STRONGEST = 4.0  # sigmas; no innovation counts for more
 _FIRST_WHITE = 0.3  # of the stated variance
 _WHITE_MEMORY = 60.0  # s
 _LEAST_WHITE = 0.3  # of the drift between two fixes
-_MOTION_MEMORY = 100.0  # s, in which a motion level returns to its setting
-_MOTION_RELEASE = 0.3  # Manoeuvres come in bursts too, so their levels fall more slowly than they rise.
 _WANDER_ALONG = 0.2  # of the wander across the heading: an unknown turn also shortens the way made good
-_LEAST_LEVELS = Levels(slip=1.0, yaw_drift=1.0, wander=0.3, acceleration=0.005)
+# For each motion level: its floor, how fast it falls beside how fast it rises, and the seconds in which it
+# returns to its setting. Slip and turns come in bursts, and a level near zero could no longer take any blame.
+_LEAST_LEVELS = Levels(slip=1.0, yaw_drift=1.0, wander=0.3, acceleration=0.002)
+_FALLS = Levels(slip=0.3, yaw_drift=0.3, wander=0.3, acceleration=1.0)
+_RETURNS = Levels(slip=100.0, yaw_drift=100.0, wander=100.0, acceleration=1000.0)
 _MOST_LEVEL = 1e4
 
 
@@ -71,13 +75,24 @@ class FixNoise(Copyable):
         """What white noise leaves of the stated variance, with a margin for the error of its estimate."""
         return max(1 - 1.2 * self._seen_white, 0.01)
 
+    @property
+    def is_new(self) -> bool:
+        return self._age < _DRIFT_MEMORY
+
+    @property
+    def lasting(self) -> float:
+        """The variance of a lasting error that drifts as this one does, now or usually."""
+        return max(self.drift, _USUAL_LASTING * self._usual_drift) * self._correlation_time / 2
+
     def motion_share(self, now: Circumstances) -> float:
         """How much of a surprise that builds up within a second is due to the motion, not the fixes."""
         motion = sum(max(pair) for pair in now.motion_power(max(now.dt, 1.0)))
         return motion / (motion + now.stated * (self.drift + self.white * now.dt))
 
-    def learn(self, innovation: complex, weight: float, now: Circumstances, levels: Levels) -> Levels:
-        """Take in a normalised innovation, along + i·across the heading. Returns the new motion levels."""
+    def learn(
+        self, innovation: complex, heading: complex, weight: float, now: Circumstances, levels: Levels
+    ) -> Levels:
+        """Take in a normalised innovation. Returns the new motion levels."""
         dt = now.dt
         self._age, self._count = self._age + dt, self._count + 1
         self._learn_white(_limited(innovation), now)
@@ -85,18 +100,21 @@ class FixNoise(Copyable):
         memory = math.exp(-dt / _HORIZON)
         slow = self._slow = _limited(memory * self._slow + math.sqrt(1 - memory**2) * innovation * weight)
         self._slow_power += (abs(slow) ** 2 / 2 - self._slow_power) * (1 - memory)
+        slow /= heading  # Only now: a heading that follows the noise would rectify it.
         powers = now.motion_power(_HORIZON)
-        own = now.stated * (self.drift + self.white / now.size * dt / _HORIZON**2)
+        own = now.stated * (self.drift + _WHITE_BLAME * self.white / now.size * dt / _HORIZON**2)
         gain = 0.5 * dt / (dt + min(_DRIFT_MEMORY, _HORIZON + self._age))
         along = gain * (_CAUTION * slow.real**2 - 1) / (own + sum(pair[0] for pair in powers))
         across = gain * (_CAUTION * slow.imag**2 - 1) / (own + sum(pair[1] for pair in powers))
 
         self._learn_drift(now.stated * self.drift * (along + across), now)
         self.white = max(self._seen_white, _LEAST_WHITE * self.drift * min(dt, 1.0))
-        keep, learnt = math.exp(-dt / _MOTION_MEMORY), []
-        for level, power, least in zip(levels, powers, _LEAST_LEVELS, strict=True):
+        learnt = []
+        for level, power, least, fall, seconds in zip(
+            levels, powers, _LEAST_LEVELS, _FALLS, _RETURNS, strict=True
+        ):
             change = power[0] * along + power[1] * across
-            level = level**keep * math.exp(change if change > 0 else change * _MOTION_RELEASE)
+            level *= math.exp((change if change > 0 else change * fall) - math.log(level) * dt / seconds)
             learnt.append(min(max(level, least), _MOST_LEVEL))
         return Levels._make(learnt)
 
@@ -116,9 +134,10 @@ class FixNoise(Copyable):
             # Power cannot fall below zero, so a level that is far too high shows as a factor instead.
             recent *= math.exp(change * min(max(-math.log(self._slow_power + 1e-9), 1.0), _FASTEST_FALL))
         lasting = recent * self._correlation_time / 2
-        if self._is_stated and lasting < 1 and 0.7 < self._seen_white < 1.5:
+        if self._is_stated and lasting < 1 and self._slow_power < 1 and 0.7 < self._seen_white < 1.5:
             # White noise alone explains the stated variance. It also drowns the drift, so go by that.
-            recent *= (self.unseen / lasting) ** (now.dt / (now.dt + _DRIFT_MEMORY))
+            pull = (self.unseen / lasting) ** (now.dt / (now.dt + _DRIFT_MEMORY))
+            recent, self._usual_drift = recent * pull, self._usual_drift * pull
         recent = self._recent_drift = min(max(recent, 1e-8), 1e6)
         weight = now.dt / (now.dt + min(_USUAL_MEMORY, 2 * _DRIFT_MEMORY + self._age))
         self._usual_drift *= (recent / self._usual_drift) ** weight

@@ -1,5 +1,6 @@
 """The update by a fix: compare, weigh, learn the noise, give way if need be, and correct."""
 
+import cmath
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -40,8 +41,8 @@ def apply_fix(track: Track, batch: Batch, hindsight: Mapping[str, FixNoise]) -> 
     speed = track.speed.value if track.speed else track.motion.speed(state.mean)
     now = Circumstances(dt, batch.size, (receiver.stated[0] + receiver.stated[2]) / 2, track.noise, speed)
     if settings.adapt_noise and dt and not hindsight and (weight > _SPIKE or track.doubt.run):
-        innovation = first.normalised(track.motion.heading(state.mean).value)
-        track.levels = receiver.noise.learn(innovation, weight, now, track.levels)
+        heading = cmath.rect(1.0, track.motion.yaw(state.mean)[0])
+        track.levels = receiver.noise.learn(first.normalised(heading), heading, weight, now, track.levels)
 
     if weight == 1:
         track.doubt.agree(fix.stamp)
@@ -65,7 +66,10 @@ def _gives_way(track: Track, receiver: Receiver, residual: complex, now: Circums
     """After an outlier: loosen the state if it, rather than the fix, is likely to be wrong."""
     seconds = (track.stamp - track.doubt.last_agreed) / SECOND
     if track.doubt.disagree(track.stamp, residual):
-        track.context.say("recovered", receiver.source)
+        if not (
+            receiver.noise.is_new and track.context.settings.adapt_noise
+        ):  # At first, it is the receiver's noise that is not known.
+            track.context.say("recovered", receiver.source)
         track.restart(abs(residual))
         return True
     # A manoeuvre that the sensors missed, if the vehicle could have got there and the fixes are the surer.

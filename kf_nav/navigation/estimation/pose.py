@@ -18,7 +18,8 @@ UNKNOWN_YAW_RATE = 1.0  # (rad/s)²
 NO_NOISE = Noise(0.0, 0.0, 0.0, 0.0)
 
 _VAGUE_YAW = 0.8**2  # Beyond this variance, a linearised yaw means nothing.
-_EXACT_STAMP_ODDS = 0.5  # Most drivers stamp a fix when it arrives.
+_EXACT_STAMP_ODDS = 1.0
+_LATE_NOT_EARLY = 0.9  # how far the prior of a latency leans to the late side
 
 
 class Pace(NamedTuple):
@@ -109,6 +110,7 @@ def favour_exact_stamps(
     for index, prior_sigma in latencies:
         latency, variance = mean.item(index), covariance.item(index, index)
         odds = _EXACT_STAMP_ODDS * prior_sigma / math.sqrt(variance) * math.exp(-0.5 * latency**2 / variance)
+        odds /= 1 + _LATE_NOT_EARLY * math.erf(latency / math.sqrt(2 * variance))
         chance = odds / (1 + odds)
         if chance > 1e-6:
             slope = covariance[index] / variance

@@ -19,7 +19,7 @@ import numpy as np
 from kf_nav.filters.factors import Array
 from kf_nav.models import pv
 from kf_nav.navigation.estimation.calibration import Rate
-from kf_nav.navigation.estimation.motion import Motion, Noise, Vector, variance_along
+from kf_nav.navigation.estimation.motion import ANY_SPEED, Motion, Noise, Vector, variance_along
 from kf_nav.navigation.estimation.state import MOTION, State
 
 _LEAST_SPEED = 1e-4  # m/s; a velocity this small moves nothing, but keeps its direction through a stop
@@ -36,6 +36,7 @@ class PvMotion(Motion):
 
     def __init__(self, measured_speed: float | None = None) -> None:
         self.measured_speed = measured_speed  # s of the last step
+        self._likely_speed = ANY_SPEED * math.sqrt(2)  # what stands in for it where there is none
 
     def predict(
         self, state: State, speed: Rate | None, turn: Rate | None, noise: Noise, dt: float, propagation: str
@@ -54,6 +55,8 @@ class PvMotion(Motion):
         else:
             along, across = math.sqrt(noise.acceleration) + 0j, 1j * math.sqrt(noise.acceleration)
             self.measured_speed, stretch, fading = None, 1.0, 1 / _COASTING_TIME
+            _, length, var_along, var_across = _spread(state)
+            self._likely_speed = max(math.sqrt(length * length + var_along + var_across), _STEERABLE)
         density = np.array(
             [
                 [slip, 0, 0, 0],
@@ -119,7 +122,7 @@ class PvMotion(Motion):
         return self.measured_speed or math.hypot(mean[2], mean[3])
 
     def heading(self, mean: Array) -> Vector:
-        speed = self.measured_speed or max(self.speed(mean), _STEERABLE)
+        speed = self.measured_speed or self._likely_speed
         return Vector(complex(mean[2], mean[3]) / speed, 1 / speed, 1j / speed)
 
     def velocity(self, mean: Array) -> Vector:

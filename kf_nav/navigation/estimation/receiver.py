@@ -31,12 +31,11 @@ class Comparison(NamedTuple):
     nis: float
     antenna_velocity: complex  # in the body frame
 
-    def normalised(self, heading: complex) -> complex:
-        """The residual along + i·across the heading, each part over its sigma."""
+    def normalised(self, unit: complex) -> complex:
+        """The residual, with its parts along and across the direction `unit` each over its sigma."""
         (ee, en), (_, nn) = self.spread.tolist()
-        unit = heading / abs(heading) if heading else 1 + 0j
-        along, residual = variance_along(unit, ee, en, nn), self.residual / unit
-        return complex(residual.real / math.sqrt(along), residual.imag / math.sqrt(ee + nn - along))
+        along, parts = variance_along(unit, ee, en, nn), self.residual / unit
+        return unit * complex(parts.real / math.sqrt(along), parts.imag / math.sqrt(ee + nn - along))
 
 
 class Receiver(Copyable):
@@ -46,7 +45,7 @@ class Receiver(Copyable):
         self.noise = noise.copy() if noise else FixNoise(time, fix.covariance is not None)
         self.period, self._count = 1.0, 0
         self.stated = stated_covariance(fix, settings)
-        self._ratio = self._lasting_ratio(fix, settings)
+        self._ratio = self._lasting_ratio(fix)
         self._held = (self.stated[0], self.stated[2])  # the stated variances that the state is scaled to
         self._index = state.error_index(
             (fix.source, "error_east"), math.sqrt(self._ratio * self._held[0]), time
@@ -60,6 +59,11 @@ class Receiver(Copyable):
         twin.noise = self.noise.copy()
         return twin
 
+    @property
+    def drift(self) -> float:
+        """The density of the noise that drives the lasting error, in m²/s."""
+        return self.noise.drift * (self.stated[0] + self.stated[2]) / 2
+
     def latency(self, state: State, settings: Settings) -> float:
         learnt = 0.0 if self.latency_index is None else state.mean.item(self.latency_index)
         return settings.fix_latency + learnt
@@ -72,14 +76,14 @@ class Receiver(Copyable):
             gap = min(gap, 3 * self.period, 30.0)
             self.period += (gap - self.period) * max(0.1, 1 / self._count)
         self.stamp, self.stated = fix.stamp, stated_covariance(fix, settings)
-        self._resize_lasting_error(state, fix, settings)
+        self._resize_lasting_error(state, fix)
         if self._count >= 3 and self.latency_index is None and settings.fix_latency_sigma:
             # A receiver is seldom much later than its own period.
             sigma = min(settings.fix_latency_sigma, max(self.period, 0.1))
             self.latency_index = state.error_index((self.source, "fix_latency"), sigma, 10 * HOUR)
         return gap
 
-    def _lasting_ratio(self, fix: Fix, settings: Settings) -> float:
+    def _lasting_ratio(self, fix: Fix) -> float:
         """The lasting error's variance over the stated one.
 
         It is as large as the drift implies, and at least all that white noise leaves of the stated
@@ -88,11 +92,11 @@ class Receiver(Copyable):
         unseen = self.noise.unseen
         if fix.covariance is None:
             unseen = min(unseen, self.noise.drift * _LONGEST_UNSTATED_ERROR / 2)
-        return max(unseen, self.noise.drift * settings.fix_correlation_time / 2)
+        return max(unseen, self.noise.lasting)
 
-    def _resize_lasting_error(self, state: State, fix: Fix, settings: Settings) -> None:
+    def _resize_lasting_error(self, state: State, fix: Fix) -> None:
         """An error that has shrunk is scaled down. One that has grown gains fresh variance."""
-        ratio = _beyond_dead_band(self._lasting_ratio(fix, settings), self._ratio)
+        ratio = _beyond_dead_band(self._lasting_ratio(fix), self._ratio)
         held = (
             _beyond_dead_band(self.stated[0], self._held[0]),
             _beyond_dead_band(self.stated[2], self._held[1]),
@@ -102,7 +106,7 @@ class Receiver(Copyable):
             for axis in (0, 1):
                 index, old, new = self._index + axis, self._ratio * self._held[axis], ratio * held[axis]
                 transition[index, index] = min(1.0, math.sqrt(new / old))
-                # What was there unnoticed has gone into the position, so the two share it with opposite signs.
+                # What was there unnoticed went into the position, so the two share it with opposite signs.
                 revealed = max(
                     0.0, min(_REVEALED_SHARE * (ratio - self._ratio) * self._held[axis], new - old)
                 )

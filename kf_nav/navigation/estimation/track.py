@@ -21,6 +21,7 @@ from kf_nav.navigation.measurements import SECOND, Placement
 
 _YAW_FOUND, _YAW_LOST = 0.2, 0.6  # rad: the sigmas at which the vehicle model takes over, and gives up
 _DIRECTION_KEPT = 0.3  # at a restart
+_TETHER, _TETHER_WITHOUT_YAW_RATE = 0.0, 1.0
 _RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
 
 
@@ -83,11 +84,27 @@ class Track(Copyable):
             turn.value if turn else 0.0,
         )
         self.noise = process_noise(settings, self.levels, forward, speed, turn)
-        self.motion.predict(state, speed, turn, self.noise, dt, settings.propagation)
+        noise = self.noise._replace(slip=self.noise.slip + self._tether())
+        self.motion.predict(state, speed, turn, noise, dt, settings.propagation)
         self.trail = self.trail.extended(dt, forward, yaw_rate)
         for receiver in self.receivers.values():
             receiver.known_heading *= cmath.rect(1.0, yaw_rate * dt)
         self.stamp = stamp
+
+    def _tether(self) -> float:
+        """Extra position noise while fixes come in, as a share of their drift.
+
+        Where the motion model is wrong, a lasting error that is free to drift takes the blame, and the
+        estimate strays further than the fixes do. This keeps a share of every surprise for the position.
+        """
+        if not self.speed or self.speed.is_at_rest:
+            return 0.0
+        drifts = [
+            each.drift
+            for each in self.receivers.values()
+            if self.stamp - each.stamp < 2 * each.period * SECOND
+        ]
+        return (_TETHER if self.turn else _TETHER_WITHOUT_YAW_RATE) * min(drifts, default=0.0)
 
     def _choose_model(self, var_yaw: float) -> None:
         """The vehicle model needs a heading to linearise about. The position-velocity model finds one."""
