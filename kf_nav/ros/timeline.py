@@ -28,15 +28,16 @@ class Timeline:
         self.now = 0  # ns; simulated time is 0 until it starts
         self.simulated = False
         self._node = node
+        self._clock: Any = node.get_clock()
         self._ticks: list[tuple[int, int]] = []  # system time and the node's, from the previous `now` on
         self._subscription: Subscription | None = None
+        self._follow(self._clock.ros_time_is_active)
         cleanup.callback(self._follow, False)
 
     def advance(self) -> bool:
         """Read the clock, and say whether it has changed."""
-        clock: Any = self._node.get_clock()
-        if clock.ros_time_is_active != self.simulated:
-            self._follow(clock.ros_time_is_active)
+        if self._clock.ros_time_is_active != self.simulated:
+            self._follow(not self.simulated)
         ticks = self._simulated_ticks(self._subscription) if self._subscription else [(time.time_ns(),) * 2]
         if not ticks or ticks[-1][1] == self.now:
             return False

@@ -108,7 +108,8 @@ class Robot:
         self.outputs = self.listen(Odometry, "odometry/filtered")
         self.fixes = self.listen(NavSatFix, "gps/filtered")
         publishers = [self.advertise(topic, kind, qos) for topic, kind in topics.items()]
-        publishers += [self._clock] if simulated else []
+        if simulated:  # One subscription is rclpy's own, which the node does not go by.
+            self.wait(lambda: self._clock.get_subscription_count() >= 2, "its subscription to /clock")
         self.wait(lambda: all(each.get_subscription_count() for each in publishers), "its subscriptions")
         self.state()
 
