@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from kf_nav.navigation.context import Context
 from kf_nav.navigation.measurements import SECOND
+from kf_nav.navigation.screening import Screened
 
 _AHEAD = SECOND  # How far a stamp may lead the clock: a simulated clock arrives later than the data.
 _STEADY = SECOND // 2  # An offset that holds within this, for this long, is a clock's and not a delay.
@@ -40,24 +41,28 @@ class Clocks:
         self._offsets: dict[str, int] = {}
         self._suspicions: dict[str, _Suspicion] = {}
 
-    def restamp(self, source: str, stamp: int, received: int) -> int | None:
+    def restamped(self, measurement: Screened, received: int) -> Screened | str:
+        """The measurement on the driver's clock, or the reason to drop it."""
+        stamp, source = measurement[0], measurement[1]
         offset = stamp - received
         if stamp == 0 and received > _AHEAD:
             self._context.say("zero_stamp", source)
-            return received
+            return measurement._replace(stamp=received)
+        is_in_bounds = -self._behind < offset <= _AHEAD
+        if is_in_bounds and not (self._offsets or self._suspicions):
+            return measurement
         known = self._offsets.get(source, 0)
-        if not -self._behind < offset - known <= _AHEAD or (known and abs(offset) < _STEADY):
-            if -self._behind < offset <= _AHEAD:
+        if not -self._behind < offset - known <= _AHEAD or abs(offset) < _STEADY:
+            if is_in_bounds:
                 known = self._offsets[source] = 0
             elif self._is_steady(source, offset, received):
                 # Inputs on one clock share its offset, which keeps their timing among themselves.
                 shared = (other for other in self._offsets.values() if abs(other - offset) < _STEADY)
                 known = self._offsets[source] = next(shared, offset)
             else:
-                return None
-        if self._suspicions:
-            self._suspicions.pop(source, None)
-        return stamp - known
+                return "too late" if offset < 0 else "stamp in the future"
+        self._suspicions.pop(source, None)
+        return measurement._replace(stamp=stamp - known) if known else measurement
 
     def _is_steady(self, source: str, offset: int, received: int) -> bool:
         suspicion = self._suspicions.get(source)

@@ -13,6 +13,7 @@ from kf_nav.navigation.results import Estimate
 # At equal stamps: the rates that lead up to a moment, then what is measured at it.
 _ORDER = {Odometer: 0, Gyro: 1, Placement: 2, Fix: 3, Heading: 4, Velocity: 5}
 _BEGINNING = -(2**63)
+_CLOSE_SAVES = SECOND // 20
 _FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
@@ -22,9 +23,7 @@ class History:
         self._queue: list[tuple[int, int, str, Input]] = []
         self._next = 0  # in the queue
         self._reached = _BEGINNING  # The engine has absorbed all up to and including this stamp.
-        self._saved: list[tuple[int, Engine]] = [
-            (_BEGINNING, engine.copy())
-        ]  # with the stamp that each reached
+        self._saved = [(_BEGINNING, engine.copy())]  # copies of the engine, by the stamp that they reached
         self._settled = _BEGINNING  # No measurement can still come before this stamp.
 
     def add(self, measurement: Input) -> bool:
@@ -57,19 +56,19 @@ class History:
     def run_to(self, stamp: int) -> None:
         if stamp < self._reached:
             self._rewind(stamp)
-        queue, index = self._queue, self._next
-        while index < len(queue) and queue[index][0] <= stamp:
-            next_stamp, _, _, measurement = queue[index]
-            if next_stamp > self._reached:
-                if self.engine.stamp != self._saved[-1][1].stamp:
-                    self._save()
-                self._reached = next_stamp
+        queue = self._queue
+        while self._next < len(queue) and (first := queue[self._next][0]) <= stamp:
+            # A copy of the engine is kept after each step that a late measurement may follow, else seldom.
+            spacing = _CLOSE_SAVES if first > self._settled + SECOND else SECOND
+            if first - self._saved[-1][0] > spacing and self.engine.stamp != self._saved[-1][1].stamp:
+                self._saved.append((self._reached, self.engine.copy()))
+            self._reached = min(first + spacing, stamp)
+            start, self._next = self._next, bisect_left(queue, (self._reached + 1,), self._next)
             try:
-                self.engine.absorb(measurement)
+                self.engine.absorb([entry[3] for entry in queue[start : self._next]])
             except _FAILURES as error:
                 self._fail(error)
-            index += 1
-        self._next, self._reached = index, max(stamp, self._reached)
+        self._reached = stamp
 
     def run_to_end(self) -> int:
         """Absorb everything, and return the stamp that this reaches."""
@@ -86,13 +85,6 @@ class History:
         count = bisect_left(self._queue, (self._saved[0][0] + 1,))
         del self._queue[:count]
         self._next -= count
-
-    def _save(self) -> None:
-        """Keep a copy of each step that a late measurement may follow, and else one a second."""
-        if self._reached - self._saved[-1][0] >= (
-            SECOND // 20 if self._reached > self._settled + SECOND else SECOND
-        ):
-            self._saved.append((self._reached, self.engine.copy()))
 
     def _rewind(self, stamp: int) -> None:
         while len(self._saved) > 1 and self._saved[-1][0] > stamp:

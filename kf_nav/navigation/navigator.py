@@ -1,6 +1,7 @@
 """The Navigator: the one engine behind the node and replay."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,13 +14,14 @@ from kf_nav.navigation.estimation.smoothing import resampled, smoothed_steps
 from kf_nav.navigation.estimation.textbook import Textbook
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.history import History
-from kf_nav.navigation.measurements import SECOND, Covariance, Fix, GeoFix, Measurement, Placement, Unusable
+from kf_nav.navigation.measurements import SECOND, Covariance, Fix, GeoFix, Measurement, Placement
 from kf_nav.navigation.parameter import SettingsError
 from kf_nav.navigation.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
 from kf_nav.navigation.settings import PARAMETERS, Settings
 from kf_nav.navigation.tally import Tally
 
+_FIXES = Fix, GeoFix
 _PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz sends
 
 
@@ -33,7 +35,7 @@ class Navigator:
         self._context = Context(settings or Settings(), record)
         self._datum = Datum(self._context)
         self._span = round(self._context.settings.history * SECOND)
-        self._tallies: dict[str, Tally] = {}
+        self._tallies: dict[str, Tally] = defaultdict(Tally)
         self.altitude = math.nan  # of the latest fix that had one
         self._now: int | None  # the present, which only a restart takes back
         self._last_stamp: int
@@ -46,31 +48,31 @@ class Navigator:
 
     def add(self, measurement: Measurement, received: int | None = None) -> None:
         """Queue a measurement, or count why not. `received` is the driver's clock at its arrival."""
-        source, stamp = measurement.source, measurement.stamp
-        tally = self._tallies.get(source) or self._tallies.setdefault(source, Tally())
-        self._keep_time(stamp, received)
-        tally.hear(stamp if received is None else received)
-        checked = measurement.reason if isinstance(measurement, Unusable) else screened(measurement)
+        stamp, source = measurement[0], measurement[1]
+        if received is None or received != self._now:
+            self._keep_time(stamp, received)
+        checked = screened(measurement)
+        if received is not None and not isinstance(checked, str):
+            checked = self._clocks.restamped(checked, received)
         if isinstance(checked, str):
-            return tally.drop(checked)
-        if received is not None:
-            restamped = self._clocks.restamp(source, stamp, received)
-            if restamped is None:
-                return tally.drop("too late" if stamp < received else "stamp in the future")
-            if restamped != stamp:
-                checked = checked._replace(stamp=restamped)
-        if self._now is not None and checked.stamp <= self._now - self._span:
-            return tally.drop("too late")
-        if isinstance(checked, (Fix, GeoFix)):
-            if checked.covariance is None and getattr(measurement, "covariance", None) is not None:
-                self._context.say("fix_covariance", source, sigma=self._context.settings.fix_sigma)
-            if isinstance(checked, GeoFix):
-                checked = self._project(checked)
-                if isinstance(checked, str):
-                    return tally.drop(checked)
-        return tally.use(checked.stamp) if self._history.add(checked) else tally.drop("repeated stamp")
+            return self._tallies[source].drop(checked)
+        if self._now is not None and checked[0] <= self._now - self._span:
+            return self._tallies[source].drop("too late")
+        if isinstance(checked, _FIXES):
+            checked = self._in_map(checked, measurement)
+            if isinstance(checked, str):
+                return self._tallies[source].drop(checked)
+        tally = self._tallies[source]
+        if not self._history.add(checked):
+            return tally.drop("repeated stamp")
+        tally.queued, tally.last_stamp = tally.queued + 1, checked[0]
+        return None
 
-    def _project(self, fix: GeoFix) -> Fix | str:
+    def _in_map(self, fix: Fix | GeoFix, as_sent: Measurement) -> Fix | str:
+        if fix.covariance is None and getattr(as_sent, "covariance", None) is not None:
+            self._context.say("fix_covariance", fix.source, sigma=self._context.settings.fix_sigma)
+        if isinstance(fix, Fix):
+            return fix
         before = self.map
         projected = self._datum.project(fix)
         if before is not None and self.map is not before:
@@ -98,6 +100,8 @@ class Navigator:
             if now - self._tidied > SECOND // 2:
                 self._history.forget(now - self._span, now - self._span - SECOND)
                 self._tidied = now
+                for tally in self._tallies.values():
+                    tally.mark(now)
             self._now = received
 
     def _restart_clock(self) -> None:
@@ -126,7 +130,7 @@ class Navigator:
 
     def drop(self, source: str, reason: str, count: int = 1) -> None:
         """Count messages that the driver shed or lost."""
-        self._tallies.setdefault(source, Tally()).drop(reason, count)
+        self._tallies[source].drop(reason, count)
 
     def reset(self) -> None:
         """Forget the estimate and all that was learnt. The datum and the counts stay."""

@@ -2,7 +2,17 @@
 
 import math
 
-from kf_nav.navigation.measurements import Covariance, Fix, GeoFix, Gyro, Heading, Odometer, Velocity
+from kf_nav.navigation.measurements import (
+    Covariance,
+    Fix,
+    GeoFix,
+    Gyro,
+    Heading,
+    Measurement,
+    Odometer,
+    Unusable,
+    Velocity,
+)
 
 # Wide enough for km/h and deg/s, which get a better message than "out of range".
 _FASTEST = 1000.0
@@ -14,7 +24,7 @@ _INVALID = "invalid value"
 Screened = Fix | GeoFix | Odometer | Gyro | Velocity | Heading
 
 
-def screened(measurement: Screened) -> Screened | str:
+def screened(measurement: Measurement) -> Screened | str:
     """The measurement, repaired where need be, or the reason to drop it. NaN fails every comparison here."""
     if isinstance(measurement, Gyro):
         return measurement if abs(measurement.yaw_rate) < _FASTEST else _INVALID
@@ -24,6 +34,8 @@ def screened(measurement: Screened) -> Screened | str:
         if measurement.yaw_rate is None or abs(measurement.yaw_rate) < _FASTEST:
             return measurement
         return measurement._replace(yaw_rate=None)
+    if isinstance(measurement, Unusable):
+        return measurement.reason
     if isinstance(measurement, Heading):
         return _with_usable_variance(measurement) if abs(measurement.yaw) < _FURTHEST else _INVALID
     if not abs(measurement.lever[0]) + abs(measurement.lever[1]) < _FASTEST:

@@ -11,35 +11,30 @@ _RATE_WINDOW = 2 * SECOND
 
 class Tally:
     def __init__(self) -> None:
-        self._used = 0
+        self.queued = 0
+        self.last_stamp: int | None = None
         self._dropped: Counter[str] = Counter()
-        self._last_stamp: int | None = None
-        self._rate = 0.0
-        self._window_start, self._window_count, self._heard = 0, -1, 0
-
-    def hear(self, time: int) -> None:
-        elapsed, self._heard = time - self._window_start, time
-        if self._window_count < 0 or elapsed < -_RATE_WINDOW:
-            self._window_start, self._window_count = time, 0
-        elif elapsed >= _RATE_WINDOW:
-            self._rate = (self._window_count + 1) * SECOND / elapsed
-            self._window_start, self._window_count = time, 0
-        else:
-            self._window_count += 1
-
-    def use(self, stamp: int) -> None:
-        self._used += 1
-        self._last_stamp = stamp
+        self._marks: list[tuple[int, int]] = []  # the clock, and how many messages had come by then
 
     def drop(self, reason: str, count: int = 1) -> None:
         self._dropped[reason] += count
 
+    def mark(self, now: int) -> None:
+        """Note the count so far, for the rate. A rate under 1 Hz takes its window from the messages."""
+        marks = [mark for mark in self._marks if mark[0] < now]
+        marks.append((now, self.queued + self._dropped.total()))
+        while len(marks) > 20 or (
+            len(marks) > 2 and now - marks[1][0] >= _RATE_WINDOW and marks[1][1] + 4 < marks[-1][1]
+        ):
+            del marks[0]
+        self._marks = marks
+
     def status(self, stamp: int, health: Health | None) -> InputStatus:
         nis, down_weighted, ignored = health or Health()
-        elapsed = self._heard - self._window_start
-        rate = self._rate or (self._window_count * SECOND / elapsed if elapsed > 0 else 0.0)
-        if (stamp - self._heard - _RATE_WINDOW) * rate > SECOND:
-            rate = 0.0
-        used = self._used - sum(count for _, count in ignored)
+        rate = 0.0
+        if len(self._marks) > 1 and stamp - self._marks[-1][0] < 2 * _RATE_WINDOW:
+            (start, before), (end, after) = self._marks[0], self._marks[-1]
+            rate = (after - before) * SECOND / (end - start)
+        used = self.queued - sum(count for _, count in ignored)
         dropped = dict(self._dropped + Counter(dict(ignored)))
-        return InputStatus(rate, self._last_stamp, used, dropped, down_weighted, nis)
+        return InputStatus(rate, self.last_stamp, used, dropped, down_weighted, nis)

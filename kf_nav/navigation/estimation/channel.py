@@ -17,15 +17,17 @@ class Channel(Copyable):
     quick for the sample rate show there as well.
     """
 
-    def __init__(self, stamp: int, value: float) -> None:
-        self.pending: list[tuple[int, float]] = []  # the samples of the open step
-        self.stamp, self.value = stamp, value  # of the last sample before those
-        self.period = 1.0  # s, between samples
+    def __init__(self) -> None:
+        self.pending: list[tuple[int, float]] = []  # samples that are not folded in yet
+        self.stamp, self.value = -(2**62), 0.0  # of the last sample that is
+        self.period = _LONGEST_PERIOD / 2  # s, between samples
         self.noise = 0.0  # the variance of a sample
-        self.smoothed = value
-        self.is_filled = value != 0.0
+        self.smoothed = 0.0
+        self.is_filled = False
         self._change = 0.0  # of the last sample from the one before
-        self._count = 0
+        self._total = 0  # samples
+        # Of the open step: twice the area, the squared second differences, and how many since when.
+        self._area, self._squares, self._count, self._since = 0.0, 0.0, 0, 0
 
     def copy(self) -> "Channel":
         twin = super().copy()
@@ -35,54 +37,55 @@ class Channel(Copyable):
     def is_silent(self, stamp: int) -> bool:
         return stamp - self.stamp > (0.5 + 2.5 * self.period) * SECOND
 
-    def preview(self, start: int, end: int) -> tuple[float, float, float]:
-        """Within the open step: the mean so far, the latest sample, and the integral's variance."""
-        if not self.pending:
-            return self.value, self.value, self._hold_variance(start, end)
-        area, _, stamp, value, _ = self._fold(start)
-        return (area + value * (end - stamp)) / (end - start), value, 0.0
+    def read(self, start: int, end: int) -> tuple[float, float]:
+        """The mean from the step's start to `end`, and the variance that holding a sample gives the integral.
+
+        The rate may have kept its slope meanwhile. Reading early or often changes no later result.
+        """
+        if self.pending:
+            self._fold(start)
+        if end == start:
+            return self.value, 0.0
+        late, early = end - self.stamp, start - self.stamp if start > self.stamp else 0
+        mean = (self._area / 2 + self.value * (late - early)) / (end - start)
+        return mean, (self._change / self.period) ** 2 * ((late / SECOND) ** 4 - (early / SECOND) ** 4) / 4
 
     def close(self, start: int, end: int) -> tuple[float, float]:
         """End a step. Returns its mean, and the variance that the samples' roughness gives the integral."""
-        count, area, roughness = len(self.pending), 0.0, 0.0
-        if count:
-            if self.is_silent(self.pending[0][0]):  # Nothing is known of the gap, so it is not bridged.
-                self.stamp, self.value, self._change = start, self.pending[0][1], 0.0
-                self.smoothed, self.period = self.value, min(2 * self.period, _LONGEST_PERIOD)
-            before = self.stamp
-            area, squares, self.stamp, self.value, self._change = self._fold(start)
-            self.is_filled = self.is_filled or bool(area or self.value)
-            self._learn(count, (self.stamp - before) / SECOND, squares / (6 * count))
-            roughness = squares / (6 * count)
-            self.pending = []
-        dt = (end - start) / SECOND
-        mean = (area + self.value * (end - max(self.stamp, start))) / (end - start)
+        mean, variance = self.read(start, end)
+        dt, roughness = (end - start) / SECOND, 0.0
+        if self._count:
+            roughness = self._squares / (6 * self._count)
+            self._learn(self._count, (self.stamp - self._since) / SECOND, roughness)
+        self._area, self._squares, self._count = 0.0, 0.0, 0
+        self.is_filled = self.is_filled or mean != 0
         self.smoothed += (mean - self.smoothed) * dt / (_SMOOTHING + dt)
-        return mean, max(self.noise, roughness) * self.period * dt + self._hold_variance(start, end)
+        return mean, variance + max(self.noise, roughness) * self.period * dt
 
-    def _fold(self, start: int) -> tuple[float, float, int, float, float]:
-        """The area from `start` to the last sample, the squared second differences, and that sample."""
-        time, last, change = self.stamp, self.value, self._change
-        area = squares = 0.0
+    def _fold(self, start: int) -> None:
+        pending, self.pending = self.pending, []
+        if self.stamp <= start and self.is_silent(pending[0][0]):  # Nothing is known of the time before.
+            self.stamp, self.value = pending.pop(0)
+            self.smoothed, self._change, self._area = self.value, 0.0, 2 * self.value * (self.stamp - start)
+            self.period = min(2 * self.period, _LONGEST_PERIOD) if self._total else self.period
+        time, last, change, area, squares = self.stamp, self.value, self._change, self._area, self._squares
+        if not self._count:
+            self._since = time
         if time < start:  # The part before `start` went into the last step, as a held value.
-            stamp, value = self.pending[0]
+            stamp, value = pending[0]
             area = -(2 * last + (value - last) * (start - time) / (stamp - time)) * (start - time)
-        for stamp, value in self.pending:
+        for stamp, value in pending:
             area += (value + last) * (stamp - time)
             bend = value - last - change
             squares += bend * bend
             time, last, change = stamp, value, value - last
-        return area / 2, squares, time, last, change
+        self.stamp, self.value, self._change, self._area, self._squares = time, last, change, area, squares
+        self._count += len(pending)
 
     def _learn(self, count: int, seconds: float, noise: float) -> None:
-        self._count += count
-        first = count / self._count  # An average of all samples, until there are enough to forget some.
+        self._total += count
+        first = count / self._total  # An average of all samples, until there are enough to forget some.
         self.period += (max(seconds / count, 1e-4) - self.period) * max(first, count / (count + 10))
         self.noise += (noise - self.noise) * max(
             first, seconds / (_NOISE_MEMORY + 10 * self.period + seconds)
         )
-
-    def _hold_variance(self, start: int, end: int) -> float:
-        """What holding the last sample adds to the integral's variance: the rate may have kept its slope."""
-        late, early = (end - self.stamp) / SECOND, max(start - self.stamp, 0) / SECOND
-        return (self._change / self.period) ** 2 * (late**4 - early**4) / 4

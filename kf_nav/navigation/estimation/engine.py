@@ -1,6 +1,7 @@
 """What the Navigator needs from a filter that takes measurements in time order."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from kf_nav.navigation.context import Context, Copyable
@@ -53,8 +54,8 @@ class Engine(Copyable, ABC):
         self._context = context
 
     @abstractmethod
-    def absorb(self, measurement: Input) -> None:
-        """Take in a measurement that is no older than any before it."""
+    def absorb(self, measurements: Sequence[Input]) -> None:
+        """Take in the next measurements, in time order."""
 
     @abstractmethod
     def estimate(self, stamp: int) -> Estimate | None:

@@ -33,6 +33,7 @@ def apply_fix(track: Track, batch: Batch, hindsight: Mapping[str, FixNoise]) -> 
     if receiver is None:
         receiver = track.receivers[fix.source] = Receiver(state, fix, settings, hindsight.get(fix.source))
     dt = receiver.hear(state, fix, settings)
+    track.fix_period = receiver.period
     first = comparison = receiver.compare(state, track.motion, track.trail, batch, settings)
 
     gate = -2 * math.log(1 - settings.outlier_probability) if settings.outlier_probability < 1 else math.inf

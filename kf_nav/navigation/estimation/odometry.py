@@ -1,12 +1,13 @@
 """All speed and yaw-rate inputs: what they read over a step, and whether the wheels stand still."""
 
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 from kf_nav.navigation.context import Context, Copyable
 from kf_nav.navigation.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE, Channel
 from kf_nav.navigation.estimation.state import Key
-from kf_nav.navigation.measurements import SECOND, Gyro, Odometer
+from kf_nav.navigation.measurements import SECOND
 
 CREEP = 0.1  # m/s; anything faster is surely motion
 _LASTING_ROUGHNESS = 0.15  # of a yaw rate's: most of it is vibration, which integrates to nothing
@@ -28,34 +29,24 @@ class Reading(NamedTuple):
 class Odometry(Copyable):
     def __init__(self, context: Context) -> None:
         self._context = context
-        self.channels: dict[Key, Channel] = {}
+        self.channels: dict[Key, Channel] = defaultdict(Channel)
         self._odometer_scale = context.settings.odometer_scale
         self._takes_yaw_rate = context.settings.model != "pv"
         self.has_sign = False  # whether a speed has ever been clearly negative
 
     def copy(self) -> "Odometry":
         twin = super().copy()
-        twin.channels = {key: channel.copy() for key, channel in self.channels.items()}
+        twin.channels = defaultdict(Channel, {key: channel.copy() for key, channel in self.channels.items()})
         return twin
 
-    def add(self, measurement: Odometer | Gyro) -> None:
-        if isinstance(measurement, Gyro):
-            stamp, source, yaw_rate = measurement
-            key = source, GYRO
-        else:
-            stamp, source, speed, wheel_yaw_rate = measurement
-            self._add((source, SPEED), stamp, speed / self._odometer_scale)
-            if wheel_yaw_rate is None:
-                return
-            key, yaw_rate = (source, WHEEL_YAW_RATE), wheel_yaw_rate
+    def add_gyro(self, stamp: int, source: str, yaw_rate: float) -> None:
         if self._takes_yaw_rate:
-            self._add(key, stamp, yaw_rate)
+            self.channels[source, GYRO].pending.append((stamp, yaw_rate))
 
-    def _add(self, key: Key, stamp: int, value: float) -> None:
-        try:
-            self.channels[key].pending.append((stamp, value))
-        except KeyError:
-            self.channels[key] = Channel(stamp, value)
+    def add_odometer(self, stamp: int, source: str, speed: float, yaw_rate: float | None) -> None:
+        self.channels[source, SPEED].pending.append((stamp, speed / self._odometer_scale))
+        if yaw_rate is not None and self._takes_yaw_rate:
+            self.channels[source, WHEEL_YAW_RATE].pending.append((stamp, yaw_rate))
 
     def is_in_use(self, key: Key) -> bool:
         """False for a yaw rate that has only ever been exactly zero, as when its driver never fills it in."""

@@ -4,6 +4,8 @@ Heading, scale and latency are mostly learnt at the start, before the noise is k
 were trusted too much, they would be wrong with confidence, and would stay so for minutes.
 """
 
+from collections.abc import Sequence
+
 from kf_nav.navigation.context import Context
 from kf_nav.navigation.estimation.engine import Engine, Input, View
 from kf_nav.navigation.estimation.tracker import Tracker
@@ -28,17 +30,21 @@ class Opening(Engine):
         twin._tracker, twin._since = self._tracker.copy(), self._since.copy()
         return twin
 
-    def absorb(self, measurement: Input) -> None:
-        if self._reviews and (self._before or isinstance(measurement, Fix)):
-            self._absorb_early(measurement)
+    def absorb(self, measurements: Sequence[Input]) -> None:
+        if not self._reviews:
+            self._tracker.absorb(measurements)
         else:
-            self._tracker.absorb(measurement)
+            for measurement in measurements:
+                if self._reviews and (self._before or isinstance(measurement, Fix)):
+                    self._absorb_early(measurement)
+                else:
+                    self._tracker.absorb((measurement,))
         self.stamp = self._tracker.stamp
 
     def _absorb_early(self, measurement: Input) -> None:
         before = self._before = self._before or self._tracker.copy()
         self._since.append(measurement)
-        self._tracker.absorb(measurement)
+        self._tracker.absorb((measurement,))
         age = (measurement.stamp - self._since[0].stamp) / SECOND
         if age >= self._reviews[0] and (isinstance(measurement, Fix) or age > 2 * self._reviews[-1]):
             again = before.copy()

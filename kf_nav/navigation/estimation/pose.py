@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +21,9 @@ _EXACT_STAMP_ODDS = 1.0
 _LATE_NOT_EARLY = 0.9  # how far the prior of a latency leans to the late side
 
 
-class Pace(NamedTuple):
-    """A speed or yaw rate since the last step."""
-
-    mean: float
-    latest: float
-    variance: float  # of the latest
-    drift: float  # the variance of its integral
+# A speed or yaw rate since the last step: its mean, its latest value, that value's variance, and the
+# variance of its integral. It is a plain tuple because two are made for every output.
+Pace = tuple[float, float, float, float]
 
 
 class Pose:
@@ -65,37 +60,44 @@ class Pose:
         self, stamp: int, speed: Pace | None, turn: Pace | None, mode: Mode, doubt: complex = 0j
     ) -> Estimate:
         """The estimate a moment later. `doubt` is a displacement whose square adds to the covariance."""
-        dt, noise = min((stamp - self.stamp) / SECOND, LONGEST_STEP), self.noise
-        turned = turn.mean * dt if turn else 0.0
-        half_turn = cmath.rect(1.0, turned / 2)
-        position = self.position + (self.heading * speed.mean if speed else self.velocity) * half_turn * dt
-        velocity = (self.heading * speed.latest if speed else self.velocity) * half_turn * half_turn
+        slip, yaw_drift, wander, acceleration = self.noise
+        dt = min((stamp - self.stamp) / SECOND, LONGEST_STEP)
+        mean_turn, yaw_rate, var_yaw_rate, turn_drift = turn or (0.0, 0.0, UNKNOWN_YAW_RATE, 0.0)
+        half_turn = cmath.rect(1.0, mean_turn * dt / 2)
+        if speed:
+            mean_speed, forward, var_speed, drift = speed
+            mean_velocity, velocity = self.heading * mean_speed, self.heading * forward
+        else:
+            forward, var_speed, drift = self.speed, self.var_along + acceleration * dt, 0.0
+            mean_velocity = velocity = self.velocity
+        position, velocity = self.position + mean_velocity * half_turn * dt, velocity * half_turn * half_turn
 
         (ee, en, eu, ev, ey), (_, nn, nu, nv, ny), (_, _, uu, uv, uy), (_, _, _, vv, vy), _ = self._covariance
-        yaw_density = noise.yaw_drift + noise.wander
-        growth = (noise.slip + (noise.acceleration + yaw_density * self.speed**2) * dt * dt / 3) * dt
-        growth += (speed.drift if speed else 0.0) + 1e-12 * (ee + nn + abs(doubt) ** 2)
-        var_yaw = min(self.var_yaw + yaw_density * dt + (turn.drift if turn else 0.0), UNKNOWN_YAW)
-        has_yaw = self.var_yaw < UNKNOWN_YAW and var_yaw < UNKNOWN_YAW
+        growth = drift + (slip + (acceleration + (yaw_drift + wander) * forward * forward) * dt * dt / 3) * dt
+        if doubt:
+            ee, en, nn = ee + doubt.real**2, en + doubt.real * doubt.imag, nn + doubt.imag**2
+        growth += 1e-12 * (ee + nn)  # keeps a long, thin ellipse definite through rounding
+        var_yaw = self.var_yaw + (yaw_drift + wander) * dt + turn_drift
+        has_yaw = var_yaw < UNKNOWN_YAW
         return Estimate(
             stamp,
             position.real,
             position.imag,
             velocity.real,
             velocity.imag,
-            math.remainder(self.yaw + turned, math.tau),
-            ee + dt * (2 * eu + dt * uu) + growth + doubt.real**2,
-            en + dt * (ev + nu + dt * uv) + doubt.real * doubt.imag,
-            nn + dt * (2 * nv + dt * vv) + growth + doubt.imag**2,
-            var_yaw,
+            math.remainder(self.yaw + mean_turn * dt, math.tau),
+            ee + dt * (2 * eu + dt * uu) + growth,
+            en + dt * (ev + nu + dt * uv),
+            nn + dt * (2 * nv + dt * vv) + growth,
+            var_yaw if has_yaw else UNKNOWN_YAW,
             ey + dt * uy if has_yaw else 0.0,
             ny + dt * vy if has_yaw else 0.0,
-            speed.latest if speed else self.speed,
-            speed.variance if speed else self.var_along + noise.acceleration * dt,
-            self.var_across + noise.acceleration * dt,
-            turn.latest if turn else 0.0,
-            turn.variance if turn else UNKNOWN_YAW_RATE,
-            Mode.FINDING_HEADING if mode is Mode.TRACKING and not has_yaw else mode,
+            forward,
+            var_speed,
+            self.var_across + acceleration * dt,
+            yaw_rate,
+            var_yaw_rate,
+            mode if has_yaw or mode is not Mode.TRACKING else Mode.FINDING_HEADING,
         )
 
 

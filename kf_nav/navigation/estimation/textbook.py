@@ -3,6 +3,8 @@
 It is here for comparison and teaching. At odometry rates its speed update makes it worse than the raw fixes.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from kf_nav.filters.belief import NotApplicable
@@ -40,7 +42,11 @@ class Textbook(Engine):
     def view(self) -> View:
         return View(self._state, "pv", self._ledger.health)
 
-    def absorb(self, measurement: Input) -> None:
+    def absorb(self, measurements: Sequence[Input]) -> None:
+        for measurement in measurements:
+            self._absorb(measurement)
+
+    def _absorb(self, measurement: Input) -> None:
         if isinstance(measurement, Placement) or (isinstance(measurement, Fix) and self._state is None):
             self._start(measurement)
         elif not isinstance(measurement, (Fix, Odometer, Velocity)):

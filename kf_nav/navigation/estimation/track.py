@@ -36,6 +36,7 @@ class Track(Copyable):
         self.motion: Motion = PvMotion()
         self.trail = Trail()
         self.receivers: dict[str, Receiver] = {}
+        self.fix_period = 1.0  # s, of the last receiver heard
         self.doubt = Doubt(stamp)
         self.levels = Levels()
         self.noise = Noise(

@@ -1,7 +1,7 @@
 """The default filter: when to take a step, and what happens in one."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from kf_nav.navigation.context import Context
 from kf_nav.navigation.estimation.adaptation import FixNoise
@@ -20,7 +20,7 @@ from kf_nav.navigation.estimation.track import Track
 from kf_nav.navigation.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
 from kf_nav.navigation.results import Estimate, Mode
 
-_STEP = 240_000_000  # ns; speeds and yaw rates are folded into steps this long, unless a fix comes first
+_STEP = 320_000_000  # ns; speeds and yaw rates are folded into steps this long, unless a fix comes first
 _HEADING_PERIOD = 90_000_000  # ns; a heading's errors last, so a faster rate adds nothing
 _HEADING_LIFE = 1.5 * SECOND
 _FROZEN_DISTANCE, _SURELY_FROZEN = 1.0, 30.0  # m
@@ -48,32 +48,35 @@ class Tracker(Engine):
         twin._intakes = {source: intake.copy() for source, intake in self._intakes.items()}
         return twin
 
-    def absorb(self, measurement: Input) -> None:
-        stamp = measurement.stamp
+    def absorb(self, measurements: Sequence[Input]) -> None:
         if self.stamp is None:
-            self.stamp = stamp
-        elif stamp - self.stamp >= _STEP and stamp > self._heard:
-            self._catch_up(stamp)
-        self._heard = stamp
-        if isinstance(measurement, (Gyro, Odometer)):
-            self._odometry.add(measurement)
-        elif isinstance(measurement, Fix):
-            self._absorb_fix(measurement)
-        elif isinstance(measurement, Heading):
-            self._absorb_heading(measurement)
-        elif isinstance(measurement, Velocity):
-            self._absorb_velocity(measurement)
-        else:
-            self._absorb_placement(measurement)
+            self.stamp = measurements[0].stamp
+        for measurement in measurements:
+            stamp = measurement.stamp
+            if stamp - self.stamp >= _STEP and stamp > self._heard:
+                self._catch_up(stamp)
+            self._heard = stamp
+            if type(measurement) is Gyro:
+                self._odometry.add_gyro(*measurement)
+            elif type(measurement) is Odometer:
+                self._odometry.add_odometer(*measurement)
+            elif isinstance(measurement, Fix):
+                self._absorb_fix(measurement)
+            elif isinstance(measurement, Heading):
+                self._absorb_heading(measurement)
+            elif isinstance(measurement, Velocity):
+                self._absorb_velocity(measurement)
+            elif isinstance(measurement, Placement):
+                self._absorb_placement(measurement)
 
-    def rerun(self, measurements: Iterable[Input], learnt: "Tracker") -> None:
-        """Absorb what `learnt` has, with the noise levels that it ended on."""
+    def rerun(self, measurements: Sequence[Input], learnt: "Tracker") -> None:
+        """Absorb what `learnt` has, from its first fix on, with the noise levels that it ended on."""
         assert learnt._track
         self._hindsight = {source: receiver.noise for source, receiver in learnt._track.receivers.items()}
-        for measurement in measurements:
-            self.absorb(measurement)
-            if self._track:
-                self._track.levels = learnt._track.levels
+        self.absorb(measurements[:1])
+        assert self._track
+        self._track.levels = learnt._track.levels
+        self.absorb(measurements[1:])
         self._hindsight = {}
 
     def _catch_up(self, stamp: int) -> None:
@@ -183,7 +186,9 @@ class Tracker(Engine):
         track = self._track
         speed, turn = self._pace(track.speed, track.stamp, stamp), self._pace(track.turn, track.stamp, stamp)
         doubt = track.doubt.displacement or self._reversal.displacement(track)
-        estimate = track.pose.at(stamp, speed, turn, self._mode(track, stamp), doubt)
+        estimate = track.pose.at(
+            stamp, speed, turn, mode_at(stamp, track.doubt.last_fix, track.fix_period), doubt
+        )
         if self._headings and (estimate.var_yaw == UNKNOWN_YAW or (track.motion.name == "pv" and not speed)):
             return self._with_measured_yaw(estimate)
         return estimate
@@ -192,9 +197,10 @@ class Tracker(Engine):
         """Carry a rate on from the last step, by the samples that have come since."""
         if rate is None:
             return None
-        mean, latest, drift = self._odometry.channels[rate.reading.key].preview(start, stamp)
-        gain, offset = rate.gain, rate.offset
-        return Pace(gain * mean + offset, gain * latest + offset, rate.reading.sample_variance, drift)
+        _, _, _, reading, gain, offset = rate
+        channel = self._odometry.channels[reading.key]
+        mean, drift = channel.read(start, stamp)
+        return gain * mean + offset, gain * channel.value + offset, reading.sample_variance, drift
 
     def _with_measured_yaw(self, estimate: Estimate) -> Estimate:
         """With no speed input, the position-velocity model has a course, but no place for a heading."""
@@ -219,15 +225,11 @@ class Tracker(Engine):
         track = self._track
         return View(track.state if track else None, track.motion.name if track else "pv", self._ledger.health)
 
-    def _mode(self, track: Track, stamp: int) -> Mode:
-        period = min([receiver.period for receiver in track.receivers.values()] or [1.0])
-        return mode_at(stamp, track.doubt.last_fix, period)
-
     def _mark(self, *tracks: Track | None) -> None:
         for track in filter(None, tracks):
             speed, turn = (
-                Pace(rate.value, rate.value, rate.reading.sample_variance, 0.0) if rate else None
+                (rate.value, rate.value, rate.reading.sample_variance, 0.0) if rate else None
                 for rate in (track.speed, track.turn)
             )
-            mode = self._mode(track, track.stamp)
+            mode = mode_at(track.stamp, track.doubt.last_fix, track.fix_period)
             track.state.note(Mark(track.stamp, track.motion.copy(), track.latencies, speed, turn, mode))

@@ -45,7 +45,8 @@ def calibration(status: Status, settings: Settings) -> dict[str, float]:
 
     A gyro's bias changes each time that it is switched on, so its sigma is left as it is.
     """
-    values, learnt = {}, status.calibration
+    values: dict[str, float] = {}
+    learnt = status.calibration
     if (
         scale := learnt.get("odometer_scale")
     ) and 2 * scale.sigma < scale.value * settings.odometer_scale_sigma:
