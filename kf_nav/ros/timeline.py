@@ -4,8 +4,9 @@ import struct
 import time
 from bisect import bisect_left
 from contextlib import ExitStack
-from typing import Any
+from typing import cast
 
+from rclpy.clock import ROSClock
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
@@ -28,7 +29,7 @@ class Timeline:
         self.now = 0  # ns; simulated time is 0 until it starts
         self.simulated = False
         self._node = node
-        self._clock: Any = node.get_clock()
+        self._clock = cast(ROSClock, node.get_clock())
         self._ticks: list[tuple[int, int]] = []  # system time and the node's, from the previous `now` on
         self._subscription: Subscription | None = None
         self._follow(self._clock.ros_time_is_active)
