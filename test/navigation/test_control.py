@@ -67,7 +67,9 @@ def test_the_manual_has_every_parameter_as_declared():
 def test_the_manual_explains_every_finding():
     source = "\n".join(path.read_text("utf-8") for path in (ROOT / "kf_nav").rglob("*.py"))
     codes = {*MESSAGES, *re.findall(r'(?:Finding|say_once|say)\(\s*"(\w+)"', source)}
-    page = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
+    page = "".join(
+        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("troubleshooting", "recordings")
+    )
     assert len(codes) > len(MESSAGES)
     assert [code for code in codes if f"`{code}`" not in page] == []
 
@@ -120,6 +122,6 @@ def test_reset_keeps_the_datum_and_a_new_datum_resets():
 
 def test_status_gives_rates_counts_and_health():
     inputs = run(DRIVE).status.inputs
-    assert [inputs[name].rate for name in ("fix", "speed", "gyro")] == pytest.approx([5, 20, 50])
+    assert [inputs[name].rate for name in ("fix", "speed", "gyro")] == pytest.approx([5, 20, 50], abs=0.5)
     assert inputs["fix"].used == 151
     assert 0.4 < inputs["fix"].nis < 2

@@ -13,10 +13,10 @@ from typing import NamedTuple
 from kf_nav.navigation.context import Copyable
 from kf_nav.navigation.estimation.motion import Levels, Noise
 
-_HORIZON = 5.0  # s, of the low-pass that shows drift
+_HORIZON = 7.0  # s, of the low-pass that shows drift
 _DRIFT_MEMORY = 10.0  # s
-_USUAL_MEMORY = 200.0  # s
-_USUAL_SHARE = 0.5  # Errors come in bursts, so a calm spell lowers the drift only to this share of the usual.
+_USUAL_MEMORY = 100.0  # s
+_USUAL_SHARE = 0.7  # Errors come in bursts, so a calm spell lowers the drift only to this share of the usual.
 _USUAL_LASTING = 1.0
 _WHITE_BLAME = 0.2  # of its share at the horizon, since white noise has a check of its own
 _CAUTION = 1.0  # on the power that is seen at the horizon
@@ -24,7 +24,7 @@ _FASTEST_FALL = 3.0  # times the usual rate
 _STRONGEST = 4.0  # sigmas; no innovation counts for more
 _FIRST_WHITE = 0.3  # of the stated variance
 _WHITE_MEMORY = 60.0  # s
-_LEAST_WHITE = 0.3  # of the drift between two fixes
+_LEAST_WHITE = 3.0  # of the drift between two fixes
 _WANDER_ALONG = 0.2  # of the wander across the heading: an unknown turn also shortens the way made good
 # For each motion level: its floor, how fast it falls beside how fast it rises, and the seconds in which it
 # returns to its setting. Slip and turns come in bursts, and a level near zero could no longer take any blame.

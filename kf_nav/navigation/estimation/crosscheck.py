@@ -20,6 +20,7 @@ HEADING = "heading"  # the kind, in the key of a heading input
 ESTIMATE: Key = ("", HEADING)  # The filter's own heading is checked like an input's.
 
 _LEGS = 4  # in a row, to name a fault
+_MISFIT_MEMORY = 0.9  # from one leg to the next
 _LEG_SIGMAS = 4.0
 _SHORTEST_LEG = (1.0, 1.5)  # m, s
 _LONGEST_LEG = 60.0  # s
@@ -42,6 +43,7 @@ class Crosscheck(Copyable):
         self._sums: dict[Key, complex] = {}
         self._turned: dict[Key, tuple[float, float]] = {}
         self._weight = 0.0
+        self._misfits: dict[Key, dict[str, float]] = {}
 
     def copy(self) -> "Crosscheck":
         twin = super().copy()
@@ -77,6 +79,10 @@ class Crosscheck(Copyable):
         turned = {key: (total / self._weight, angle) for key, (total, angle) in self._turned.items()}
         self._begin(fix, (*self._legs[1 - _LEGS :], Leg(chord, self._sums, turned)))
         known = self.faults
+        for before, after in pairwise(self._legs[-2:]):
+            for key in after.turned:
+                if key in before.turned:
+                    self._judge_turn(key, before, after)
         if len(self._legs) == _LEGS:
             self._judge()
         found = [key for key in self.faults if key not in known]
@@ -95,8 +101,8 @@ class Crosscheck(Copyable):
         if sharpest > 2.0:  # reversing, or fixes that jump to and fro
             return
         for key in legs[-1].turned:
-            if all(key in leg.turned for leg in legs):
-                self._judge_yaw_rate(key, bends)
+            if abs(sum(bends)) > 0.8 and all(leg.turned.get(key) == (0, 0) for leg in legs):
+                self._set(key, "yaw_rate_unfilled")
         for key in legs[-1].sums:
             if all(key in leg.sums for leg in legs):
                 if key[1] == HEADING:
@@ -119,22 +125,19 @@ class Crosscheck(Copyable):
         elif 0.75 < median(ratios) < 1.3:
             self._set(key, "")
 
-    def _judge_yaw_rate(self, key: Key, bends: list[float]) -> None:
+    def _judge_turn(self, key: Key, before: Leg, after: Leg) -> None:
         """See which of as it is, negated, in degrees or not there at all explains the bends of the fixes."""
-        angles = [leg.turned[key] for leg in self._legs]
-        turns = [before[1] - before[0] + after[0] for before, after in pairwise(angles)]
-        if abs(sum(bends)) < 0.5:
-            return
-        if not any(turns):
-            if abs(sum(bends)) > 0.8:
-                self._set(key, "yaw_rate_unfilled")
-            return
+        bend = cmath.phase(after.chord / before.chord)
+        turn = before.turned[key][1] - before.turned[key][0] + after.turned[key][0]
+        old = self._misfits.get(key, dict.fromkeys(_YAW_RATE_FAULTS, 0.0))
         misfits = {
-            code: sum((bend - factor * turn) ** 2 for bend, turn in zip(bends, turns, strict=True))
+            code: _MISFIT_MEMORY * old[code] + min((bend - factor * turn) ** 2, 1.0)
             for code, factor in _YAW_RATE_FAULTS.items()
         }
+        self._misfits = {**self._misfits, key: misfits}
         best = min(misfits, key=lambda code: misfits[code])
-        if misfits[best] < (0.05 if best else 0.3) * misfits["yaw_rate_unfilled"]:
+        present = misfits[self.faults.get(key, "")]
+        if misfits[best] < min(present - 1.0, present / 3, misfits["yaw_rate_unfilled"] - 0.3):
             self._set(key, best)
 
     def _judge_heading(self, key: Key) -> None:

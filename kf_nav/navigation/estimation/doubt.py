@@ -5,7 +5,8 @@ import math
 from kf_nav.navigation.context import Copyable
 from kf_nav.navigation.measurements import SECOND
 
-_LEAST_PATIENCE, _MOST_PATIENCE = 2.0, 15.0  # s
+_LEAST_PATIENCE = 2.0  # s
+_MOST_PATIENCE = 15.0
 _LEAST_RUN = 3  # fixes
 
 

@@ -34,7 +34,8 @@ def apply_fix(track: Track, batch: Batch, hindsight: Mapping[str, FixNoise]) -> 
         receiver = track.receivers[fix.source] = Receiver(state, fix, settings, hindsight.get(fix.source))
     dt = receiver.hear(state, fix, settings)
     track.fix_period = receiver.period
-    first = comparison = receiver.compare(state, track.motion, track.trail, batch, settings)
+    speed_sigma = math.sqrt(track.speed.variance) if track.speed else 0.0
+    first = comparison = receiver.compare(state, track.motion, track.trail, batch, speed_sigma, settings)
 
     gate = -2 * math.log(1 - settings.outlier_probability) if settings.outlier_probability < 1 else math.inf
     weight = 1.0 if first.nis <= gate else gate / first.nis
@@ -48,7 +49,10 @@ def apply_fix(track: Track, batch: Batch, hindsight: Mapping[str, FixNoise]) -> 
     if weight == 1:
         track.doubt.agree(fix.stamp)
     elif _gives_way(track, receiver, first.residual, now):
-        comparison, weight = receiver.compare(state, track.motion, track.trail, batch, settings), 1.0
+        comparison, weight = (
+            receiver.compare(state, track.motion, track.trail, batch, speed_sigma, settings),
+            1.0,
+        )
 
     residual = np.array((comparison.residual.real, comparison.residual.imag))
     state.update(residual, comparison.jacobian, widened_noise(comparison.noise, comparison.spread, weight))

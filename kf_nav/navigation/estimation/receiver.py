@@ -52,7 +52,7 @@ class Receiver(Copyable):
         )
         state.error_index((fix.source, "error_north"), math.sqrt(self._ratio * self._held[1]), time)
         self.latency_index: int | None = None
-        self.known_heading = 0j  # see keep_latency_hidden
+        self.known_heading = self._known_velocity = 0j  # see keep_latency_hidden
 
     def copy(self) -> "Receiver":
         twin = super().copy()
@@ -118,7 +118,7 @@ class Receiver(Copyable):
         state.set_error_model(slice(self._index, self._index + 2), sigmas, 2 * ratio / self.noise.drift)
 
     def compare(
-        self, state: State, motion: Motion, trail: Trail, batch: Batch, settings: Settings
+        self, state: State, motion: Motion, trail: Trail, batch: Batch, speed_sigma: float, settings: Settings
     ) -> Comparison:
         """z = p + u·a(τ) + b, as in models/antenna.py."""
         mean, index, fix = state.mean, self._index, batch.fix
@@ -129,7 +129,12 @@ class Receiver(Copyable):
         columns[:4] = 1, 1j, heading.by_third * antenna, heading.by_fourth * antenna
         columns[index], columns[index + 1] = 1, 1j
         if self.latency_index is not None:
-            columns[self.latency_index] = -self.known_heading * velocity
+            # A Jacobian that followed the speed's noise would make that noise look like latency.
+            if abs(self.known_heading * velocity - self._known_velocity) > 4 * speed_sigma + 0.01 * abs(
+                velocity
+            ):
+                self._known_velocity = self.known_heading * velocity
+            columns[self.latency_index] = -self._known_velocity
         jacobian = np.array((columns.real, columns.imag))
 
         (ee, en, nn), white = self.stated, self.noise.white / batch.size
@@ -152,7 +157,7 @@ class Receiver(Copyable):
             transition = identity(len(state.mean)).copy()
             transition[:2, self.latency_index] = change.real, change.imag
             state.transform(state.mean, transition, transition[:0])
-            self.known_heading = heading
+            self.known_heading, self._known_velocity = heading, self._known_velocity + change
 
 
 def _beyond_dead_band(new: float, old: float) -> float:

@@ -19,9 +19,11 @@ from kf_nav.navigation.estimation.state import MOTION, State, covariance_factor
 from kf_nav.navigation.estimation.vehicle_motion import VehicleMotion, to_pv, to_vehicle
 from kf_nav.navigation.measurements import SECOND, Placement
 
-_YAW_FOUND, _YAW_LOST = 0.2, 0.6  # rad: the sigmas at which the vehicle model takes over, and gives up
+_YAW_FOUND = 0.2  # rad: the sigma at which the vehicle model takes over
+_YAW_LOST = 0.6  # and at which it gives up
 _DIRECTION_KEPT = 0.3  # at a restart
-_TETHER, _TETHER_WITHOUT_YAW_RATE = 0.0, 1.0
+_TETHER = 0.1
+_TETHER_WITHOUT_YAW_RATE = 1.0
 _RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
 
 
