@@ -108,7 +108,7 @@ class Settings:
     fix_sigma: float = _noise(3.0, "m", 1000.0, "Error per axis of a fix that states none.")
     fix_sigma_scale: float = _noise(1.0, "", 1000.0, "Multiplies the sigma that a fix states.")
     fix_correlation_time: float = declare(
-        50.0, "How long a fix's error lasts.", unit="s", limits=(1.0, 3600.0), live=True
+        60.0, "How long a fix's error lasts.", unit="s", limits=(1.0, 3600.0), live=True
     )
     speed_sigma: float = _noise(0.02, "m/s", 100.0, "Noise of one speed sample.")
     gyro_sigma: float = _noise(0.002, "rad/s", 10.0, "Noise of one gyro sample.")
@@ -117,7 +117,7 @@ class Settings:
     )
     velocity_sigma: float = _noise(0.2, "m/s", 100.0, "Error per axis of a velocity that states none.")
     heading_sigma: float = _noise(0.1, "rad", 10.0, "Error of a heading that states none.")
-    position_drift: float = _noise(0.03, "m/√m", 10.0, "Position error from slip, after one metre.")
+    position_drift: float = _noise(0.05, "m/√m", 10.0, "Position error from slip, after one metre.")
     yaw_drift: float = _noise(0.002, "rad/√s", 10.0, "Yaw error beyond the sensor's noise, after one second.")
     acceleration_psd: float = _noise(4.0, "m²/s³", 1000.0, "Spectral density of unmeasured acceleration.")
     adapt_noise: bool = declare(True, "Let noise levels follow what the innovations show.", live=True)
@@ -133,7 +133,7 @@ class Settings:
         0.03, "How far off odometer_scale may be, as a share of it.", limits=(1e-6, 0.5)
     )
     gyro_bias: float = declare(0.0, "The gyro's reading at rest.", unit="rad/s", limits=(-1.0, 1.0))
-    gyro_bias_sigma: float = declare(0.003, "How far off gyro_bias may be.", unit="rad/s", limits=(1e-6, 1.0))
+    gyro_bias_sigma: float = declare(0.005, "How far off gyro_bias may be.", unit="rad/s", limits=(1e-6, 1.0))
     fix_latency: float = declare(0.0, "How much older a fix is than its stamp.", unit="s", limits=(-1.0, 3.0))
     fix_latency_sigma: float = declare(
         0.5, "How far off fix_latency may be, at most; 0 stops it being learnt.", unit="s", limits=(0.0, 3.0)

@@ -23,7 +23,7 @@ from kf_nav.ros.sensors import TYPES, as_message
 from kf_nav.ros.stopping import StopSignal
 
 START = 1000 * SECOND  # To ROS, a time of zero means no time yet.
-SCENARIO = Scenario(wheel_yaw_rate_sigma=0.03)
+SCENARIO = Scenario(duration=300.0, wheel_yaw_rate_sigma=0.03)
 
 
 class Track:
@@ -38,7 +38,7 @@ class Track:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rate", type=playback_rate, default=8.0, help="times real time")
+    parser.add_argument("--rate", type=playback_rate, default=12.0, help="times real time")
     parser.add_argument("--plot", type=Path, default=Path("build/demo.png"))
     parser.add_argument("--node-running", action="store_true", help="do not start a node")
     arguments = parser.parse_args()

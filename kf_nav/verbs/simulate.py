@@ -10,7 +10,7 @@ LONGEST = 86400.0  # s
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, type=Path, metavar="FOLDER")
-    parser.add_argument("--duration", type=float, default=120.0, metavar="S", help="in seconds; 120")
+    parser.add_argument("--duration", type=float, default=300.0, metavar="S", help="in seconds; 300")
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="the same seed gives the same drive; 0"
     )

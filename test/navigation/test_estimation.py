@@ -158,7 +158,9 @@ def test_the_vehicle_model_can_be_forced_without_a_yaw_rate():
 @pytest.mark.parametrize("model", ["vehicle", "pv"])
 def test_discrete_and_hybrid_propagation_agree(model):
     drive = simulate(BASE)
-    discrete, hybrid = (run(drive, model=model, propagation=name) for name in ("discrete", "hybrid"))
+    discrete, hybrid = (
+        run(drive, model=model, propagation=name, adapt_noise=False) for name in ("discrete", "hybrid")
+    )
     assert 0 < np.abs(discrete.position - hybrid.position).max() < (0.05 if model == "vehicle" else 1e-3)
 
 

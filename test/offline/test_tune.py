@@ -11,7 +11,7 @@ from kf_nav.offline.logs.drive import write_drive
 from kf_nav.offline.simulator import Scenario, simulate
 from kf_nav.offline.tuning.search import tune
 
-BASE = Scenario(duration=600, fix_rate=2, speed_rate=10, gyro_rate=20)
+BASE = Scenario(duration=600, cruise_speed=8, fix_rate=2, speed_rate=10, gyro_rate=20)
 SCENARIOS = {
     "stated accuracy": BASE,
     "late, unstated accuracy": replace(
@@ -67,7 +67,7 @@ def test_what_does_not_hold_on_the_part_left_out_is_not_applied(tmp_path, capsys
 
 def test_with_fixes_alone_it_fits_the_acceleration():
     drive = simulate(replace(BASE, duration=300, cruise_speed=0.5, fix_sigma=0.05, speed_rate=0, gyro_rate=0))
-    outcome = tune([(measurement, None) for measurement in drive.measurements], Settings())
+    outcome = tune([(measurement, None) for measurement in drive.measurements], Settings(adapt_noise=False))
     assert outcome.is_better
     assert outcome.values.keys() == {"acceleration_psd"}
     assert outcome.values["acceleration_psd"] < Settings().acceleration_psd

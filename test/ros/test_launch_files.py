@@ -40,7 +40,7 @@ def generate_test_description(name):
             "params_file": f"{SHARE}/config/nav2_diff_drive.yaml",
         },
         "bag": {"bag": str(bag), "rate": "5"},
-        "demo": {"rate": "8", "plot": str(plot)},
+        "demo": {"rate": "15", "plot": str(plot)},
     }
     source = PythonLaunchDescriptionSource(f"{SHARE}/launch/{name}.launch.py")
     include = IncludeLaunchDescription(source, launch_arguments=arguments[name].items())

@@ -14,13 +14,12 @@ from kf_nav.navigation.context import Copyable
 from kf_nav.navigation.estimation.motion import Levels, Noise
 
 _HORIZON = 7.0  # s, of the low-pass that shows drift
-_DRIFT_MEMORY = 10.0  # s
-_USUAL_MEMORY = 100.0  # s
-_USUAL_SHARE = 0.7  # Errors come in bursts, so a calm spell lowers the drift only to this share of the usual.
-_USUAL_LASTING = 1.0
+_DRIFT_MEMORY = 15.0  # s
+_USUAL_MEMORY = 100.0  # s; errors come in bursts, so a calm spell lowers the drift only this slowly
 _WHITE_BLAME = 0.2  # of its share at the horizon, since white noise has a check of its own
-_CAUTION = 1.0  # on the power that is seen at the horizon
-_FASTEST_FALL = 3.0  # times the usual rate
+_SUSPICION = 10.0  # Receivers often overstate their accuracy, so their drift is never blamed less than this.
+_CLEAR_EXCESS = 1.6  # power
+_FASTEST_FALL = 5.0  # times the usual rate
 _STRONGEST = 4.0  # sigmas; no innovation counts for more
 _FIRST_WHITE = 0.3  # of the stated variance
 _WHITE_MEMORY = 60.0  # s
@@ -68,21 +67,25 @@ class FixNoise(Copyable):
         self._age, self._count = 0.0, 0
         self._last = 0j
         self._slow = 0j  # the low-passed innovation, scaled to unit variance
-        self._slow_power = 1.0  # its recent mean
+        self._slow_power = self._mean_power = 1.0  # its mean square, lately and over longer
 
     @property
     def unseen(self) -> float:
         """What white noise leaves of the stated variance, with a margin for the error of its estimate."""
-        return max(1 - 1.2 * self._seen_white, 0.01)
+        return max(1 - 1.3 * self._seen_white, 0.005)
 
     @property
     def is_new(self) -> bool:
-        return self._age < _DRIFT_MEMORY
+        return self._age < _HORIZON
 
     @property
     def lasting(self) -> float:
-        """The variance of a lasting error that drifts as this one does, now or usually."""
-        return max(self.drift, _USUAL_LASTING * self._usual_drift) * self._correlation_time / 2
+        """The variance of a lasting error that drifts as this one does.
+
+        Errors last from half to twice the usual time, so a stated variance stands until the drift doubles it.
+        """
+        variance = self.drift * self._correlation_time / 2
+        return max(min(variance, 1.0), variance - 1) if self._is_stated else variance
 
     def motion_share(self, now: Circumstances) -> float:
         """How much of a surprise that builds up within a second is due to the motion, not the fixes."""
@@ -100,14 +103,16 @@ class FixNoise(Copyable):
         memory = math.exp(-dt / _HORIZON)
         slow = self._slow = _limited(memory * self._slow + math.sqrt(1 - memory**2) * innovation * weight)
         self._slow_power += (abs(slow) ** 2 / 2 - self._slow_power) * (1 - memory)
+        self._mean_power += (self._slow_power - self._mean_power) * dt / (dt + 2 * _HORIZON)
         slow /= heading  # Only now: a heading that follows the noise would rectify it.
         powers = now.motion_power(_HORIZON)
-        own = now.stated * (self.drift + _WHITE_BLAME * self.white / now.size * dt / _HORIZON**2)
+        drift = max(self.drift, _SUSPICION / self._correlation_time)
+        own = now.stated * (drift + _WHITE_BLAME * self.white / now.size * dt / _HORIZON**2)
         gain = 0.5 * dt / (dt + min(_DRIFT_MEMORY, _HORIZON + self._age))
-        along = gain * (_CAUTION * slow.real**2 - 1) / (own + sum(pair[0] for pair in powers))
-        across = gain * (_CAUTION * slow.imag**2 - 1) / (own + sum(pair[1] for pair in powers))
+        along = gain * (slow.real**2 - 1) / (own + sum(pair[0] for pair in powers))
+        across = gain * (slow.imag**2 - 1) / (own + sum(pair[1] for pair in powers))
 
-        self._learn_drift(now.stated * self.drift * (along + across), now)
+        self._learn_drift(now.stated * drift * (along + across), now)
         self.white = max(self._seen_white, _LEAST_WHITE * self.drift * min(dt, 1.0))
         learnt = []
         for level, power, least, fall, seconds in zip(
@@ -134,14 +139,19 @@ class FixNoise(Copyable):
             # Power cannot fall below zero, so a level that is far too high shows as a factor instead.
             recent *= math.exp(change * min(max(-math.log(self._slow_power + 1e-9), 1.0), _FASTEST_FALL))
         lasting = recent * self._correlation_time / 2
-        if self._is_stated and lasting < 1 and self._slow_power < 1 and 0.7 < self._seen_white < 1.5:
-            # White noise alone explains the stated variance. It also drowns the drift, so go by that.
-            pull = (self.unseen / lasting) ** (now.dt / (now.dt + _DRIFT_MEMORY))
-            recent, self._usual_drift = recent * pull, self._usual_drift * pull
+        is_all_white = self._is_stated and self._age > _HORIZON and 0.7 < self._seen_white < 1.5
+        if is_all_white and lasting < 1:
+            # White noise alone explains the stated variance. It also drowns a small drift, so there is taken
+            # to be none, until the innovations show that the receiver states only its white noise.
+            if self._mean_power < 1:
+                pull = (self.unseen / lasting) ** (now.dt / (now.dt + _HORIZON))
+                recent, self._usual_drift = recent * pull, self._usual_drift * pull
+            elif self._mean_power > _CLEAR_EXCESS:
+                recent = self._usual_drift = 2 / self._correlation_time
         recent = self._recent_drift = min(max(recent, 1e-8), 1e6)
         weight = now.dt / (now.dt + min(_USUAL_MEMORY, 2 * _DRIFT_MEMORY + self._age))
         self._usual_drift *= (recent / self._usual_drift) ** weight
-        self.drift = max(recent, _USUAL_SHARE * self._usual_drift)
+        self.drift = max(recent, self._usual_drift)
 
 
 def _limited(innovation: complex) -> complex:

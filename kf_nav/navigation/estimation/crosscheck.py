@@ -43,6 +43,7 @@ class Crosscheck(Copyable):
         self._sums: dict[Key, complex] = {}
         self._turned: dict[Key, tuple[float, float]] = {}
         self._weight = 0.0
+        self._right_units: frozenset[Key] = frozenset()
         self._misfits: dict[Key, dict[str, float]] = {}
 
     def copy(self) -> "Crosscheck":
@@ -115,7 +116,7 @@ class Crosscheck(Copyable):
         ratio = sum(abs(leg.sums[key]) for leg in self._legs) / sum(abs(leg.chord) for leg in self._legs)
         if max(ratios) < 0.15:
             self._set(key, "dead_encoder")
-        elif max(ratios) < 1.4 * min(ratios) and not 0.6 < ratio < 1.6:
+        elif max(ratios) < 1.4 * min(ratios) and not 0.6 < ratio < 1.6 and key not in self._right_units:
             nearest = min(_UNITS, key=lambda factor: abs(math.log(ratio / factor)))
             is_unit = abs(math.log(ratio / nearest)) < 0.12
             ratio, unit = (nearest, f", as if in {_UNITS[nearest]}") if is_unit else (ratio, "")
@@ -123,6 +124,7 @@ class Crosscheck(Copyable):
                 key, "speed_unit", ratio=ratio, unit=unit, scale=ratio * self._context.settings.odometer_scale
             )
         elif 0.75 < median(ratios) < 1.3:
+            self._right_units |= {key}  # A unit does not change, so later it is the fixes that are wrong.
             self._set(key, "")
 
     def _judge_turn(self, key: Key, before: Leg, after: Leg) -> None:

@@ -25,13 +25,14 @@ class Doubt(Copyable):
         self._earned = min(self._earned + min((stamp - self.last_agreed) / SECOND, 1.0) / 2, _MOST_PATIENCE)
         self.last_agreed, self.run, self.displacement = stamp, 0, 0j
 
-    def disagree(self, stamp: int, residual: complex) -> bool:
-        """Count an outlier. Returns whether patience has run out."""
+    def disagree(self, stamp: int, residual: complex, can_coast: bool) -> bool:
+        """Count an outlier. Returns whether patience has run out, which is sooner without full odometry."""
         self._pass_time(stamp)
         if not self.run:
             self._run_start = stamp
         self.run += 1
-        spent = (stamp - self._run_start) / SECOND / max(self._earned, _LEAST_PATIENCE)
+        patience = max(self._earned if can_coast else self._earned / 3, _LEAST_PATIENCE)
+        spent = (stamp - self._run_start) / SECOND / patience
         self.displacement = residual * min(spent, 1.0) * math.sqrt(0.5)
         return spent >= 1 and self.run >= _LEAST_RUN
 

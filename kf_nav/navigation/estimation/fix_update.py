@@ -70,7 +70,7 @@ def apply_fix(track: Track, batch: Batch, hindsight: Mapping[str, FixNoise]) -> 
 def _gives_way(track: Track, receiver: Receiver, residual: complex, now: Circumstances) -> bool:
     """After an outlier: loosen the state if it, rather than the fix, is likely to be wrong."""
     seconds = (track.stamp - track.doubt.last_agreed) / SECOND
-    if track.doubt.disagree(track.stamp, residual):
+    if track.doubt.disagree(track.stamp, residual, bool(track.speed and track.turn)):
         if not (
             receiver.noise.is_new and track.context.settings.adapt_noise
         ):  # At first, it is the receiver's noise that is not known.

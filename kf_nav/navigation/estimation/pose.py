@@ -113,11 +113,15 @@ def favour_exact_stamps(
         latency, variance = mean.item(index), covariance.item(index, index)
         odds = _EXACT_STAMP_ODDS * prior_sigma / math.sqrt(variance) * math.exp(-0.5 * latency**2 / variance)
         odds /= 1 + _LATE_NOT_EARLY * math.erf(latency / math.sqrt(2 * variance))
-        chance = odds / (1 + odds)
-        if chance > 1e-6:
+        if odds > 1e-6:
             slope = covariance[index] / variance
-            mean = mean - slope * (chance * latency)
-            covariance = covariance + slope[:, None] * (
-                slope * (chance * ((1 - chance) * latency**2 - variance))
+            # A correction that is less certain than the position itself waits for stronger evidence.
+            reach = (slope.item(0) ** 2 + slope.item(1) ** 2) * variance
+            caution = (1 + reach / max(covariance.item(0, 0) + covariance.item(1, 1) - reach, 1e-9)) ** 2
+            chance, undone = odds / (1 + odds), caution * odds / (1 + caution * odds)
+            error = (chance * (1 - chance) + (undone - chance) ** 2) * latency**2 - chance * variance
+            mean, covariance = (
+                mean - slope * (undone * latency),
+                covariance + slope[:, None] * (slope * error),
             )
     return mean, covariance

@@ -16,7 +16,7 @@ from kf_nav.navigation.estimation.state import State
 from kf_nav.navigation.measurements import SECOND, Fix
 from kf_nav.navigation.settings import Settings
 
-_LONGEST_UNSTATED_ERROR = 300.0  # s; where no accuracy is stated, an error that never changes is not assumed
+_LONGEST_UNSTATED_ERROR = 600.0  # s; where no accuracy is stated, an error that never changes is not assumed
 _REVEALED_SHARE = 0.3  # of a rise in the lasting error: it was there before it was noticed
 _DEAD_BAND = 1.2
 

@@ -23,7 +23,7 @@ _YAW_FOUND = 0.2  # rad: the sigma at which the vehicle model takes over
 _YAW_LOST = 0.6  # and at which it gives up
 _DIRECTION_KEPT = 0.3  # at a restart
 _TETHER = 0.1
-_TETHER_WITHOUT_YAW_RATE = 1.0
+_TETHER_WITHOUT_YAW_RATE = 2.0
 _RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
 
 
@@ -100,7 +100,7 @@ class Track(Copyable):
         Where the motion model is wrong, a lasting error that is free to drift takes the blame, and the
         estimate strays further than the fixes do. This keeps a share of every surprise for the position.
         """
-        if not self.speed or self.speed.is_at_rest:
+        if not (self.speed and self.context.settings.adapt_noise) or self.speed.is_at_rest:
             return 0.0
         drifts = [
             each.drift

@@ -56,7 +56,7 @@ def tune(arrivals: Arrivals, settings: Settings, on_trial: Callable[[], object] 
             for _ in range(2):
                 group = _tidy({name: values.get(name, getattr(settings, name)) * stride})
                 candidate = trial(runs, values | group)
-                if not _is_clearly_better(candidate, best) or candidate.gap_error > best.gap_error:
+                if not _is_clearly_better(candidate, best) or candidate.coasts_worse_than(best):
                     break
                 values, best = values | group, candidate
             if name in values:
@@ -84,12 +84,13 @@ def _measured(arrivals: Arrivals, settings: Settings) -> tuple[list[dict[str, fl
     if not records:
         raise InputError("no fix in the recording could be used; `kf_nav replay` says why")
     status = navigator.status(time_of(arrivals[-1]))
-    groups = [
-        measure.calibration(status, settings),
-        measure.sample_noise(arrivals, settings),
-        measure.fix_noise(arrivals, navigator, status, settings),
-    ]
-    return [_tidy(group) for group in groups], status.model, navigator.findings()
+    rates = _tidy(measure.sample_noise(arrivals, settings))
+    fixes = _tidy(measure.fix_noise(arrivals, navigator, status, settings))
+    if fixes:  # With the noise known, a filter that does not adapt calibrates more exactly.
+        steady = run(arrivals, settings.updated(rates | fixes | {"adapt_noise": False}))
+        status = steady.status(time_of(arrivals[-1]))
+    groups = [_tidy(measure.calibration(status, settings)), rates, fixes]
+    return groups, status.model, navigator.findings()
 
 
 def _tidy(values: dict[str, float]) -> dict[str, float]:
