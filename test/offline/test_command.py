@@ -32,7 +32,7 @@ def test_the_manuals_first_commands_and_its_python_example_run(tmp_path, monkeyp
     for line in manual.split("```")[1].strip().splitlines():
         assert kf_nav(*line.split()[1:]).status == 0
     exec(manual.split("```python")[1].split("```")[0], {})
-    assert "1201 rows" in capsys.readouterr().out
+    assert "3001 rows" in capsys.readouterr().out
     assert all(f"`{name}`" in manual for name in table("track.csv").dtype.names)
 
 
