@@ -1,6 +1,7 @@
 """Filter recordings, and make settings for the kf_nav node, with no ROS installed."""
 
 import argparse
+import gc
 import io
 import signal
 import sys
@@ -27,6 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal has ±.
+    gc.set_threshold(50_000)  # Millions of short-lived tuples form no cycles; searching them costs 5 %.
     options = build_parser().parse_args(arguments)
     # Unwinding, unlike the default action, removes what has been half written.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
