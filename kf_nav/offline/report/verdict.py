@@ -58,7 +58,7 @@ def _on_innovations(evidence: Evidence) -> Iterator[Remark]:
         yield Remark(CHECK, f"{count} fixes are too few to judge the filter by.")
         return
     share = float(evidence.down_weighted.mean())
-    text = f"{evidence.down_weighted.sum()} of {count} fixes disagree with the rest and are down-weighted."
+    text = f"{evidence.down_weighted.sum()} of {count} fix updates are outliers, and are down-weighted."
     if share > 0.1:
         text += " Look for multipath where they cluster, and for a wrong speed or yaw rate."
     yield Remark(FINE if share <= 0.1 else CHECK if share <= 0.4 else BAD, text)

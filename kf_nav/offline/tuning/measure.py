@@ -14,12 +14,18 @@ from kf_nav.navigation.settings import Settings
 from kf_nav.offline.tuning.trial import Arrivals
 
 _LEAST_SAMPLES = 30
+_STRETCH = 20  # samples
+_QUIET = 0.02  # the quantile of the stretches that is taken
+_QUIET_SHARE = 0.58  # of the sigma, which white noise has at that quantile
 _LONGEST_LAG = 30.0  # s; slower errors are partly taken up by the track, and so cannot be seen in full
 _CORRELATION_TIMES_TO_LOWER = 5
 
 
 def sample_noise(arrivals: Arrivals, settings: Settings) -> dict[str, float]:
-    """Each rate's sigma, from its second differences, which have six times its variance."""
+    """Each rate's sigma, from its second differences, which have six times its variance.
+
+    Only the quietest stretches count. In the others there is vibration too, which the filter measures itself.
+    """
     series: dict[tuple[str, str], list[float]] = defaultdict(list)
     for measurement, _ in arrivals:
         if isinstance(measurement, Gyro):
@@ -30,13 +36,13 @@ def sample_noise(arrivals: Arrivals, settings: Settings) -> dict[str, float]:
                 series["wheel_yaw_rate_sigma", measurement.source].append(measurement.yaw_rate)
     sigmas: dict[str, float] = {}
     for (name, _), values in series.items():
-        bends = np.abs(np.diff(values, 2))
+        bends = np.diff(values, 2)
         bends = bends[np.isfinite(bends)]
-        # The median ignores manoeuvres and spikes. It is 0.6745 sigma for a Gaussian.
-        if len(bends) >= _LEAST_SAMPLES and (sigma := float(np.median(bends)) / 0.6745 / math.sqrt(6)) > 1e-6:
-            sigmas[name] = min(
-                sigma, sigmas.get(name, math.inf)
-            )  # A setting is the floor for all of its kind.
+        stretches = bends[: len(bends) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
+        levels = np.sqrt(np.mean(stretches**2, axis=1) / 6)
+        levels = levels[levels > 1e-6]  # An encoder at rest has no noise to show.
+        if len(levels) > 1:  # A setting is the floor for all sensors of its kind.
+            sigmas[name] = min(float(np.quantile(levels, _QUIET)) / _QUIET_SHARE, sigmas.get(name, math.inf))
     return sigmas
 
 

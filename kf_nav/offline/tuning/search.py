@@ -56,7 +56,7 @@ def tune(arrivals: Arrivals, settings: Settings, on_trial: Callable[[], object] 
             for _ in range(2):
                 group = _tidy({name: values.get(name, getattr(settings, name)) * stride})
                 candidate = trial(runs, values | group)
-                if not _is_clearly_better(candidate, best) or candidate.coasts_worse_than(best):
+                if not _is_clearly_better(candidate, best) or candidate.gap_error > 1.01 * best.gap_error:
                     break
                 values, best = values | group, candidate
             if name in values:
