@@ -8,6 +8,7 @@ from kf_nav.navigation.measurements import SECOND, Unusable
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.navigation.results import Estimate, Finding, FixRecord
 from kf_nav.navigation.settings import Settings
+from kf_nav.offline.read_ahead import read_ahead
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.silence import Silences
 from kf_nav.offline.track import Track, to_track
@@ -42,7 +43,7 @@ class Run:
     def pieces(self, show_progress: Callable[[float], object]) -> Iterator[Track]:
         add, hear = self.navigator.add, self.silences.hear
         due = None  # when next to make the rows that late measurements can no longer change
-        for measurement, received in self._recording:
+        for measurement, received in read_ahead(self._recording):
             now = measurement.stamp if received is None else received
             # A recording's clock goes back only when it starts over.
             if due is None or not self.newest <= now <= self.newest + LONGEST_SILENCE:
