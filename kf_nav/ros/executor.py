@@ -75,17 +75,20 @@ class Gate(MutuallyExclusiveCallbackGroup):
 
 
 class RequestExecutor(SingleThreadedExecutor):
-    """Serves everything but subscriptions."""
+    """Serves everything but subscriptions and their events."""
 
     def __init__(self, node: Node) -> None:
         super().__init__()
         self.add_node(node)
-        self._log = node.get_logger()
+        self._node, self._log = node, node.get_logger()
         self._turn = threading.Lock()
         self._is_serving = True
 
     def can_execute(self, entity: Any) -> bool:
-        return not isinstance(entity, Subscription) and super().can_execute(entity)
+        # Fast DDS ends a wait for a subscription's events whenever it has unread messages, as rclpy's own
+        # subscription to /clock always has here. The wait would then spin.
+        unserved = (each for sub in self._node.subscriptions for each in (sub, *sub.event_handlers))
+        return entity not in unserved and super().can_execute(entity)
 
     @contextmanager
     def serving(self) -> Iterator[threading.Lock]:
