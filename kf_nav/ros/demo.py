@@ -4,6 +4,7 @@ import argparse
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -18,11 +19,13 @@ from kf_nav.navigation.measurements import SECOND, GeoFix
 from kf_nav.offline.simulator import Drive, Scenario, simulate
 from kf_nav.ros.executor import decode, ros_context, subscribe, take
 from kf_nav.ros.outputs import FIX_TOPIC
-from kf_nav.ros.playback import Playback, playback_rate
+from kf_nav.ros.playback import Event, Playback, playback_rate
 from kf_nav.ros.sensors import TYPES, as_message
 from kf_nav.ros.stopping import StopSignal
 
 START = 1000 * SECOND  # To ROS, a time of zero means no time yet.
+LONGEST_LEAD = 3 * SECOND  # of the drive over the node's output
+PATIENCE = 60.0  # s
 SCENARIO = Scenario(duration=300.0, wheel_yaw_rate_sigma=0.03)
 
 
@@ -44,7 +47,7 @@ def main() -> int:
     arguments = parser.parse_args()
     drive = simulate(SCENARIO)
     print(
-        f"Driving for {SCENARIO.duration:g} simulated seconds, at {arguments.rate:g} times real time.",
+        f"Driving for {SCENARIO.duration:g} simulated seconds, at up to {arguments.rate:g} times real time.",
         flush=True,
     )
     with StopSignal() as stop, nullcontext() if arguments.node_running else _own_node(), ros_context():
@@ -52,7 +55,7 @@ def main() -> int:
     if stop.requested:
         return 0
     if not outputs:
-        print("The node published nothing.", file=sys.stderr)
+        print(f"The node published nothing for {PATIENCE:g} s.", file=sys.stderr)
         return 1
     fixes = Track(
         drive, [(m.stamp, m.latitude, m.longitude, 0.0) for m in drive.measurements if isinstance(m, GeoFix)]
@@ -86,11 +89,27 @@ def _own_node() -> Iterator[None]:
 
 def _drive(drive: Drive, rate: float, stop: StopSignal) -> list[NavSatFix]:
     node = Node("kf_nav_demo")
-    output = subscribe(node, NavSatFix, FIX_TOPIC, QoSProfile(depth=4000))
+    output = subscribe(node, NavSatFix, FIX_TOPIC, QoSProfile(depth=1000))
+    outputs: list[NavSatFix] = []
+
+    def has_reached(stamp: int) -> bool:
+        outputs.extend(decode(data, NavSatFix) for data, _ in take(output))
+        return (stamp_of(outputs[-1].header) if outputs else START) >= stamp
+
+    def events() -> Iterator[Event]:
+        """They wait for a node that falls behind, so that a slow machine only makes the demo longer."""
+        for measurement in drive.measurements:
+            stamp, deadline = START + measurement.stamp, time.monotonic() + PATIENCE
+            while not has_reached(stamp - LONGEST_LEAD):
+                if stop.requested or time.monotonic() > deadline:
+                    outputs.clear()
+                    return
+                time.sleep(0.01)
+            yield stamp, *as_message(measurement, START)
+
     playback = Playback(node, TYPES, lambda: stop.requested)
-    if playback.wait_for_listener(timeout=60.0):
-        playback.play(((START + m.stamp, *as_message(m, START)) for m in drive.measurements), rate)
-    outputs = [decode(data, NavSatFix) for data, _ in take(output)]
+    if playback.wait_for_listener(PATIENCE):
+        playback.play(events(), rate)
     node.destroy_node()
     return outputs
 

@@ -92,13 +92,14 @@ def test_the_player_names_what_it_cannot_play(tmp_path):
         assert name in log.read_text() and "Traceback" not in log.read_text()
 
 
-def test_the_demo_beats_the_raw_fixes_and_saves_its_plot(tmp_path):
+def test_the_demo_waits_for_the_node_beats_the_raw_fixes_and_saves_its_plot(tmp_path):
     log = tmp_path / "demo.log"
     assert (
-        start_module("kf_nav.ros.demo", ["--plot", "plot.png", "--rate", 15], log).wait(3 * PATIENCE) == 0
+        start_module("kf_nav.ros.demo", ["--plot", "plot.png", "--rate", 1000], log).wait(3 * PATIENCE) == 0
     ), log.read_text()
     raw, filtered = (
         float(re.search(rf"{name} +([\d.]+) m", log.read_text())[1]) for name in ("raw fixes", "are fixes")
     )
     assert filtered < raw
+    assert "WARN" not in log.read_text()
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
