@@ -1,12 +1,13 @@
 """The tables of docs/accuracy.md: kf_nav on recorded drives, beside robot_localization.
 
-    python -m benchmarks.accuracy [--tune]
+    python -m benchmarks.accuracy [--tune] [--shifts]
 
 KF_NAV_DATA (default ../shared) names the folder with drives/, their baseline figures, and tools/score.py.
 The exit status is 1 if a target is missed.
 """
 
 import argparse
+import importlib.util
 import json
 import os
 import shlex
@@ -36,14 +37,33 @@ def score(drives: list[Path], *flags: str) -> Figures:
         return json.loads(result.read_text())
 
 
-def score_tuned(drive: Path) -> Figures:
-    with tempfile.TemporaryDirectory() as scratch:
-        config = str(Path(scratch, "tuned.yaml"))
-        said = subprocess.run(
-            [*COMMAND, "tune", str(drive), "-o", config], check=True, capture_output=True, text=True
-        )
-        print(drive.name, "keeps the defaults" if "could not beat" in said.stdout else "is tuned", flush=True)
-        return score([drive], "--config", config)
+def tuned_config(drive: Path, folder: str) -> str:
+    config = str(Path(folder, f"{drive.name}.yaml"))
+    said = subprocess.run(
+        [*COMMAND, "tune", str(drive), "-o", config], check=True, capture_output=True, text=True
+    )
+    print(drive.name, "keeps the defaults" if "could not beat" in said.stdout else "is tuned", flush=True)
+    return config
+
+
+def shifted_coasts(drive: Path, *flags: str) -> list[float]:
+    """Coast with the cuts at ten places in their period. A short drive's is a median of very few cuts."""
+    spec = importlib.util.spec_from_file_location("score", DATA / "tools/score.py")
+    tool = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(tool)
+    tables = {path.stem: tool.read(path) for path in drive.glob("*.csv")}
+    truth, first, coasts = tables.pop("truth", None), tool.FIRST_CUT_S, []
+    estimator = tool.replay(COMMAND, ["--set", "frequency=10", *flags])
+    for shift in range(-2, 8):
+        tool.FIRST_CUT_S = first + shift * tool.CUT_PERIOD_S / 10
+        coasts.append(tool.coast(tables, truth, estimator)["coast"])
+    return coasts
+
+
+def print_shifted(drive: Path, label: str, *flags: str) -> None:
+    coasts = shifted_coasts(drive, *flags)
+    spread = f"{geometric_mean(coasts):.2f}, from {min(coasts):.1f} to {max(coasts):.1f}"
+    print(f"{drive.name}, {label}: coast over ten shifts {spread}", flush=True)
 
 
 def ratios(these: Figures, name: str, those: Figures, other_name: str = "") -> list[float]:
@@ -55,6 +75,7 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--tune", action="store_true", help="also tune to each drive, and score that")
+    parser.add_argument("--shifts", action="store_true", help="also score coast with the cuts shifted")
     options = parser.parse_args()
     if not (DATA / "drives").is_dir():
         parser.error(f"there are no drives in {DATA}; set KF_NAV_DATA")
@@ -81,8 +102,18 @@ def main() -> int:
         ("smoothed over filtered", geometric_mean(ratios(smooth, "overall", default)), 0.8),
         ("pv at_fixes over raw, worst", max(ratios(pv, "at_fixes", pv, "raw")), 1.05),
     ]
+    shifted = [drive for drive in drives if options.shifts and "coast" in default[drive.name]]
+    for drive in shifted:
+        print_shifted(drive, "defaults")
     if options.tune:
-        tuned = {name: row for drive in drives for name, row in score_tuned(drive).items()}
+        tuned: Figures = {}
+        with tempfile.TemporaryDirectory() as scratch:
+            for drive in drives:
+                config = tuned_config(drive, scratch)
+                tuned |= score([drive], "--config", config)
+                print(*(f"{name} {figure:.2f}" for name, figure in tuned[drive.name].items()), sep=", ")
+                if drive in shifted:
+                    print_shifted(drive, "tuned", "--config", config)
         for name in ("overall", "coast"):
             targets.append(
                 (f"tuned {name} over the default's", geometric_mean(ratios(tuned, name, default)), 1.0)

@@ -56,9 +56,10 @@ def run(options: argparse.Namespace) -> None:
 def _figures(outcome: "Outcome") -> list[str]:
     before, after = outcome.before, outcome.after
     lines = [f"{'On the last third, not fitted:':32}{'before':>10}{'after':>10}"]
+    gap_unit = "m (the difference is within chance)" if after.coasts_like(before) else "m"
     for label, unit, figures in (
         ("log-likelihood per fix", "(higher is better)", (before.log_likelihood, after.log_likelihood)),
-        ("error after 10 s with no fix", "m", (before.gap_error, after.gap_error)),
+        ("error after 10 s with no fix", gap_unit, (before.gap_error, after.gap_error)),
     ):
         if not math.isnan(figures[0]):
             lines.append(_row(label, round(figures[0], 4), round(figures[1], 4), unit))

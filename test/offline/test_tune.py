@@ -61,7 +61,8 @@ def test_what_does_not_hold_on_the_part_left_out_is_not_applied(tmp_path, capsys
     ]
     write_drive(drive, tmp_path / "drive")
     assert main(["tune", str(tmp_path / "drive"), "-o", str(tmp_path / "tuned.yaml")]) == 0
-    assert "could not beat the defaults" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "could not beat the defaults" in said and "within chance" not in said
     assert load_settings(tmp_path / "tuned.yaml") == Settings()
 
 

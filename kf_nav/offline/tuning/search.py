@@ -56,7 +56,9 @@ def tune(arrivals: Arrivals, settings: Settings, on_trial: Callable[[], object] 
             for _ in range(2):
                 group = _tidy({name: values.get(name, getattr(settings, name)) * stride})
                 candidate = trial(runs, values | group)
-                if not _is_clearly_better(candidate, best) or candidate.gap_error > 1.01 * best.gap_error:
+                # More noise can buy likelihood just by covering outliers, so it gets no benefit of the doubt.
+                harms = stride > 1 and candidate.gap_error > 1.01 * best.gap_error
+                if harms or candidate.coasts_worse_than(best) or not _is_clearly_better(candidate, best):
                     break
                 values, best = values | group, candidate
             if name in values:

@@ -35,6 +35,11 @@ class Score(NamedTuple):
         """The log of how much likelier the fixes are, and how much of that chance alone could give."""
         return _paired(self.log_likelihoods, other.log_likelihoods)
 
+    def coasts_like(self, other: "Score") -> bool:
+        """Whether chance alone could give the difference."""
+        loss, chance = _paired(self.gap_errors, other.gap_errors)
+        return abs(loss) <= chance
+
     def coasts_worse_than(self, other: "Score") -> bool:
         """By more than 2 %, and by more than chance."""
         loss, chance = _paired(self.gap_errors, other.gap_errors)
