@@ -6,7 +6,7 @@ service requests, on a thread of its own, and the node takes queued messages in 
 
 import threading
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -87,7 +87,8 @@ class RequestExecutor(SingleThreadedExecutor):
     def can_execute(self, entity: Any) -> bool:
         # Fast DDS ends a wait for a subscription's events whenever it has unread messages, as rclpy's own
         # subscription to /clock always has here. The wait would then spin.
-        unserved = (each for sub in self._node.subscriptions for each in (sub, *sub.event_handlers))
+        subscriptions: Iterable[Any] = self._node.subscriptions  # rclpy mistypes event_handlers.
+        unserved = (each for sub in subscriptions for each in (sub, *sub.event_handlers))
         return entity not in unserved and super().can_execute(entity)
 
     @contextmanager
