@@ -13,7 +13,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Measurement
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Measurement
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.offline.simulator import Drive, Scenario, simulate
 

@@ -33,7 +33,7 @@ write_measurements(Path(sys.argv[1]), simulate(scenario).measurements, start=1_7
 READ = """
 import sys
 from pathlib import Path
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.settings import Settings
 from kf_nav.offline.inputs import open_recording
 with open_recording([Path(sys.argv[1])], Settings()) as recording:
     for _ in recording:

@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from kf_nav.navigation.parameter import SettingsError
+from kf_nav.core.parameter import SettingsError
 from kf_nav.offline.errors import InputError
 from kf_nav.verbs import convert_config, replay, simulate, tune
 

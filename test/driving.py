@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kf_nav.navigation.measurements import SECOND, GeoFix
+from kf_nav.core.measurements import SECOND, GeoFix
+from kf_nav.core.results import Estimate
+from kf_nav.core.settings import Settings
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.results import Estimate
-from kf_nav.navigation.settings import Settings
 from kf_nav.offline.simulator import Drive
 
 

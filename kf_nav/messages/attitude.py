@@ -4,11 +4,11 @@ import math
 from functools import cached_property
 from typing import Any
 
+from kf_nav.core.measurements import Gyro, Heading, Measurement, Unusable
 from kf_nav.messages.fields import UNMEASURED, Vector, stamp_of, yaw_of
 from kf_nav.messages.frames import ON_BASE, Mounting
 from kf_nav.messages.gravity import UpFinder
 from kf_nav.messages.reader import Reader
-from kf_nav.navigation.measurements import Gyro, Heading, Measurement, Unusable
 
 ABSENT = -1.0  # An Imu puts this first in the covariance of a quantity that it does not give.
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
+from kf_nav.core.measurements import Measurement, Unusable
+from kf_nav.core.results import Finding
+from kf_nav.core.settings import Settings
 from kf_nav.messages.attitude import GyroReader, HeadingReader
 from kf_nav.messages.frames import FrameTree
 from kf_nav.messages.reader import Reader
 from kf_nav.messages.receiver import FixReader, VelocityReader
 from kf_nav.messages.wheels import OdometerReader
-from kf_nav.navigation.measurements import Measurement, Unusable
-from kf_nav.navigation.results import Finding
-from kf_nav.navigation.settings import Settings
 
 _IMU = "sensor_msgs/msg/Imu"
 _ODOMETRY = "nav_msgs/msg/Odometry"

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.measurements import SECOND
 
 Vector = tuple[float, float, float]
 

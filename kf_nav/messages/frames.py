@@ -8,8 +8,8 @@ from transforms3d.affines import compose
 from transforms3d.euler import euler2mat
 from transforms3d.quaternions import quat2mat
 
+from kf_nav.core.measurements import Lever
 from kf_nav.messages.fields import Vector
-from kf_nav.navigation.measurements import Lever
 
 LONGEST_LINK = 100.0  # m; a longer transform places the robot in the world, not a sensor on the robot
 MOST_FRAMES = 10_000  # bounds memory against a publisher that keeps inventing frames

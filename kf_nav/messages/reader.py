@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from kf_nav.core.measurements import Lever
+from kf_nav.core.results import Finding
+from kf_nav.core.settings import Settings
 from kf_nav.messages.frames import ON_BASE, FrameTree, Mounting
-from kf_nav.navigation.measurements import Lever
-from kf_nav.navigation.results import Finding
-from kf_nav.navigation.settings import Settings
 
 
 class Reader:

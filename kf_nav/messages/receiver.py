@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from kf_nav.core.measurements import Fix, GeoFix, Measurement, Unusable, Velocity
 from kf_nav.messages.fields import UNMEASURED, stamp_of
 from kf_nav.messages.reader import Reader
-from kf_nav.navigation.measurements import Fix, GeoFix, Measurement, Unusable, Velocity
 
 STATUS_UNKNOWN = -2
 NO_FIX_VARIANCE = 1e8  # m²; drivers that have no fix may keep a good status and state about 1e12

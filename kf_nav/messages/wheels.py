@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
+from kf_nav.core.measurements import SECOND, Measurement, Odometer, Unusable
 from kf_nav.messages.fields import UNMEASURED, stamp_of, yaw_of
 from kf_nav.messages.frames import ON_BASE, Mounting
 from kf_nav.messages.reader import Reader
-from kf_nav.navigation.measurements import SECOND, Measurement, Odometer, Unusable
 
 LONGEST_STEP = 2.5  # s; two poses further apart say little about the present speed
 POSE_STEPS_TO_SAY = 10

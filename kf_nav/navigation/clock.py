@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from kf_nav.navigation.context import Context
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import SECOND
 from kf_nav.navigation.screening import Screened
 
 _AHEAD = SECOND  # How far a stamp may lead the clock: a simulated clock arrives later than the data.

@@ -2,9 +2,9 @@
 
 import math
 
-from kf_nav.navigation.context import Context
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import SECOND, Fix, GeoFix
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix
 
 _GOOD_VARIANCE = 10.0**2  # m²
 _PATIENCE = 5 * SECOND  # for a good fix, before a poor one will do

@@ -5,10 +5,10 @@ from bisect import bisect_left
 
 import numpy as np
 
-from kf_nav.navigation.context import Context
-from kf_nav.navigation.estimation.engine import Engine, Input
-from kf_nav.navigation.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
-from kf_nav.navigation.results import Estimate
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
+from kf_nav.core.results import Estimate
+from kf_nav.estimation.engine import Engine, Input
 
 # At equal stamps: the rates that lead up to a moment, then what is measured at it.
 _ORDER = {Odometer: 0, Gyro: 1, Placement: 2, Fix: 3, Heading: 4, Velocity: 5}

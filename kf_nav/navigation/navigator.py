@@ -5,20 +5,20 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Measurement, Placement
+from kf_nav.core.parameter import SettingsError
+from kf_nav.core.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
+from kf_nav.core.settings import PARAMETERS, Settings
+from kf_nav.estimation.calibration import learnt
+from kf_nav.estimation.opening import Opening
+from kf_nav.estimation.smoothing import resampled, smoothed_steps
+from kf_nav.estimation.textbook import Textbook
 from kf_nav.navigation.clock import Clocks
-from kf_nav.navigation.context import Context
 from kf_nav.navigation.datum import Datum
-from kf_nav.navigation.estimation.calibration import learnt
-from kf_nav.navigation.estimation.opening import Opening
-from kf_nav.navigation.estimation.smoothing import resampled, smoothed_steps
-from kf_nav.navigation.estimation.textbook import Textbook
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.history import History
-from kf_nav.navigation.measurements import SECOND, Covariance, Fix, GeoFix, Measurement, Placement
-from kf_nav.navigation.parameter import SettingsError
-from kf_nav.navigation.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
-from kf_nav.navigation.settings import PARAMETERS, Settings
 from kf_nav.navigation.tally import Tally
 
 _FIXES = Fix, GeoFix

@@ -2,7 +2,7 @@
 
 import math
 
-from kf_nav.navigation.measurements import (
+from kf_nav.core.measurements import (
     Covariance,
     Fix,
     GeoFix,

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from kf_nav.navigation.estimation.engine import Health
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import InputStatus
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import InputStatus
+from kf_nav.estimation.engine import Health
 
 _RATE_WINDOW = 2 * SECOND
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from kf_nav.navigation.parameter import SettingsError
-from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.core.parameter import SettingsError
+from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import open_text
 

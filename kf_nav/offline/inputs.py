@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.settings import Settings
 from kf_nav.offline.bags.files import bag_files
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.logs.recording import LogRecording

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from kf_nav.navigation.parameter import SettingsError
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.parameter import SettingsError
+from kf_nav.core.settings import Settings
 from kf_nav.offline.config import node_sections, read_yaml
 from kf_nav.offline.errors import InputError
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import islice
 from multiprocessing.connection import Connection
 
-from kf_nav.navigation.measurements import Measurement
+from kf_nav.core.measurements import Measurement
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.recording import Recording
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from kf_nav.navigation.measurements import Measurement
-from kf_nav.navigation.results import Finding
+from kf_nav.core.measurements import Measurement
+from kf_nav.core.results import Finding
 
 
 class Input(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from kf_nav.navigation.results import Finding
+from kf_nav.core.results import Finding
 from kf_nav.offline.config import load_settings
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic, check_output

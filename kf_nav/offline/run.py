@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 
+from kf_nav.core.measurements import SECOND, Unusable
+from kf_nav.core.results import Estimate, Finding, FixRecord
+from kf_nav.core.settings import Settings
 from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND, Unusable
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.results import Estimate, Finding, FixRecord
-from kf_nav.navigation.settings import Settings
 from kf_nav.offline.read_ahead import read_ahead
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.silence import Silences

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import Finding, Status
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Finding, Status
 from kf_nav.offline.recording import Input
 
 SILENT = 5 * SECOND

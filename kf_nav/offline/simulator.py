@@ -7,8 +7,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lfilter
 
+from kf_nav.core.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
 
 TRUTH_RATE = 100.0  # Hz
 DATUM = (48.0, 11.0, 500.0)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import InputStatus, Learnt, Status
-from kf_nav.navigation.settings import PARAMETERS
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import InputStatus, Learnt, Status
+from kf_nav.core.settings import PARAMETERS
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.run import Run
 from kf_nav.offline.track import Track

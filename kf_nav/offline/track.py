@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Estimate
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import Estimate
 
 Track = dict[str, np.ndarray]
 

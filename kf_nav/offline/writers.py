@@ -8,8 +8,8 @@ from typing import TextIO
 
 import numpy as np
 
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.settings import Settings
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic
 from kf_nav.offline.track import COLUMNS, Track, seconds

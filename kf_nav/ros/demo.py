@@ -14,8 +14,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import NavSatFix
 
+from kf_nav.core.measurements import SECOND, GeoFix
 from kf_nav.messages.fields import stamp_of
-from kf_nav.navigation.measurements import SECOND, GeoFix
 from kf_nav.offline.simulator import Drive, Scenario, simulate
 from kf_nav.ros.executor import decode, ros_context, subscribe, take
 from kf_nav.ros.outputs import FIX_TOPIC

@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import Estimate, Finding, InputStatus, Mode, Status
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Estimate, Finding, InputStatus, Mode, Status
 from kf_nav.ros.inputs import Inputs, Topic
 from kf_nav.ros.outputs import advertise, set_stamp
 from kf_nav.ros.watch import PATIENCE

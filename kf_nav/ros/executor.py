@@ -19,7 +19,7 @@ from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 
-from kf_nav.navigation.parameter import SettingsError
+from kf_nav.core.parameter import SettingsError
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks

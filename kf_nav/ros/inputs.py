@@ -9,11 +9,11 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from kf_nav.core.measurements import SECOND, Measurement
+from kf_nav.core.parameter import SettingsError
+from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import ROLES, Converter
-from kf_nav.navigation.measurements import SECOND, Measurement
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.parameter import SettingsError
-from kf_nav.navigation.settings import Settings
 from kf_nav.ros.executor import decode, subscribe, take
 from kf_nav.ros.outputs import FIX_TOPIC, ODOMETRY_TOPIC
 from kf_nav.ros.timeline import Timeline

@@ -21,7 +21,7 @@ def main() -> int:
 
 
 def _run(stop: StopSignal) -> int:
-    from kf_nav.navigation.parameter import SettingsError
+    from kf_nav.core.parameter import SettingsError
     from kf_nav.ros.executor import RequestExecutor, ros_context
     from kf_nav.ros.node import NavigationNode
     from kf_nav.ros.parameter_files import split_arguments

@@ -11,7 +11,7 @@ from rclpy.exceptions import ParameterException
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
-from kf_nav.navigation.parameter import SettingsError
+from kf_nav.core.parameter import SettingsError
 from kf_nav.ros.inputs import input_roles
 from kf_nav.ros.parameters import declare_settings, own, values_of
 from kf_nav.ros.pipeline import LONGEST_PAUSE, Pipeline

@@ -9,10 +9,10 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Estimate
+from kf_nav.core.settings import Settings
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import Estimate
-from kf_nav.navigation.settings import Settings
 
 ODOMETRY_TOPIC = "odometry/filtered"
 FIX_TOPIC = "gps/filtered"

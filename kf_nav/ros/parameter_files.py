@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from kf_nav.navigation.parameter import SettingsError
-from kf_nav.navigation.settings import PARAMETERS
+from kf_nav.core.parameter import SettingsError
+from kf_nav.core.settings import PARAMETERS
 from kf_nav.offline.config import node_sections, read_parameters, read_yaml
 from kf_nav.offline.errors import InputError
 

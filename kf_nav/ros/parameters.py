@@ -8,8 +8,8 @@ import rclpy.parameter
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
-from kf_nav.navigation.parameter import Parameter, SettingsError
-from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.core.parameter import Parameter, SettingsError
+from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.offline.config import ROS_KEYS
 from kf_nav.ros.parameter_files import read_file
 

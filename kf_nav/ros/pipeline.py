@@ -7,12 +7,12 @@ from contextlib import ExitStack
 
 from rclpy.node import Node
 
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Estimate, Finding
+from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import Converter
 from kf_nav.navigation.clock import output_index, output_stamp
-from kf_nav.navigation.measurements import SECOND
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.results import Estimate, Finding
-from kf_nav.navigation.settings import Settings
 from kf_nav.ros.diagnostics import Diagnostics
 from kf_nav.ros.inputs import Inputs
 from kf_nav.ros.outputs import Outputs

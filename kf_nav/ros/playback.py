@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.measurements import SECOND
 
 CLOCK_STEP = SECOND // 100
 DISCOVERY = 1.0  # s from the first listener until the rest of its subscriptions can be counted on

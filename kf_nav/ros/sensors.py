@@ -5,7 +5,7 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
 
-from kf_nav.navigation.measurements import GeoFix, Gyro, Measurement, Odometer
+from kf_nav.core.measurements import GeoFix, Gyro, Measurement, Odometer
 from kf_nav.ros.outputs import set_stamp
 
 TYPES = {"gps/fix": NavSatFix, "odom": Odometry, "imu/data": Imu}

@@ -10,10 +10,10 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Empty
 
+from kf_nav.core.settings import Settings
 from kf_nav.messages.fields import yaw_of
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.settings import Settings
 from kf_nav.ros.executor import Gate, decode, subscribe, take
 
 try:

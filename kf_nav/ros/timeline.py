@@ -12,7 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
 
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.measurements import SECOND
 from kf_nav.ros.executor import subscribe, take
 
 QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -12,11 +12,11 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Estimate
+from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import Converter
 from kf_nav.messages.fields import stamp_of, yaw_of
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import Estimate
-from kf_nav.navigation.settings import Settings
 from kf_nav.ros.executor import decode, subscribe, take
 from kf_nav.ros.outputs import advertise, set_stamp, set_yaw
 

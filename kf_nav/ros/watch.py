@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from rclpy.node import Node
 
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import Finding
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Finding
+from kf_nav.core.settings import Settings
 from kf_nav.ros.inputs import HIGHEST_RATE, Inputs, Topic
 from kf_nav.ros.outputs import FIX_TOPIC, ODOMETRY_TOPIC
 from kf_nav.ros.transforms import Transforms

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from kf_nav.navigation.results import Finding
+from kf_nav.core.results import Finding
 from kf_nav.offline.config import parse_value
 
 

@@ -7,8 +7,8 @@ import pytest
 from ros_messages import imu, link, transforms
 from transforms3d.euler import euler2mat
 
+from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import Converter
-from kf_nav.navigation.settings import Settings
 
 SQUARE = [(0, 0, 0), (math.pi, 0, 1), (math.pi / 2, 0, 0), (-math.pi / 2, 0, 2), (0, math.pi / 2, 0)]
 

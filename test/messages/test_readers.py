@@ -9,9 +9,9 @@ import pytest
 from ros_messages import blank, imu, link, quaternion, transforms
 from transforms3d.euler import euler2mat
 
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Heading, Odometer, Unusable, Velocity
+from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import ROLES, Converter
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Gyro, Heading, Odometer, Unusable, Velocity
-from kf_nav.navigation.settings import Settings
 
 FIX, ODOMETRY, IMU = "sensor_msgs/msg/NavSatFix", "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu"
 POSE, TWIST = "geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/TwistStamped"

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 from driving import run
 
+from kf_nav.core.findings import MESSAGES
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.parameter import SettingsError
+from kf_nav.core.results import Mode
+from kf_nav.core.settings import FILTER_FORMS, PARAMETERS, Settings
 from kf_nav.filters import FORM_NAMES
-from kf_nav.navigation.findings import MESSAGES
-from kf_nav.navigation.measurements import SECOND
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.parameter import SettingsError
-from kf_nav.navigation.results import Mode
-from kf_nav.navigation.settings import FILTER_FORMS, PARAMETERS, Settings
 from kf_nav.offline.simulator import Scenario, simulate
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from driving import altered, run, shifted
 
+from kf_nav.core.measurements import SECOND, GeoFix, Heading
+from kf_nav.core.results import Mode
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND, GeoFix, Heading
-from kf_nav.navigation.results import Mode
 from kf_nav.offline.simulator import Scenario, simulate
 
 BASE = Scenario(duration=150, fix_rate=2, speed_rate=10, gyro_rate=10, fix_sigma=1.0, outage=0)

@@ -6,9 +6,9 @@ import random
 import numpy as np
 import pytest
 
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Gyro, Heading, Odometer, Unusable, Velocity
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Heading, Odometer, Unusable, Velocity
+from kf_nav.core.settings import FILTER_FORMS, Settings
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.settings import FILTER_FORMS, Settings
 
 NASTY = (
     0.0,

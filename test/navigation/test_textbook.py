@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from driving import run
 
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix
+from kf_nav.core.measurements import SECOND, Fix, GeoFix
 from kf_nav.offline.simulator import Scenario, simulate
 
 SETTINGS = {"speed_update": "textbook", "acceleration_psd": 0.8, "speed_sigma": 0.05}

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from driving import run
 
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Mode
+from kf_nav.core.settings import Settings
 from kf_nav.navigation.clock import output_index, output_stamp
-from kf_nav.navigation.measurements import SECOND
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.results import Mode
-from kf_nav.navigation.settings import Settings
 from kf_nav.offline.simulator import Scenario, simulate
 
 DRIVE = simulate(

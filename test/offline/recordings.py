@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_nav.cli import main
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.settings import Settings
 from kf_nav.offline.inputs import open_recording
 from kf_nav.offline.simulator import Scenario, simulate
 

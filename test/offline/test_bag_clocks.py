@@ -7,7 +7,7 @@ from offline.recordings import EPOCH
 from rosbags.rosbag2 import StoragePlugin
 
 from kf_nav import InputError, replay
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.measurements import SECOND
 
 
 @pytest.mark.parametrize(("offset", "pace"), [(3e8, 1), (-1.7e9 + 5, 1), (1e6, 3), (1e6, 0.1)])

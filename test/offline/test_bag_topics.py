@@ -6,7 +6,7 @@ from offline.recordings import EPOCH, read
 from rosbags.rosbag2 import Writer
 
 from kf_nav import InputError, replay
-from kf_nav.navigation.measurements import GeoFix, Gyro
+from kf_nav.core.measurements import GeoFix, Gyro
 from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
 from kf_nav.offline.bags.writer import bag_writer, blank
 

@@ -13,7 +13,7 @@ from rosbags import rosbag1
 from rosbags.rosbag2 import CompressionMode, StoragePlugin
 
 from kf_nav import InputError
-from kf_nav.navigation.measurements import SECOND, Unusable
+from kf_nav.core.measurements import SECOND, Unusable
 from kf_nav.offline.bags.decoding import decoder, standard_types
 from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.offline.bags.writer import blank

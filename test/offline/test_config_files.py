@@ -5,7 +5,7 @@ import yaml
 from offline.recordings import kf_nav
 
 from kf_nav import InputError
-from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.offline.config import format_parameters, load_settings, parse_value
 
 BODY = "  ros__parameters:\n    use_sim_time: true\n    frequency: 20\n    gyro_sigma: 1e-3\n"

@@ -8,7 +8,7 @@ import pytest
 from offline.recordings import EPOCH, read
 
 from kf_nav import InputError
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Gyro, Odometer, Unusable
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer, Unusable
 
 HEADER = "t,lat,lon,alt,speed,yaw_rate"
 ROWS = [

@@ -9,8 +9,8 @@ import pytest
 from offline.recordings import EPOCH, drive, kf_nav, table
 
 from kf_nav import InputError, replay
+from kf_nav.core.measurements import SECOND, GeoFix, Odometer
 from kf_nav.navigation.clock import output_index, output_stamp
-from kf_nav.navigation.measurements import SECOND, GeoFix, Odometer
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.offline.bags.writer import write_measurements
 from kf_nav.offline.logs.drive import write_drive

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import kf_nav
-from kf_nav.navigation.settings import FILTER_FORMS
+from kf_nav.core.settings import FILTER_FORMS
 
 
 @pytest.mark.parametrize("name", ["comma2k19_highway", "nclt_2013-01-10", "smartloc_berlin_ublox"])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from offline.recordings import kf_nav, read, table
 
+from kf_nav.core.measurements import GeoFix
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import GeoFix
 from kf_nav.offline.config import load_settings
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from kf_nav.cli import main
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.settings import Settings
 from kf_nav.offline.config import load_settings
 from kf_nav.offline.logs.drive import write_drive
 from kf_nav.offline.simulator import Scenario, simulate

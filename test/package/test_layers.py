@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-LAYERS = ["filters", "models", "navigation", "messages", "offline", "ros"]  # each may import those before it
+# Each may import those before it.
+LAYERS = ["core", "filters", "models", "estimation", "navigation", "messages", "offline", "ros"]
 MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "kf_nav").rglob("*.py"))
 OFFLINE_LIBRARIES = {"rosbags", "matplotlib", "tqdm", "dateutil"}
 

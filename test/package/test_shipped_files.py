@@ -9,7 +9,7 @@ import pytest
 import yaml
 from test_layers import MODULES, imports
 
-from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.offline.config import load_settings
 
 ROOT = Path(__file__).resolve().parents[2]

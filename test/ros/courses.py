@@ -8,9 +8,9 @@ import numpy as np
 from harness import START, at
 from nav_msgs.msg import Odometry
 
+from kf_nav.core.measurements import SECOND, GeoFix, Gyro, Odometer
 from kf_nav.messages.fields import stamp_of, yaw_of
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND, GeoFix, Gyro, Odometer
 from kf_nav.ros.sensors import as_message
 
 DATUM = [48.0, 11.0, 500.0]

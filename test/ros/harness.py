@@ -23,8 +23,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import NavSatFix
 
+from kf_nav.core.measurements import SECOND
 from kf_nav.messages.fields import stamp_of
-from kf_nav.navigation.measurements import SECOND
 from kf_nav.ros.demo import keep_to_this_machine
 from kf_nav.ros.sensors import TYPES
 

@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import String
 
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.measurements import SECOND
 from kf_nav.ros.outputs import set_stamp
 
 OK, WARN = 0, 1

@@ -8,8 +8,8 @@ from courses import DATUM, Course, position, seconds
 from harness import START, at
 from nav_msgs.msg import Odometry
 
+from kf_nav.core.measurements import SECOND
 from kf_nav.messages.fields import stamp_of
-from kf_nav.navigation.measurements import SECOND
 from kf_nav.ros.outputs import set_stamp, set_yaw
 
 

@@ -6,7 +6,7 @@ from harness import PATIENCE, ROOT, at
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.parameter import parameter_value_to_python
 
-from kf_nav.navigation.settings import PARAMETERS
+from kf_nav.core.settings import PARAMETERS
 from kf_nav.offline.config import load_settings
 
 

@@ -10,7 +10,7 @@ from harness import STEP, at
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.measurements import SECOND
 from kf_nav.ros.outputs import set_stamp
 from kf_nav.ros.sensors import TYPES
 

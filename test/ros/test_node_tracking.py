@@ -14,8 +14,8 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import Float32, Float64
 
+from kf_nav.core.measurements import SECOND
 from kf_nav.messages.fields import stamp_of
-from kf_nav.navigation.measurements import SECOND
 from kf_nav.ros.outputs import set_stamp, set_yaw
 from kf_nav.ros.sensors import TYPES
 

@@ -9,9 +9,9 @@ import numpy as np
 from courses import position
 from harness import PATIENCE, ROOT, START, start_module
 
+from kf_nav.core.measurements import SECOND
 from kf_nav.messages.fields import stamp_of
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND
 from kf_nav.offline.bags.reader import Bag
 from kf_nav.offline.bags.writer import write_measurements
 from kf_nav.offline.simulator import Scenario, simulate

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from statistics import median_low, mode
 
-from kf_nav.navigation.measurements import SECOND, Measurement
+from kf_nav.core.measurements import SECOND, Measurement
 
 _LOOK_AHEAD = 2000  # messages
 _SLACK = SECOND // 4

@@ -9,7 +9,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kf_nav.navigation.results import Finding
+from kf_nav.core.results import Finding
 from kf_nav.offline.bags.compression import ZSTD_MAGIC, unpack, unpack_file
 from kf_nav.offline.bags.decoding import TF_TYPE, decoder, standard_types
 from kf_nav.offline.bags.files import bag_files, storage_kind

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from kf_nav.core.measurements import SECOND, Unusable
+from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import Converter
-from kf_nav.navigation.measurements import SECOND, Unusable
-from kf_nav.navigation.settings import Settings
 from kf_nav.offline.bags.clock import Arrival, on_stamp_clock
 from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.offline.bags.topics import choose_topics, transform_topics

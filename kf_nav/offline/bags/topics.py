@@ -4,8 +4,8 @@ import re
 from functools import cache
 from typing import NamedTuple
 
+from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.messages.converter import ROLES
-from kf_nav.navigation.settings import PARAMETERS, Settings
 from kf_nav.offline.bags.decoding import TF_TYPE
 from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.offline.errors import InputError

@@ -10,8 +10,8 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from kf_nav.navigation.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
+from kf_nav.core.settings import Settings
 from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic

@@ -4,7 +4,7 @@ import math
 from contextlib import ExitStack
 from pathlib import Path
 
-from kf_nav.navigation.measurements import GeoFix, Gyro, Odometer
+from kf_nav.core.measurements import GeoFix, Gyro, Odometer
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic, write_text
 from kf_nav.offline.simulator import Drive

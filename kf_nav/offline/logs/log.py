@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 
-from kf_nav.navigation.measurements import Fix, GeoFix, Gyro, Measurement, Odometer, Unusable
-from kf_nav.navigation.results import Finding
+from kf_nav.core.measurements import Fix, GeoFix, Gyro, Measurement, Odometer, Unusable
+from kf_nav.core.results import Finding
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.logs.columns import Column, column
 from kf_nav.offline.logs.order import in_order

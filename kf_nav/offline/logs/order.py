@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Callable, Iterator
 from itertools import chain, pairwise
 
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.measurements import SECOND
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.logs.table import Table
 from kf_nav.offline.logs.times import TimeColumn

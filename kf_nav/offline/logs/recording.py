@@ -6,9 +6,9 @@ from operator import itemgetter
 from pathlib import Path
 from statistics import median_low
 
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Measurement
-from kf_nav.navigation.results import Finding
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Measurement
+from kf_nav.core.results import Finding
+from kf_nav.core.settings import Settings
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.logs.columns import candidates, canonical, is_known, named_positions
 from kf_nav.offline.logs.log import ROLE_QUANTITIES, Log

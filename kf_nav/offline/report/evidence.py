@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kf_nav.core.measurements import SECOND, Fix, GeoFix
+from kf_nav.core.results import FixRecord
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix
-from kf_nav.navigation.results import FixRecord
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.track import Track
 

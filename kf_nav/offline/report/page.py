@@ -9,7 +9,7 @@ from html import escape
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from kf_nav.navigation.results import Finding
+from kf_nav.core.results import Finding
 from kf_nav.offline.report import plots
 from kf_nav.offline.report.evidence import Evidence
 from kf_nav.offline.report.verdict import ENOUGH_FIXES, Remark, judge

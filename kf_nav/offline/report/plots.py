@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
+from kf_nav.core.settings import PARAMETERS
 from kf_nav.filters import diagnose
-from kf_nav.navigation.settings import PARAMETERS
 from kf_nav.offline.report.evidence import ELLIPSE_95, Errors, Evidence
 from kf_nav.offline.summary import horizontal_sigma
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kf_nav.core.results import Finding
 from kf_nav.filters import diagnose
-from kf_nav.navigation.results import Finding
 from kf_nav.offline.report.evidence import Evidence, rms
 from kf_nav.offline.summary import horizontal_sigma, metres
 

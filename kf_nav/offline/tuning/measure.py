@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 import numpy as np
 from scipy.optimize import least_squares
 
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
+from kf_nav.core.results import Status
+from kf_nav.core.settings import Settings
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.results import Status
 from kf_nav.navigation.screening import screened
-from kf_nav.navigation.settings import Settings
 from kf_nav.offline.tuning.trial import Arrivals
 
 _LEAST_SAMPLES = 30

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import Finding
-from kf_nav.navigation.settings import PARAMETERS, Settings
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Finding
+from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.tuning import measure
 from kf_nav.offline.tuning.trial import (

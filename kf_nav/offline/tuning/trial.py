@@ -5,9 +5,9 @@ from itertools import pairwise
 from statistics import fmean, pstdev
 from typing import Any, NamedTuple
 
-from kf_nav.navigation.measurements import SECOND, Fix, GeoFix, Measurement
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Measurement
+from kf_nav.core.settings import Settings
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.navigation.settings import Settings
 
 Arrivals = list[tuple[Measurement, int | None]]
 

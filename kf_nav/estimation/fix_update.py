@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_nav.navigation.estimation.adaptation import Circumstances, FixNoise
-from kf_nav.navigation.estimation.calibration import learnt
-from kf_nav.navigation.estimation.fix_intake import Batch
-from kf_nav.navigation.estimation.pv_motion import PvMotion
-from kf_nav.navigation.estimation.receiver import Comparison, Receiver
-from kf_nav.navigation.estimation.state import MOTION, widened_noise
-from kf_nav.navigation.estimation.track import Track
-from kf_nav.navigation.measurements import SECOND, Fix
-from kf_nav.navigation.results import FixRecord
+from kf_nav.core.measurements import SECOND, Fix
+from kf_nav.core.results import FixRecord
+from kf_nav.estimation.adaptation import Circumstances, FixNoise
+from kf_nav.estimation.calibration import learnt
+from kf_nav.estimation.fix_intake import Batch
+from kf_nav.estimation.pv_motion import PvMotion
+from kf_nav.estimation.receiver import Comparison, Receiver
+from kf_nav.estimation.state import MOTION, widened_noise
+from kf_nav.estimation.track import Track
 
 _SPIKE = 0.5  # A lone fix with less weight than this says nothing about the noise of the others.
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Estimate, FixRecord, Mode
+from kf_nav.estimation.motion import Motion
+from kf_nav.estimation.pose import NO_NOISE, Pace, Pose, favour_exact_stamps
+from kf_nav.estimation.state import State
 from kf_nav.filters.smoother import Step, smooth
-from kf_nav.navigation.estimation.motion import Motion
-from kf_nav.navigation.estimation.pose import NO_NOISE, Pace, Pose, favour_exact_stamps
-from kf_nav.navigation.estimation.state import State
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import Estimate, FixRecord, Mode
 
 
 class Mark(NamedTuple):

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Estimate, Mode
+from kf_nav.estimation.motion import LONGEST_STEP, Motion, Noise, variance_along
+from kf_nav.estimation.state import MOTION
 from kf_nav.filters.factors import Array
-from kf_nav.navigation.estimation.motion import LONGEST_STEP, Motion, Noise, variance_along
-from kf_nav.navigation.estimation.state import MOTION
-from kf_nav.navigation.measurements import SECOND
-from kf_nav.navigation.results import Estimate, Mode
 
 UNKNOWN_YAW = math.pi**2 / 3  # the variance of a uniform angle
 UNKNOWN_YAW_RATE = 1.0  # (rad/s)²

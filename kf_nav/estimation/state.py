@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from kf_nav.core.context import Copyable
+from kf_nav.core.measurements import Covariance
 from kf_nav.filters.belief import Belief, Innovation
 from kf_nav.filters.factors import Array, cholesky, identity
-from kf_nav.navigation.context import Copyable
-from kf_nav.navigation.measurements import Covariance
 
 MOTION = 4  # the number of motion states
 GATE = 12.0  # the NIS above which a measurement other than a fix is an outlier

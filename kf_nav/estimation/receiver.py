@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kf_nav.core.context import Copyable
+from kf_nav.core.measurements import SECOND, Fix
+from kf_nav.core.settings import Settings
+from kf_nav.estimation.adaptation import FixNoise
+from kf_nav.estimation.calibration import HOUR
+from kf_nav.estimation.fix_intake import Batch, stated_covariance
+from kf_nav.estimation.motion import Motion, variance_along
+from kf_nav.estimation.state import State
 from kf_nav.filters.factors import Array, identity
 from kf_nav.models.antenna import Trail
-from kf_nav.navigation.context import Copyable
-from kf_nav.navigation.estimation.adaptation import FixNoise
-from kf_nav.navigation.estimation.calibration import HOUR
-from kf_nav.navigation.estimation.fix_intake import Batch, stated_covariance
-from kf_nav.navigation.estimation.motion import Motion, variance_along
-from kf_nav.navigation.estimation.state import State
-from kf_nav.navigation.measurements import SECOND, Fix
-from kf_nav.navigation.settings import Settings
 
 _LONGEST_UNSTATED_ERROR = 600.0  # s; where no accuracy is stated, an error that never changes is not assumed
 _REVEALED_SHARE = 0.3  # of a rise in the lasting error: it was there before it was noticed

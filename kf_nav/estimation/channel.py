@@ -1,7 +1,7 @@
 """One stream of speeds or yaw rates, folded into its mean over each filter step."""
 
-from kf_nav.navigation.context import Copyable
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.context import Copyable
+from kf_nav.core.measurements import SECOND
 
 SPEED, WHEEL_YAW_RATE, GYRO = "speed", "wheel_yaw_rate", "gyro"  # Each has a setting of its name plus _sigma.
 

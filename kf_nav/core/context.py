@@ -2,9 +2,9 @@
 
 from typing import Any, TypeVar
 
-from kf_nav.navigation.findings import MESSAGES
-from kf_nav.navigation.results import Finding
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.findings import MESSAGES
+from kf_nav.core.results import Finding
+from kf_nav.core.settings import Settings
 
 Self = TypeVar("Self", bound="Copyable")
 

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from kf_nav.navigation.context import Copyable
-from kf_nav.navigation.measurements import SECOND, Covariance, Fix
-from kf_nav.navigation.settings import Settings
+from kf_nav.core.context import Copyable
+from kf_nav.core.measurements import SECOND, Covariance, Fix
+from kf_nav.core.settings import Settings
 
 _SPAN = 290_000_000  # ns
 _COARSE_VARIANCE = 0.3**2  # m²; for a fix this coarse, nothing that matters happens within the span

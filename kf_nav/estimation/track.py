@@ -5,19 +5,19 @@ import math
 
 import numpy as np
 
+from kf_nav.core.context import Context, Copyable
+from kf_nav.core.measurements import SECOND, Placement
+from kf_nav.estimation.calibration import Rate, calibrated_rates, compare_sensors
+from kf_nav.estimation.doubt import Doubt
+from kf_nav.estimation.motion import ANY_SPEED, LONGEST_STEP, Levels, Motion, Noise, process_noise
+from kf_nav.estimation.odometry import Reading, Window
+from kf_nav.estimation.pose import Pose, favour_exact_stamps
+from kf_nav.estimation.pv_motion import PvMotion
+from kf_nav.estimation.receiver import Receiver
+from kf_nav.estimation.state import MOTION, State, covariance_factor
+from kf_nav.estimation.vehicle_motion import VehicleMotion, to_pv, to_vehicle
 from kf_nav.filters.forms import FORMS
 from kf_nav.models.antenna import Trail
-from kf_nav.navigation.context import Context, Copyable
-from kf_nav.navigation.estimation.calibration import Rate, calibrated_rates, compare_sensors
-from kf_nav.navigation.estimation.doubt import Doubt
-from kf_nav.navigation.estimation.motion import ANY_SPEED, LONGEST_STEP, Levels, Motion, Noise, process_noise
-from kf_nav.navigation.estimation.odometry import Reading, Window
-from kf_nav.navigation.estimation.pose import Pose, favour_exact_stamps
-from kf_nav.navigation.estimation.pv_motion import PvMotion
-from kf_nav.navigation.estimation.receiver import Receiver
-from kf_nav.navigation.estimation.state import MOTION, State, covariance_factor
-from kf_nav.navigation.estimation.vehicle_motion import VehicleMotion, to_pv, to_vehicle
-from kf_nav.navigation.measurements import SECOND, Placement
 
 _YAW_FOUND = 0.2  # rad: the sigma at which the vehicle model takes over
 _YAW_LOST = 0.6  # and at which it gives up

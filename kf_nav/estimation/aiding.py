@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from kf_nav.navigation.estimation.track import Track
-from kf_nav.navigation.estimation.vehicle_motion import VehicleMotion
-from kf_nav.navigation.measurements import Heading, Velocity
+from kf_nav.core.measurements import Heading, Velocity
+from kf_nav.estimation.track import Track
+from kf_nav.estimation.vehicle_motion import VehicleMotion
 
 _HEADING_ERROR_TIME = 30.0  # s
 

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kf_nav.navigation.context import Context, Copyable
-from kf_nav.navigation.estimation.state import State
-from kf_nav.navigation.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
-from kf_nav.navigation.results import Estimate, Mode
+from kf_nav.core.context import Context, Copyable
+from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
+from kf_nav.core.results import Estimate, Mode
+from kf_nav.estimation.state import State
 
 Input = Fix | Odometer | Gyro | Velocity | Heading | Placement
 

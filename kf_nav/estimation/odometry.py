@@ -4,10 +4,10 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from kf_nav.navigation.context import Context, Copyable
-from kf_nav.navigation.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE, Channel
-from kf_nav.navigation.estimation.state import Key
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.context import Context, Copyable
+from kf_nav.core.measurements import SECOND
+from kf_nav.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE, Channel
+from kf_nav.estimation.state import Key
 
 CREEP = 0.1  # m/s; anything faster is surely motion
 _LASTING_ROUGHNESS = 0.15  # of a yaw rate's: most of it is vibration, which integrates to nothing

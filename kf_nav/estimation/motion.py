@@ -6,11 +6,11 @@ Vectors in the plane are complex numbers, east + i·north. The first two motion 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from kf_nav.core.context import Copyable
+from kf_nav.core.settings import Settings
+from kf_nav.estimation.calibration import Rate
+from kf_nav.estimation.state import State
 from kf_nav.filters.factors import Array
-from kf_nav.navigation.context import Copyable
-from kf_nav.navigation.estimation.calibration import Rate
-from kf_nav.navigation.estimation.state import State
-from kf_nav.navigation.settings import Settings
 
 ANY_SPEED = 15.0  # m/s, the sigma of a velocity that nothing is known of
 LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then all is lost anyway

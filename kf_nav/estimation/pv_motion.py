@@ -16,11 +16,11 @@ import math
 
 import numpy as np
 
+from kf_nav.estimation.calibration import Rate
+from kf_nav.estimation.motion import ANY_SPEED, Motion, Noise, Vector, variance_along
+from kf_nav.estimation.state import MOTION, State
 from kf_nav.filters.factors import Array
 from kf_nav.models import pv
-from kf_nav.navigation.estimation.calibration import Rate
-from kf_nav.navigation.estimation.motion import ANY_SPEED, Motion, Noise, Vector, variance_along
-from kf_nav.navigation.estimation.state import MOTION, State
 
 _LEAST_SPEED = 1e-4  # m/s; a velocity this small moves nothing, but keeps its direction through a stop
 _STEERABLE = 0.5  # m/s; without a speed sensor, a slower velocity says little about the heading

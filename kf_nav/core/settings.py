@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from kf_nav.navigation.parameter import Parameter, SettingsError, declare
+from kf_nav.core.parameter import Parameter, SettingsError, declare
 
 FILTER_FORMS = ("sqrt_qr", "sqrt_joseph", "standard", "joseph", "information", "sequential", "steady_state")
 

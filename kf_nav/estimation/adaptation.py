@@ -10,8 +10,8 @@ likelihood as a whole would not do: receivers smooth their output, which hides t
 import math
 from typing import NamedTuple
 
-from kf_nav.navigation.context import Copyable
-from kf_nav.navigation.estimation.motion import Levels, Noise
+from kf_nav.core.context import Copyable
+from kf_nav.estimation.motion import Levels, Noise
 
 _HORIZON = 7.0  # s, of the low-pass that shows drift
 _DRIFT_MEMORY = 15.0  # s

@@ -7,21 +7,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import SECOND, Fix, Odometer, Placement, Velocity
+from kf_nav.core.results import Estimate, FixRecord, Mode
+from kf_nav.estimation.engine import Engine, Input, Ledger, View, mode_at
+from kf_nav.estimation.fix_intake import stated_covariance
+from kf_nav.estimation.motion import ANY_SPEED, Noise
+from kf_nav.estimation.pose import Pose
+from kf_nav.estimation.pv_motion import PvMotion
+from kf_nav.estimation.smoothing import Mark
+from kf_nav.estimation.state import MOTION, State, covariance_factor
 from kf_nav.filters.belief import NotApplicable
 from kf_nav.filters.factors import identity
 from kf_nav.filters.forms import FORMS, SquareRootQR
 from kf_nav.filters.steady_state import SteadyState
 from kf_nav.models import pv
-from kf_nav.navigation.context import Context
-from kf_nav.navigation.estimation.engine import Engine, Input, Ledger, View, mode_at
-from kf_nav.navigation.estimation.fix_intake import stated_covariance
-from kf_nav.navigation.estimation.motion import ANY_SPEED, Noise
-from kf_nav.navigation.estimation.pose import Pose
-from kf_nav.navigation.estimation.pv_motion import PvMotion
-from kf_nav.navigation.estimation.smoothing import Mark
-from kf_nav.navigation.estimation.state import MOTION, State, covariance_factor
-from kf_nav.navigation.measurements import SECOND, Fix, Odometer, Placement, Velocity
-from kf_nav.navigation.results import Estimate, FixRecord, Mode
 
 _POSITION, _VELOCITY = identity(MOTION)[:2], identity(MOTION)[2:]
 

@@ -6,12 +6,12 @@ the other direction, and the fixes decide between the two.
 
 import math
 
-from kf_nav.navigation.context import Copyable
-from kf_nav.navigation.estimation.channel import SPEED
-from kf_nav.navigation.estimation.odometry import CREEP, Reading
-from kf_nav.navigation.estimation.pv_motion import PvMotion
-from kf_nav.navigation.estimation.track import Track
-from kf_nav.navigation.estimation.vehicle_motion import VehicleMotion
+from kf_nav.core.context import Copyable
+from kf_nav.estimation.channel import SPEED
+from kf_nav.estimation.odometry import CREEP, Reading
+from kf_nav.estimation.pv_motion import PvMotion
+from kf_nav.estimation.track import Track
+from kf_nav.estimation.vehicle_motion import VehicleMotion
 
 _DECISIVE = 8.0  # log odds
 _STRONGEST_EVIDENCE = 2.0  # log odds, from one fix

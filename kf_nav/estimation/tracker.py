@@ -3,22 +3,22 @@
 import math
 from collections.abc import Sequence
 
-from kf_nav.navigation.context import Context
-from kf_nav.navigation.estimation.adaptation import FixNoise
-from kf_nav.navigation.estimation.aiding import apply_heading, apply_velocity
-from kf_nav.navigation.estimation.calibration import Rate
-from kf_nav.navigation.estimation.crosscheck import ESTIMATE, HEADING, Crosscheck
-from kf_nav.navigation.estimation.engine import Engine, Input, Ledger, View, mode_at
-from kf_nav.navigation.estimation.fix_intake import FixIntake, stated_covariance
-from kf_nav.navigation.estimation.fix_update import apply_fix
-from kf_nav.navigation.estimation.odometry import Odometry
-from kf_nav.navigation.estimation.pose import UNKNOWN_YAW, Pace
-from kf_nav.navigation.estimation.reversal import Reversal
-from kf_nav.navigation.estimation.smoothing import Mark
-from kf_nav.navigation.estimation.state import GATE
-from kf_nav.navigation.estimation.track import Track
-from kf_nav.navigation.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
-from kf_nav.navigation.results import Estimate, Mode
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
+from kf_nav.core.results import Estimate, Mode
+from kf_nav.estimation.adaptation import FixNoise
+from kf_nav.estimation.aiding import apply_heading, apply_velocity
+from kf_nav.estimation.calibration import Rate
+from kf_nav.estimation.crosscheck import ESTIMATE, HEADING, Crosscheck
+from kf_nav.estimation.engine import Engine, Input, Ledger, View, mode_at
+from kf_nav.estimation.fix_intake import FixIntake, stated_covariance
+from kf_nav.estimation.fix_update import apply_fix
+from kf_nav.estimation.odometry import Odometry
+from kf_nav.estimation.pose import UNKNOWN_YAW, Pace
+from kf_nav.estimation.reversal import Reversal
+from kf_nav.estimation.smoothing import Mark
+from kf_nav.estimation.state import GATE
+from kf_nav.estimation.track import Track
 
 _STEP = 320_000_000  # ns; speeds and yaw rates are folded into steps this long, unless a fix comes first
 _HEADING_PERIOD = 90_000_000  # ns; a heading's errors last, so a faster rate adds nothing

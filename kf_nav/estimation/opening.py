@@ -6,11 +6,11 @@ were trusted too much, they would be wrong with confidence, and would stay so fo
 
 from collections.abc import Sequence
 
-from kf_nav.navigation.context import Context
-from kf_nav.navigation.estimation.engine import Engine, Input, View
-from kf_nav.navigation.estimation.tracker import Tracker
-from kf_nav.navigation.measurements import SECOND, Fix
-from kf_nav.navigation.results import Estimate
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import SECOND, Fix
+from kf_nav.core.results import Estimate
+from kf_nav.estimation.engine import Engine, Input, View
+from kf_nav.estimation.tracker import Tracker
 
 _REVIEWS = (2, 4, 8, 16, 32)  # s after the first fix
 

@@ -2,8 +2,8 @@
 
 import math
 
-from kf_nav.navigation.context import Copyable
-from kf_nav.navigation.measurements import SECOND
+from kf_nav.core.context import Copyable
+from kf_nav.core.measurements import SECOND
 
 _LEAST_PATIENCE = 2.0  # s
 _MOST_PATIENCE = 15.0

@@ -10,11 +10,11 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from kf_nav.navigation.context import Context, Copyable
-from kf_nav.navigation.estimation.channel import SPEED
-from kf_nav.navigation.estimation.odometry import CREEP, Reading
-from kf_nav.navigation.estimation.state import Key
-from kf_nav.navigation.measurements import SECOND, Fix
+from kf_nav.core.context import Context, Copyable
+from kf_nav.core.measurements import SECOND, Fix
+from kf_nav.estimation.channel import SPEED
+from kf_nav.estimation.odometry import CREEP, Reading
+from kf_nav.estimation.state import Key
 
 HEADING = "heading"  # the kind, in the key of a heading input
 ESTIMATE: Key = ("", HEADING)  # The filter's own heading is checked like an input's.

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
+from kf_nav.estimation.calibration import Rate
+from kf_nav.estimation.motion import Motion, Noise, Vector
+from kf_nav.estimation.pv_motion import PvMotion
+from kf_nav.estimation.state import MOTION, State
 from kf_nav.filters.factors import Array
 from kf_nav.models import vehicle
-from kf_nav.navigation.estimation.calibration import Rate
-from kf_nav.navigation.estimation.motion import Motion, Noise, Vector
-from kf_nav.navigation.estimation.pv_motion import PvMotion
-from kf_nav.navigation.estimation.state import MOTION, State
 
 _LEAST_SPEED_SIGMA = 1e-3  # m/s; keeps the covariance definite at rest
 

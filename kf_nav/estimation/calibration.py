@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kf_nav.core.results import Learnt
+from kf_nav.core.settings import Settings
+from kf_nav.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE
+from kf_nav.estimation.odometry import Reading
+from kf_nav.estimation.state import State
 from kf_nav.models.rate_sensor import true_rate
-from kf_nav.navigation.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE
-from kf_nav.navigation.estimation.odometry import Reading
-from kf_nav.navigation.estimation.state import State
-from kf_nav.navigation.results import Learnt
-from kf_nav.navigation.settings import Settings
 
 HOUR = 3600.0
 

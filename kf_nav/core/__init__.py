@@ -1,0 +1,1 @@
+"""What the estimator, the Navigator and both drivers share: measurements, results, findings and settings."""
