@@ -3,6 +3,7 @@
 Only the names in `__all__` are public. The modules beneath them are not.
 """
 
+from kf_nav.filters.bank import FilterBank
 from kf_nav.filters.belief import Innovation, NotApplicable
 from kf_nav.filters.diagnosis import Check, Diagnosis, chi_square_bounds, diagnose, nees
 from kf_nav.filters.kalman import FORM_NAMES, KalmanFilter, Smoothed
@@ -16,6 +17,7 @@ __all__ = [
     "Check",
     "ContinuousMotion",
     "Diagnosis",
+    "FilterBank",
     "Gain",
     "Innovation",
     "KalmanFilter",
