@@ -55,6 +55,11 @@ MESSAGES = {
         "while it is. Yaw must be 0 to the east and counter-clockwise; a constant error goes in "
         "heading_offset."
     ),
+    "wheel_slip": (
+        "The vehicle has moved at {speed:.1f} m/s against what {source} says, so the fixes are followed: the "
+        "wheels spin or skid, or the vehicle is carried. The topic wheel_slip is true whenever that lasts. "
+        "If the wheels did grip, check odometer_scale and the antenna's view of the sky."
+    ),
     "recovered": (
         "The fixes from {source} kept contradicting the estimate, so the filter has started again from "
         "them. If this is frequent, check the antenna's view of the sky, and the wheels for slip."

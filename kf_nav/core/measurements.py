@@ -37,12 +37,13 @@ class Fix(NamedTuple):
 
 
 class Odometer(NamedTuple):
-    """Forward speed, negative in reverse, and the yaw rate from wheels or steering where there is one."""
+    """Forward speed, negative in reverse, and where wheels give them, yaw rate and speed to the left."""
 
     stamp: int
     source: str
     speed: float
     yaw_rate: float | None = None
+    sideways: float = 0.0
 
 
 class Gyro(NamedTuple):

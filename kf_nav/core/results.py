@@ -27,11 +27,13 @@ class Estimate(NamedTuple):
     var_yaw: float  # π²/3, that of a uniform angle, while the heading is unknown
     cov_east_yaw: float
     cov_north_yaw: float
-    speed: float  # forward; the sideways speed is zero
+    speed: float  # forward
     var_speed: float
     var_sideways: float
     yaw_rate: float
     var_yaw_rate: float
+    sideways: float  # speed to the left
+    is_slipping: bool  # whether the vehicle has for a while not moved as its wheels say
     mode: Mode
 
 
@@ -48,6 +50,13 @@ class Learnt(NamedTuple):
     sigma: float
 
 
+class Accuracy(NamedTuple):
+    """A receiver's sigma per axis, in metres."""
+
+    stated: float | None
+    believed: float  # of the errors that can be seen, which leaves out one that all its fixes share
+
+
 @dataclass
 class InputStatus:
     rate: float = 0.0  # Hz, lately
@@ -56,6 +65,7 @@ class InputStatus:
     dropped: dict[str, int] = field(default_factory=dict)  # by reason
     down_weighted: int = 0
     nis: float | None = None  # recent mean per degree of freedom; 1 is healthy
+    accuracy: Accuracy | None = None  # of a receiver
 
 
 @dataclass
@@ -64,6 +74,7 @@ class Status:
     model: str  # pv or vehicle
     inputs: dict[str, InputStatus]
     calibration: dict[str, Learnt]  # odometer_scale, gyro_bias, fix_latency, ...: those that the model has
+    regimes: dict[str, tuple[str, float]]  # for fixes and for motion, the likeliest and its probability
 
 
 class FixRecord(NamedTuple):

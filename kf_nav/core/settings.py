@@ -108,7 +108,7 @@ class Settings:
     fix_sigma: float = _noise(3.0, "m", 1000.0, "Error per axis of a fix that states none.")
     fix_sigma_scale: float = _noise(1.0, "", 1000.0, "Multiplies the sigma that a fix states.")
     fix_correlation_time: float = declare(
-        60.0, "How long a fix's error lasts.", unit="s", limits=(1.0, 3600.0), live=True
+        20.0, "How long a fix's error lasts.", unit="s", limits=(1.0, 3600.0), live=True
     )
     speed_sigma: float = _noise(0.02, "m/s", 100.0, "Noise of one speed sample.")
     gyro_sigma: float = _noise(0.002, "rad/s", 10.0, "Noise of one gyro sample.")
@@ -117,8 +117,8 @@ class Settings:
     )
     velocity_sigma: float = _noise(0.2, "m/s", 100.0, "Error per axis of a velocity that states none.")
     heading_sigma: float = _noise(0.1, "rad", 10.0, "Error of a heading that states none.")
-    position_drift: float = _noise(0.05, "m/√m", 10.0, "Position error from slip, after one metre.")
-    yaw_drift: float = _noise(0.002, "rad/√s", 10.0, "Yaw error beyond the sensor's noise, after one second.")
+    position_drift: float = _noise(0.04, "m/√m", 10.0, "Position error from slip, after one metre.")
+    yaw_drift: float = _noise(0.001, "rad/√s", 10.0, "Yaw error beyond the sensor's noise, after one second.")
     acceleration_psd: float = _noise(4.0, "m²/s³", 1000.0, "Spectral density of unmeasured acceleration.")
     adapt_noise: bool = declare(True, "Let noise levels follow what the innovations show.", live=True)
     outlier_probability: float = declare(

@@ -1,1 +1,1 @@
-"""The filter proper, for measurements in time order. Start reading at tracker.py."""
+"""The filter proper: a bank of regimes, its start, and the smoother's pass. Begin at track.py."""

@@ -1,7 +1,7 @@
 """From raw readings to one speed and one yaw rate, through each sensor's learnt scale and bias."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,23 +9,23 @@ from kf_nav.core.results import Learnt
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE
 from kf_nav.estimation.odometry import Reading
-from kf_nav.estimation.state import State
+from kf_nav.estimation.state import HOUR, State
+from kf_nav.filters.factors import Array
 from kf_nav.models.rate_sensor import true_rate
-
-HOUR = 3600.0
 
 # The name, sigma and correlation time of each kind of channel's scale error and bias. None is a sigma that
 # has a setting.
 _Error = tuple[str, float | None, float]
 _SCALES: dict[str, _Error] = {
-    SPEED: ("odometer_scale", None, 200 * HOUR),  # tyre wear, load, a wrong wheel radius
-    GYRO: ("gyro_scale", 0.01, 10 * HOUR),
+    SPEED: ("odometer_scale", None, 50 * HOUR),  # tyre wear, load, a wrong wheel radius
+    GYRO: ("gyro_scale", 0.004, 10 * HOUR),
     WHEEL_YAW_RATE: ("wheel_yaw_rate_scale", 0.2, HOUR),  # skid steering, understeer
 }
 _BIASES: dict[str, _Error] = {
     GYRO: ("gyro_bias", None, 100 * HOUR),
     WHEEL_YAW_RATE: ("wheel_curvature", 0.005, HOUR),  # rad/m
 }
+WANDER = ("", "yaw_rate_wander")  # a passing bias of the yaw rate in use, whose size the regime sets
 _WHEEL_YAW_DRIFT = 0.01  # rad/√m, from bumps and slip
 _WHEEL_TURN_DRIFT = 0.1  # rad/√s for each rad/s, from scrubbing in turns
 _WILDEST_SCALE = 3.0  # its logarithm
@@ -33,140 +33,111 @@ _LARGEST_BIAS = 0.1  # rad/s
 
 
 class Rate(NamedTuple):
-    """A calibrated speed or yaw rate, as its mean over a step."""
+    """A calibrated velocity in the body frame, or a yaw rate, as its mean over a step."""
 
-    value: float
+    reading: Reading
+    values: Array  # for each mode, as are the gains
+    gains: Array  # true = gain·reading + offset
+    gradient: list[tuple[int, Any]]  # derivatives by index into the state, the scale's first
     variance: float
-    gradient: tuple[tuple[int, float], ...]  # the value's derivatives, by index into the state
-    reading: Reading  # of the sensor that counts most
-    gain: float  # true = gain·reading + offset, for that sensor's newer samples
-    offset: float
-
-    @property
-    def is_at_rest(self) -> bool:
-        return not self.gain
-
-    def negated(self) -> "Rate":
-        gradient = tuple((index, -slope) for index, slope in self.gradient)
-        return Rate(-self.value, self.variance, gradient, self.reading, -self.gain, -self.offset)
 
 
-def calibrated_rates(
-    state: State, readings: list[Reading], dt: float, settings: Settings, direction: float
-) -> tuple[Rate | None, Rate | None]:
-    """The speed and the yaw rate over a step. `direction` is −1 to take the speed as backwards."""
-    speeds = [reading for reading in readings if reading.key[1] == SPEED]
-    turns = [reading for reading in readings if reading.key[1] != SPEED]
-    if speeds and all(reading.is_zero for reading in speeds) and _learn_at_rest(state, turns, dt, settings):
-        return _zero(speeds[0]), _zero(turns[0]) if turns else None
-    speed = _fused([_calibrated(state, reading, 0.0, dt, settings) for reading in speeds])
-    if speed and direction < 0:
-        speed = speed.negated()
-    forward = speed.value if speed else 0.0
-    return speed, _fused([_calibrated(state, reading, forward, dt, settings) for reading in turns])
+class Senses(NamedTuple):
+    """What is measured over a step: the best speed and the best yaw rate, and whether there is a heading."""
+
+    speed: Reading | None = None
+    turn: Reading | None = None
+    has_heading: bool = False
+    has_sign: bool = False  # whether the speed is known to go negative in reverse
+    is_at_rest: bool = False
 
 
-def compare_sensors(
-    state: State, readings: list[Reading], dt: float, settings: Settings, direction: float
-) -> None:
-    """Two sensors of one rate must agree, which teaches their errors.
+def best_of(readings: list[Reading], dt: float) -> tuple[Reading | None, Reading | None]:
+    """The speed and the yaw rate that drift least. Wheels can slip, so a gyro is favoured."""
 
-    Their difference is independent of their inverse-variance mean, so nothing is counted twice.
-    """
-    speeds = [reading for reading in readings if reading.key[1] == SPEED]
-    speed = direction * speeds[0].value if speeds else 0.0
-    for group in (speeds, [reading for reading in readings if reading.key[1] != SPEED]):
+    def drift(reading: Reading) -> float:
+        return reading.variance * dt + _WHEEL_YAW_DRIFT**2 * (reading.key[1] == WHEEL_YAW_RATE)
+
+    speeds, turns = _by_rate(readings)
+    return min(speeds, key=drift, default=None), min(turns, key=drift, default=None)
+
+
+def calibrated(state: State, reading: Reading, speed: float, dt: float, settings: Settings) -> Rate:
+    source, kind = reading.key
+    variance, bias_gain, nominal_bias = reading.variance, 1.0, 0.0
+    if kind == GYRO:
+        nominal_bias = settings.gyro_bias
+    elif kind == WHEEL_YAW_RATE:
+        bias_gain = speed
+        variance += (_WHEEL_YAW_DRIFT**2 * abs(speed) + (_WHEEL_TURN_DRIFT * abs(reading.value)) ** 2) / dt
+    scale, *bias = (
+        state.error((source, name), sigma or getattr(settings, name + "_sigma"), time)
+        for name, sigma, time in (table[kind] for table in (_SCALES, _BIASES) if kind in table)
+    )
+    means = state.bank.means
+    if abs(means.item(0, scale)) > _WILDEST_SCALE:
+        raise ArithmeticError(f"the scale of {source} has run away")
+    values, gains, by_bias = true_rate(
+        reading.value, means[:, scale], nominal_bias + means[:, bias[0]] if bias else 0.0, bias_gain
+    )
+    is_clear = abs(values.item(0)) ** 2 > 4 * reading.scatter  # Regressing on noise would bias the scale.
+    gradient = [(scale, -values * is_clear), *((index, by_bias) for index in bias)]
+    return Rate(reading, values, gains, gradient, variance)
+
+
+def rests(state: State, readings: list[Reading], dt: float, settings: Settings) -> bool:
+    """Whether the wheels stand still and nothing turns. If so, each gyro has just read its bias."""
+    speeds, turns = _by_rate(readings)
+    if not (speeds and all(each.is_zero for each in readings if each.key[1] != GYRO)):
+        return False
+    for reading in turns:
+        if reading.key[1] == GYRO:
+            rate = calibrated(state, reading, 0.0, dt, settings)
+            bias = rate.gradient[1][0]
+            explained = 10 * reading.scatter + 25 * state.bank.covariance.item(bias, bias)
+            if state.bank.weights.dot(rate.values) ** 2 > min(explained, _LARGEST_BIAS**2):
+                return False
+            state.update(-rate.values, state.row(None, rate.gradient[1:]), math.sqrt(reading.scatter))
+    return True
+
+
+def compare_sensors(state: State, readings: list[Reading], dt: float, settings: Settings) -> None:
+    """Two sensors of one rate must agree, which teaches their errors. One can then stand in for the other."""
+    groups = _by_rate(readings)
+    speed = groups[0][0].value.real if groups[0] else 0.0
+    for group in groups:
         for reading in group[1:]:
-            one, other = (_calibrated(state, each, speed, dt, settings) for each in (group[0], reading))
+            one, other = (
+                calibrated(state, each._replace(value=each.value.real), speed, dt, settings)
+                for each in (group[0], reading)
+            )
             sigma = math.sqrt(one.variance + other.variance + one.reading.scatter + other.reading.scatter)
             # Both scales get the same slope, and one that neither sensor's noise alone can bias.
-            common = (one.value + other.value) / 2
-            slope = -common if abs(common) > sigma else 0.0
-            rows = [_row(state, ((rate.gradient[0][0], slope), *rate.gradient[1:])) for rate in (one, other)]
-            state.update_softly(np.array([other.value - one.value]), rows[0] - rows[1], sigma)
+            common = (one.values + other.values) / 2
+            slope = -common * (abs(common.item(0)) > sigma)
+            rows = [
+                state.row(None, [(each.gradient[0][0], slope), *each.gradient[1:]]) for each in (one, other)
+            ]
+            state.update(other.values - one.values, rows[0] - rows[1], sigma)
 
 
 def learnt(state: State, settings: Settings) -> dict[str, Learnt]:
     """The calibration in the terms of the settings. A second sensor of a kind has its source in the name."""
     nominals = {name: getattr(settings, name) for name in ("odometer_scale", "gyro_bias", "fix_latency")}
     nominals |= {"gyro_scale": 1.0, "wheel_yaw_rate_scale": 1.0, "wheel_curvature": 0.0}
-    mean, variances = state.mean.tolist(), state.belief.covariance.diagonal().tolist()
+    mean, sigmas = state.bank.mean.tolist(), np.sqrt(state.bank.covariance.diagonal()).tolist()
     result: dict[str, Learnt] = {}
     for (source, name), index in state.indices.items():
         if name in nominals:
-            nominal = nominals[name]
             label = f"{name} ({source})" if name in result else name
-            sigma = math.sqrt(max(variances[index], 0.0))
-            scale = nominal * math.exp(mean[index])
-            result[label] = (
-                Learnt(scale, scale * sigma) if "scale" in name else Learnt(nominal + mean[index], sigma)
-            )
+            if "scale" in name:
+                scale = nominals[name] * math.exp(mean[index])
+                result[label] = Learnt(scale, scale * sigmas[index])
+            else:
+                result[label] = Learnt(nominals[name] + mean[index], sigmas[index])
     return result
 
 
-def _zero(reading: Reading) -> Rate:
-    return Rate(0.0, 0.0, (), reading, 0.0, 0.0)
-
-
-def _learn_at_rest(state: State, turns: list[Reading], dt: float, settings: Settings) -> bool:
-    """With the wheels stopped: whether the vehicle is not turning either. If so, a gyro reads its bias."""
-    wheels = [reading for reading in turns if reading.key[1] == WHEEL_YAW_RATE]
-    if not all(reading.is_zero for reading in wheels):
-        return False
-    for reading in turns:
-        if reading.key[1] == GYRO:
-            rate = _calibrated(state, reading, 0.0, dt, settings)
-            jacobian = _row(state, rate.gradient[1:])
-            explained = 10 * reading.scatter + 25 * state.belief.spread(jacobian)[0, 0]
-            if rate.value**2 > (_LARGEST_BIAS**2 if wheels else min(explained, _LARGEST_BIAS**2)):
-                return False
-            state.update_softly(np.array([-rate.value]), jacobian, math.sqrt(reading.scatter))
-    return True
-
-
-def _fused(rates: list[Rate]) -> Rate | None:
-    """The inverse-variance mean."""
-    if len(rates) < 2:
-        return rates[0] if rates else None
-    variance = 1 / sum(1 / rate.variance for rate in rates)
-    value = variance * sum(rate.value / rate.variance for rate in rates)
-    gradient = tuple(
-        (index, slope * variance / rate.variance) for rate in rates for index, slope in rate.gradient
-    )
-    return Rate(value, variance, gradient, *min(rates, key=lambda rate: rate.variance)[3:])
-
-
-def _calibrated(state: State, reading: Reading, speed: float, dt: float, settings: Settings) -> Rate:
-    source, kind = reading.key
-    value, variance, bias_gain, nominal_bias = reading.value, reading.variance, 1.0, 0.0
-    if kind == GYRO:
-        nominal_bias = settings.gyro_bias
-    elif kind == WHEEL_YAW_RATE:
-        bias_gain = speed
-        variance += (_WHEEL_YAW_DRIFT**2 * abs(speed) + (_WHEEL_TURN_DRIFT * value) ** 2) / dt
-    scale = _index(state, source, _SCALES[kind], settings)
-    bias = _index(state, source, _BIASES[kind], settings) if kind in _BIASES else None
-    mean = state.mean
-    if abs(mean.item(scale)) > _WILDEST_SCALE:
-        raise ArithmeticError(f"the scale of {source} has run away")
-    total_bias = 0.0 if bias is None else nominal_bias + mean.item(bias)
-    rate, gain, by_bias = true_rate(value, mean.item(scale), total_bias, bias_gain)
-    by_scale = (
-        -rate if rate * rate > 4 * reading.scatter else 0.0
-    )  # Regressing on noise would bias the scale.
-    gradient = ((scale, by_scale),) if bias is None else ((scale, by_scale), (bias, by_bias))
-    return Rate(rate, variance, gradient, reading, gain, rate - gain * value)
-
-
-def _index(state: State, source: str, error: _Error, settings: Settings) -> int:
-    name, sigma, time = error
-    return state.indices.get((source, name)) or state.error_index(
-        (source, name), sigma or getattr(settings, name + "_sigma"), time
-    )
-
-
-def _row(state: State, gradient: tuple[tuple[int, float], ...]) -> np.ndarray:
-    row = np.zeros((1, len(state.mean)))
-    for index, slope in gradient:
-        row[0, index] = slope
-    return row
+def _by_rate(readings: list[Reading]) -> tuple[list[Reading], list[Reading]]:
+    speeds = [reading for reading in readings if reading.key[1] == SPEED]
+    return speeds, [reading for reading in readings if reading.key[1] != SPEED]

@@ -1,5 +1,7 @@
 """One stream of speeds or yaw rates, folded into its mean over each filter step."""
 
+import math
+
 from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND
 
@@ -8,36 +10,48 @@ SPEED, WHEEL_YAW_RATE, GYRO = "speed", "wheel_yaw_rate", "gyro"  # Each has a se
 _NOISE_MEMORY = 3.0  # s, plus ten samples
 _SMOOTHING = 0.5  # s
 _LONGEST_PERIOD = 2.0  # s
+_WILDEST_STEP = (1.0, 20.0)  # m/s, plus m/s²: more than any wheel's speed changes
 
 
 class Channel(Copyable):
     """Integrates the samples by the trapezoid rule, holds the last one, and measures their noise.
 
     White noise of variance σ² gives second differences of variance 6σ². Vibration, spikes and motion too
-    quick for the sample rate show there as well.
+    quick for the sample rate show there as well. A speed with a sideways part is complex, forward + i·left.
     """
 
     def __init__(self) -> None:
-        self.pending: list[tuple[int, float]] = []  # samples that are not folded in yet
-        self.stamp, self.value = -(2**62), 0.0  # of the last sample that is
+        self.pending: list[tuple[int, complex]] = []  # samples that are not folded in yet
+        self.stamp = -(2**62)  # of the last sample that is
+        self.value: complex = 0.0
         self.period = _LONGEST_PERIOD / 2  # s, between samples
         self.noise = 0.0  # the variance of a sample
-        self.smoothed = 0.0
+        self.smoothed: complex = 0.0
         self.is_filled = False
-        self._change = 0.0  # of the last sample from the one before
+        self._change: complex = 0.0  # of the last sample from the one before
         self._total = 0  # samples
         # Of the open step: twice the area, the squared second differences, and how many since when.
-        self._area, self._squares, self._count, self._since = 0.0, 0.0, 0, 0
+        self._area: complex = 0.0
+        self._squares, self._count, self._since = 0.0, 0, 0
+        self._doubted: complex = math.inf  # the last sample, if it was held for a spike
 
     def copy(self) -> "Channel":
         twin = super().copy()
         twin.pending = self.pending.copy()
         return twin
 
+    def is_spike(self, stamp: int, speed: complex) -> bool:
+        """Whether a speed is a jump that the sample before did not make too."""
+        before, last = self.pending[-1] if self.pending else (self.stamp, self.value)
+        most = _WILDEST_STEP[0] + _WILDEST_STEP[1] * (stamp - before) / SECOND
+        is_spike = abs(speed - last) > most and abs(speed - self._doubted) > most
+        self._doubted = speed if is_spike else math.inf
+        return is_spike
+
     def is_silent(self, stamp: int) -> bool:
         return stamp - self.stamp > (0.5 + 2.5 * self.period) * SECOND
 
-    def read(self, start: int, end: int) -> tuple[float, float]:
+    def read(self, start: int, end: int) -> tuple[complex, float]:
         """The mean from the step's start to `end`, and the variance that holding a sample gives the integral.
 
         The rate may have kept its slope meanwhile. Reading early or often changes no later result.
@@ -48,9 +62,11 @@ class Channel(Copyable):
             return self.value, 0.0
         late, early = end - self.stamp, start - self.stamp if start > self.stamp else 0
         mean = (self._area / 2 + self.value * (late - early)) / (end - start)
-        return mean, (self._change / self.period) ** 2 * ((late / SECOND) ** 4 - (early / SECOND) ** 4) / 4
+        return mean, (abs(self._change) / self.period) ** 2 * (
+            (late / SECOND) ** 4 - (early / SECOND) ** 4
+        ) / 4
 
-    def close(self, start: int, end: int) -> tuple[float, float]:
+    def close(self, start: int, end: int) -> tuple[complex, float]:
         """End a step. Returns its mean, and the variance that the samples' roughness gives the integral."""
         mean, variance = self.read(start, end)
         dt, roughness = (end - start) / SECOND, 0.0
@@ -76,7 +92,7 @@ class Channel(Copyable):
             area = -(2 * last + (value - last) * (start - time) / (stamp - time)) * (start - time)
         for stamp, value in pending:
             area += (value + last) * (stamp - time)
-            bend = value - last - change
+            bend = abs(value - last - change)
             squares += bend * bend
             time, last, change = stamp, value, value - last
         self.stamp, self.value, self._change, self._area, self._squares = time, last, change, area, squares

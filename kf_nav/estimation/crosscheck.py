@@ -24,6 +24,7 @@ _MISFIT_MEMORY = 0.9  # from one leg to the next
 _LEG_SIGMAS = 4.0
 _SHORTEST_LEG = (1.0, 1.5)  # m, s
 _LONGEST_LEG = 60.0  # s
+_FURTHEST_CARRIED = 12.0  # m, after four legs; up to there, still wheels are taken for slip
 _UNITS = {3.6: "km/h", 2.237: "mph", 1.944: "knots", 3.281: "ft/s", 100.0: "cm/s"}
 _YAW_RATE_FAULTS = {"": 1.0, "yaw_rate_sign": -1.0, "yaw_rate_unit": math.pi / 180, "yaw_rate_unfilled": 0.0}
 
@@ -42,7 +43,8 @@ class Crosscheck(Copyable):
         self._legs: tuple[Leg, ...] = ()
         self._sums: dict[Key, complex] = {}
         self._turned: dict[Key, tuple[float, float]] = {}
-        self._weight = 0.0
+        self._weight, self._has_wheels = 0.0, False
+        self._unseen: dict[Key, float] = {}  # how far the fixes have gone on end while a speed read nothing
         self._right_units: frozenset[Key] = frozenset()
         self._misfits: dict[Key, dict[str, float]] = {}
 
@@ -51,10 +53,12 @@ class Crosscheck(Copyable):
         twin._sums, twin._turned = self._sums.copy(), self._turned.copy()
         return twin
 
-    def step(self, readings: list[Reading], yaws: dict[Key, float], speed: float, dt: float) -> None:
-        """Add a filter step, in which the vehicle went at `speed`, to the present leg."""
-        sums, weight = self._sums, (abs(speed) + 0.01) * dt
-        self._weight += weight
+    def step(
+        self, readings: list[Reading], yaws: dict[Key, float], velocity: complex, dt: float, has_wheels: bool
+    ) -> None:
+        """Add a filter step, in which the vehicle went at `velocity` in its own frame, to the present leg."""
+        sums, weight = self._sums, (abs(velocity) + 0.01) * dt
+        self._weight, self._has_wheels = self._weight + weight, has_wheels
         for key, value, *_ in readings:
             if key[1] == SPEED:
                 sums[key] = sums.get(key, 0j) + abs(value) * dt
@@ -63,9 +67,9 @@ class Crosscheck(Copyable):
                     self._start = None
             else:
                 total, angle = self._turned.get(key, (0.0, 0.0))
-                self._turned[key] = total + (angle + value * dt / 2) * weight, angle + value * dt
+                self._turned[key] = total + (angle + value.real * dt / 2) * weight, angle + value.real * dt
         for key, yaw in yaws.items():
-            sums[key] = sums.get(key, 0j) + cmath.rect(speed * dt, yaw)
+            sums[key] = sums.get(key, 0j) + velocity * cmath.rect(dt, yaw)
 
     def fix(self, fix: Fix, sigma: float) -> list[Key]:
         """End the leg if it is long enough. Returns what has just been found wrong."""
@@ -107,23 +111,31 @@ class Crosscheck(Copyable):
         for key in legs[-1].sums:
             if all(key in leg.sums for leg in legs):
                 if key[1] == HEADING:
-                    self._judge_heading(key)
-                elif sharpest < 0.8:  # In bends, the way is longer than the chord.
-                    self._judge_speed(key)
+                    self._judge_heading(key, has_turned=abs(sum(bends)) > 0.8)
+                else:
+                    self._judge_speed(key, is_straight=sharpest < 0.8)
 
-    def _judge_speed(self, key: Key) -> None:
-        ratios = [abs(leg.sums[key] / leg.chord) for leg in self._legs]
-        ratio = sum(abs(leg.sums[key]) for leg in self._legs) / sum(abs(leg.chord) for leg in self._legs)
-        if max(ratios) < 0.15:
+    def _judge_speed(self, key: Key, is_straight: bool) -> None:
+        """In bends the way is longer than the chord, so there only too low a speed proves anything."""
+        ratios = sorted(abs(leg.sums[key] / leg.chord) for leg in self._legs)
+        ratio = median(ratios)
+        is_dead = ratios[-1] < 0.15
+        self._unseen = {
+            **self._unseen,
+            key: is_dead * (self._unseen.get(key, 0.0) + abs(self._legs[-1].chord)),
+        }
+        is_high = is_straight and ratio > 1.6 and ratios[-1] < 1.4 * ratios[0]
+        is_low = 0.15 < ratio < 0.6 and ratios[-2] < 1.4 * ratios[0] and ratios[-1] < 0.85
+        if self._unseen[key] > _FURTHEST_CARRIED:
             self._set(key, "dead_encoder")
-        elif max(ratios) < 1.4 * min(ratios) and not 0.6 < ratio < 1.6 and key not in self._right_units:
+        elif (is_high or is_low) and key not in self._right_units:
             nearest = min(_UNITS, key=lambda factor: abs(math.log(ratio / factor)))
             is_unit = abs(math.log(ratio / nearest)) < 0.12
             ratio, unit = (nearest, f", as if in {_UNITS[nearest]}") if is_unit else (ratio, "")
             self._set(
                 key, "speed_unit", ratio=ratio, unit=unit, scale=ratio * self._context.settings.odometer_scale
             )
-        elif 0.75 < median(ratios) < 1.3:
+        elif is_straight and 0.75 < ratio < 1.3:
             self._right_units |= {key}  # A unit does not change, so later it is the fixes that are wrong.
             self._set(key, "")
 
@@ -142,7 +154,8 @@ class Crosscheck(Copyable):
         if misfits[best] < min(present - 1.0, present / 3, misfits["yaw_rate_unfilled"] - 0.3):
             self._set(key, best)
 
-    def _judge_heading(self, key: Key) -> None:
+    def _judge_heading(self, key: Key, has_turned: bool) -> None:
+        """Without wheels the vehicle may drift, so only a wide error that follows it round a turn counts."""
         errors = [leg.sums[key] / leg.chord for leg in self._legs]
         if not all(0.5 < abs(each) < 2 for each in errors):
             return
@@ -150,6 +163,8 @@ class Crosscheck(Copyable):
         is_steady = all(
             abs(cmath.phase(each * cmath.rect(1, -error))) < min(abs(error) / 2, 0.5) for each in errors
         )
+        if not self._has_wheels:
+            is_steady = is_steady and has_turned and abs(error) > 0.8
         if is_steady and abs(error) > (0.6 if key == ESTIMATE else 0.3):
             self._set(key, "heading_wrong", degrees=math.degrees(error))
         elif abs(error) < 0.15:

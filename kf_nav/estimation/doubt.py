@@ -1,43 +1,34 @@
-"""How long a run of outliers is held off before the fixes win."""
+"""How long fixes that no regime explains are held off, before the filter starts again from them."""
 
 import math
 
 from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND
 
-_LEAST_PATIENCE = 2.0  # s
-_MOST_PATIENCE = 15.0
+_LEAST_PATIENCE, _MOST_PATIENCE = 2.0, 8.0  # s
 _LEAST_RUN = 3  # fixes
 
 
 class Doubt(Copyable):
     """Patience is earned by fixes that agree, and lost in an outage. So a poor start, a drift in an outage or
-    a false cluster that was believed is undone in seconds, while a settled estimate sits out multipath."""
+    a false cluster that was believed is undone in seconds, while a settled estimate sits one out."""
 
     def __init__(self, stamp: int) -> None:
-        self.last_fix = self.last_agreed = self._run_start = stamp
-        self.run = 0  # outliers in a row
+        self.last_fix = self._run_start = stamp
         self.displacement = 0j  # how far off the estimate may be, weighted by the chance that it is
-        self._earned = 0.0
+        self._run, self._earned = 0, 0.0
 
-    def agree(self, stamp: int) -> None:
-        self._pass_time(stamp)
-        self._earned = min(self._earned + min((stamp - self.last_agreed) / SECOND, 1.0) / 2, _MOST_PATIENCE)
-        self.last_agreed, self.run, self.displacement = stamp, 0, 0j
-
-    def disagree(self, stamp: int, residual: complex, can_coast: bool) -> bool:
-        """Count an outlier. Returns whether patience has run out, which is sooner without full odometry."""
-        self._pass_time(stamp)
-        if not self.run:
+    def gives_up(self, stamp: int, unexplained: complex) -> bool:
+        """Count a fix, by its residual if that is an outlier in every mode and else by zero."""
+        gap, self.last_fix = (stamp - self.last_fix) / SECOND, stamp
+        self._earned = max(self._earned - max(gap - 2.0, 0.0) / 2, 0.0)
+        if not unexplained:
+            self._earned = min(self._earned + min(gap, 1.0) / 2, _MOST_PATIENCE)
+            self._run, self._run_start, self.displacement = 0, stamp, 0j
+            return False
+        if not self._run:
             self._run_start = stamp
-        self.run += 1
-        patience = max(self._earned if can_coast else self._earned / 3, _LEAST_PATIENCE)
-        spent = (stamp - self._run_start) / SECOND / patience
-        self.displacement = residual * min(spent, 1.0) * math.sqrt(0.5)
-        return spent >= 1 and self.run >= _LEAST_RUN
-
-    def _pass_time(self, stamp: int) -> None:
-        outage = (stamp - self.last_fix) / SECOND - 2.0
-        if outage > 0:
-            self._earned = max(self._earned - outage / 2, 0.0)
-        self.last_fix = stamp
+        self._run += 1
+        spent = (stamp - self._run_start) / SECOND / max(self._earned, _LEAST_PATIENCE)
+        self.displacement = unexplained * min(spent, 1.0) * math.sqrt(0.5)
+        return spent >= 1 and self._run >= _LEAST_RUN

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from kf_nav.core.context import Context, Copyable
 from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
-from kf_nav.core.results import Estimate, Mode
-from kf_nav.estimation.state import State
+from kf_nav.core.results import Accuracy, Estimate, FixRecord, Learnt, Mode
 
 Input = Fix | Odometer | Gyro | Velocity | Heading | Placement
 
@@ -18,6 +17,7 @@ class Health(NamedTuple):
     nis: float | None = None  # recent mean per degree of freedom
     down_weighted: int = 0
     ignored: tuple[tuple[str, int], ...] = ()  # reason, count
+    accuracy: Accuracy | None = None
 
 
 class Ledger(Copyable):
@@ -26,11 +26,11 @@ class Ledger(Copyable):
     def __init__(self) -> None:
         self.health: dict[str, Health] = {}  # replaced, never changed, so that copies can share it
 
-    def rate(self, source: str, nis: float, outliers: int = 0) -> None:
-        recent, down_weighted, ignored = self.health.get(source, Health())
+    def rate(self, source: str, nis: float, outliers: int = 0, accuracy: Accuracy | None = None) -> None:
+        recent, down_weighted, ignored, _ = self.health.get(source, Health())
         recent = 1.0 if recent is None else recent
         recent += 0.05 * (min(nis, 25.0) - recent)
-        self.health = {**self.health, source: Health(recent, down_weighted + outliers, ignored)}
+        self.health = {**self.health, source: Health(recent, down_weighted + outliers, ignored, accuracy)}
 
     def ignore(self, source: str, reason: str) -> None:
         health = self.health.get(source, Health())
@@ -40,8 +40,9 @@ class Ledger(Copyable):
 
 
 class View(NamedTuple):
-    state: State | None  # None before the first fix
     model: str
+    calibration: dict[str, Learnt]
+    regimes: dict[str, tuple[str, float]]
     health: dict[str, Health]
 
 
@@ -62,12 +63,16 @@ class Engine(Copyable, ABC):
         """The estimate at a stamp up to which all has been absorbed. It changes no later one."""
 
     @abstractmethod
-    def finish(self, stamp: int) -> None:
-        """Bring the state to `stamp` and mark it in the log, for the smoother to start from."""
+    def fix_records(self) -> list[FixRecord]:
+        """One for each fix update, where the context says to record."""
+
+    @abstractmethod
+    def smoothed(self, end: int) -> list[Estimate]:
+        """An estimate for each step up to `end`, from all that was recorded. It uses the engine up."""
 
     @abstractmethod
     def view(self) -> View:
-        """The present state and health, for reading only."""
+        """What has been learnt so far."""
 
 
 def mode_at(stamp: int, last_fix: int, fix_period: float) -> Mode:

@@ -3,12 +3,16 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND, Covariance, Fix
 from kf_nav.core.settings import Settings
+from kf_nav.filters.factors import Array, cholesky
 
 _SPAN = 290_000_000  # ns
-_COARSE_VARIANCE = 0.3**2  # m²; for a fix this coarse, nothing that matters happens within the span
+# For a fix this coarse, nothing that matters happens within the span.
+_COARSE_STATED, _COARSE_BELIEVED = 0.3, 0.06  # m
 
 
 def stated_covariance(fix: Fix, settings: Settings) -> Covariance:
@@ -16,6 +20,11 @@ def stated_covariance(fix: Fix, settings: Settings) -> Covariance:
         return settings.fix_sigma**2, 0.0, settings.fix_sigma**2
     scale = settings.fix_sigma_scale**2
     return scale * fix.covariance[0], scale * fix.covariance[1], scale * fix.covariance[2]
+
+
+def covariance_factor(covariance: Covariance) -> Array:
+    ee, en, nn = covariance
+    return cholesky(np.array([[ee, en], [en, nn]]), "position's covariance")
 
 
 class Batch(NamedTuple):
@@ -42,11 +51,12 @@ class FixIntake(Copyable):
             self._position, self._mileage = (fix.east, fix.north), mileage
         return mileage - self._mileage
 
-    def add(self, fix: Fix, variance: float) -> Batch | None:
+    def add(self, fix: Fix, variance: float, believed: float) -> Batch | None:
         """Hold a fix back, or release it together with those held. A change of accuracy ends a batch."""
         is_alike = 0.5 * self._variance < variance < 2 * self._variance
         self._variance = variance
-        if is_alike and variance > _COARSE_VARIANCE and fix.stamp - self._released < _SPAN:
+        is_coarse = variance > _COARSE_STATED**2 and believed > _COARSE_BELIEVED
+        if is_alike and is_coarse and fix.stamp - self._released < _SPAN:
             self._held = (*self._held, fix)
             return None
         held, self._held, self._released = self._held, (), fix.stamp

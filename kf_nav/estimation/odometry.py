@@ -10,7 +10,7 @@ from kf_nav.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE, Channel
 from kf_nav.estimation.state import Key
 
 CREEP = 0.1  # m/s; anything faster is surely motion
-_LASTING_ROUGHNESS = 0.15  # of a yaw rate's: most of it is vibration, which integrates to nothing
+_LASTING_ROUGHNESS = 0.05  # of a yaw rate's: most of it is vibration, which integrates to nothing
 _WINDOW = 2.0  # s
 _LAG = 0.3  # s; many drivers smooth their speeds by about this much
 
@@ -19,7 +19,7 @@ class Reading(NamedTuple):
     """A channel's mean over a step, corrected by the configured scale and bias but not yet by the learnt."""
 
     key: Key  # source, and kind of channel
-    value: float
+    value: complex  # real, but for a speed with a sideways part
     variance: float  # of the part of its error that adds up from step to step
     scatter: float  # the variance of all its error
     sample_variance: float
@@ -43,10 +43,18 @@ class Odometry(Copyable):
         if self._takes_yaw_rate:
             self.channels[source, GYRO].pending.append((stamp, yaw_rate))
 
-    def add_odometer(self, stamp: int, source: str, speed: float, yaw_rate: float | None) -> None:
-        self.channels[source, SPEED].pending.append((stamp, speed / self._odometer_scale))
+    def add_odometer(
+        self, stamp: int, source: str, speed: float, yaw_rate: float | None, left: float
+    ) -> bool:
+        """Returns False for a spike, which is left out."""
+        channel = self.channels[source, SPEED]
+        velocity = (complex(speed, left) if left else speed) / self._odometer_scale
+        if channel.is_spike(stamp, velocity):
+            return False
+        channel.pending.append((stamp, velocity))
         if yaw_rate is not None and self._takes_yaw_rate:
             self.channels[source, WHEEL_YAW_RATE].pending.append((stamp, yaw_rate))
+        return True
 
     def is_in_use(self, key: Key) -> bool:
         """False for a yaw rate that has only ever been exactly zero, as when its driver never fills it in."""
@@ -70,7 +78,7 @@ class Odometry(Copyable):
             is_zero = abs(channel.smoothed) < margin and abs(value) < min(
                 margin + 2 * math.sqrt(scatter), 2 * CREEP
             )
-            if is_speed and channel.smoothed < -margin:
+            if is_speed and channel.smoothed.real < -margin:
                 self.has_sign = True
             readings.append(Reading(key, value, variance, scatter, sample_variance, is_zero))
         return readings
@@ -101,5 +109,5 @@ class Window(NamedTuple):
         first, last = parts[0][1], parts[-1][1]
         value = sum(share * reading.value for share, reading in parts)
         variance = sum(share * share * reading.variance for share, reading in parts)
-        lag_error = _LAG * (last.value - first.value) / self.length
+        lag_error = _LAG * abs(last.value - first.value) / self.length
         return last._replace(value=value, variance=variance, scatter=variance + lag_error**2)

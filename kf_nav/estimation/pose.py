@@ -1,83 +1,128 @@
-"""The state after a step, in plain floats and free of any model, to be carried on to an output stamp."""
+"""From the state after a step to what is published: plain floats, carried on to an output stamp."""
 
 import cmath
 import math
-from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate, Mode
-from kf_nav.estimation.motion import LONGEST_STEP, Motion, Noise, variance_along
-from kf_nav.estimation.state import MOTION
+from kf_nav.estimation.odometry import Reading
 from kf_nav.filters.factors import Array
+from kf_nav.models.antenna import Trail
+from kf_nav.models.motion import Layout
 
 UNKNOWN_YAW = math.pi**2 / 3  # the variance of a uniform angle
 UNKNOWN_YAW_RATE = 1.0  # (rad/s)²
-NO_NOISE = Noise(0.0, 0.0, 0.0, 0.0)
+LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then all is lost anyway
 
 _VAGUE_YAW = 0.8**2  # Beyond this variance, a linearised yaw means nothing.
-_EXACT_STAMP_ODDS = 1.0
-_LATE_NOT_EARLY = 0.9  # how far the prior of a latency leans to the late side
-
+_FINEST_LATENCY = 0.01  # s; stamps and sensors are no better than this
 
 # A speed or yaw rate since the last step: its mean, its latest value, that value's variance, and the
 # variance of its integral. It is a plain tuple because two are made for every output.
-Pace = tuple[float, float, float, float]
+Pace = tuple[complex, complex, float, float]
+
+
+class Gauge(NamedTuple):
+    """A sensor in use. For its newer samples too, true = gain·reading + offset."""
+
+    reading: Reading
+    gain: float
+    offset: float
+
+    @property
+    def pace(self) -> Pace:
+        value = self.gain * self.reading.value + self.offset
+        return value, value, self.reading.sample_variance, 0.0
+
+
+class Sight(NamedTuple):
+    """All that it takes, beside a mean and a covariance, to read a state."""
+
+    stamp: int
+    model: Layout
+    densities: tuple[float, ...]  # of the noise on position, yaw and velocity
+    speed: Gauge | None = None
+    turn: Gauge | None = None
+    trail: Trail = Trail()
+    swing: float = 0.0  # m/rad, sideways
+    latency: tuple[float, int | None, float] = (0.0, None, 0.0)  # the setting, the index and its first sigma
+    fix_error: int | None = None  # its index
+    unseen: float = 0.0  # m², on each axis
+    doubt: complex = 0j  # m
+    is_gripping: bool = False
+    is_slipping: bool = False
 
 
 class Pose:
-    def __init__(self, stamp: int, motion: Motion, mean: Array, covariance: Array, noise: Noise) -> None:
-        self.stamp, self.noise = stamp, noise
-        self.position = complex(mean[0], mean[1])
-        self.speed, self.heading = motion.speed(mean), motion.heading(mean).value
-        self.velocity, by_third, by_fourth = motion.velocity(mean)
-        self.yaw, yaw_by_third, yaw_by_fourth = motion.yaw(mean)
-        jacobian = np.array(
-            [
-                [1.0, 0.0, 0.0, 0.0],
-                [0.0, 1.0, 0.0, 0.0],
-                [0.0, 0.0, by_third.real, by_fourth.real],
-                [0.0, 0.0, by_third.imag, by_fourth.imag],
-                [0.0, 0.0, yaw_by_third, yaw_by_fourth],
-            ]
+    def __init__(self, sight: Sight, mean: Array, covariance: Array) -> None:
+        self.sight, size = sight, sight.model.size
+        wheels = sight.speed.pace[0] if sight.speed else 0j
+        heading, slip = sight.model.heading(mean[None, :size]), sight.model.slip(mean[None, :size])
+        self.heading, self.slip = heading.value.item(), slip.value.item()
+        if sight.speed and not sight.speed.gain and sight.is_gripping:
+            self.slip = 0j
+        self.yaw, length = cmath.phase(self.heading), max(abs(self.heading), 1e-9)
+        self.facing = cmath.rect(1.0, self.yaw)
+
+        # Of east, north, the velocity, and the heading's length and angle.
+        slopes = np.zeros((size, 3), complex)
+        slopes[:2, 0] = 1, 1j
+        slopes[:, 1], slopes[:, 2] = (
+            heading.slopes[0] * wheels + slip.slopes[0],
+            heading.slopes[0] / self.facing / length,
         )
-        # Of east, north, v_east, v_north and yaw.
-        self._covariance = rows = jacobian.dot(covariance[:MOTION, :MOTION]).dot(jacobian.T).tolist()
-        if not (
-            math.isfinite(abs(self.position + self.velocity) + rows[2][2]) and min(rows[0][0], rows[1][1]) > 0
-        ):
+        self._covariance = rows = (
+            slopes.view(float).T.dot(covariance[:size, :size]).dot(slopes.view(float)).tolist()
+        )
+        velocity = self.heading * wheels + self.slip
+        if not (math.isfinite(abs(velocity) + mean.item(0) + rows[2][2]) and min(rows[0][0], rows[1][1]) > 0):
             raise np.linalg.LinAlgError("the state is not finite, or its covariance not positive")
-        self.var_along = max(
-            variance_along(cmath.rect(1.0, self.yaw), rows[2][2], rows[2][3], rows[3][3]), 1e-8
+        # A heading that may be zero, or the reverse, gives no direction.
+        self.var_yaw = (
+            UNKNOWN_YAW if max(4 * rows[4][4], rows[5][5] / _VAGUE_YAW) > 1 else max(rows[5][5], 1e-10)
         )
-        self.var_across = max(rows[2][2] + rows[3][3] - self.var_along, 1e-8)
-        # A velocity that may be zero, or the reverse, gives no direction.
-        is_vague = motion.name == "pv" and self.var_along > _VAGUE_YAW * abs(self.velocity) ** 2
-        self.var_yaw = UNKNOWN_YAW if is_vague or rows[4][4] > _VAGUE_YAW else max(rows[4][4], 1e-10)
+        east, north = self.facing.real, self.facing.imag
+        along = east * east * rows[2][2] + 2 * east * north * rows[2][3] + north * north * rows[3][3]
+        self.var_along, self.var_across = max(along, 1e-8), max(rows[2][2] + rows[3][3] - along, 1e-8)
 
-    def at(
-        self, stamp: int, speed: Pace | None, turn: Pace | None, mode: Mode, doubt: complex = 0j
-    ) -> Estimate:
-        """The estimate a moment later. `doubt` is a displacement whose square adds to the covariance."""
-        slip, yaw_drift, wander, acceleration = self.noise
-        dt = min((stamp - self.stamp) / SECOND, LONGEST_STEP)
-        mean_turn, yaw_rate, var_yaw_rate, turn_drift = turn or (0.0, 0.0, UNKNOWN_YAW_RATE, 0.0)
-        half_turn = cmath.rect(1.0, mean_turn * dt / 2)
-        if speed:
-            mean_speed, forward, var_speed, drift = speed
-            mean_velocity, velocity = self.heading * mean_speed, self.heading * forward
-        else:
-            forward, var_speed, drift = self.speed, self.var_along + acceleration * dt, 0.0
-            mean_velocity = velocity = self.velocity
-        position, velocity = self.position + mean_velocity * half_turn * dt, velocity * half_turn * half_turn
+        # The state's position is the fixes'. If they are late, the vehicle has gone on since.
+        latency, latency_error = _believed_latency(*sight.latency, mean, covariance)
+        behind = sight.trail.back(latency)[0] * (sight.speed.gain if sight.speed else 0.0)
+        self.position = complex(mean[0], mean[1]) - self.heading * behind + self.slip * latency
+        # Where the estimate and the fixes disagree, either may be right.
+        disputed = 0j if sight.fix_error is None else complex(*mean[sight.fix_error : sight.fix_error + 2])
+        rows[0][0] += sight.unseen
+        rows[1][1] += sight.unseen
+        for error in (velocity * latency_error, disputed, sight.doubt):
+            rows[0][0] += error.real**2
+            rows[0][1] += error.real * error.imag
+            rows[1][1] += error.imag**2
 
-        (ee, en, eu, ev, ey), (_, nn, nu, nv, ny), (_, _, uu, uv, uy), (_, _, _, vv, vy), _ = self._covariance
-        growth = drift + (slip + (acceleration + (yaw_drift + wander) * forward * forward) * dt * dt / 3) * dt
-        if doubt:
-            ee, en, nn = ee + doubt.real**2, en + doubt.real * doubt.imag, nn + doubt.imag**2
+    def at(self, stamp: int, speed: Pace | None, turn: Pace | None, mode: Mode) -> Estimate:
+        """The estimate a moment later."""
+        sight = self.sight
+        creep, yaw_drift, acceleration = sight.densities
+        dt = min((stamp - sight.stamp) / SECOND, LONGEST_STEP)
+        mean_turn, turning, var_yaw_rate, turn_drift = turn or (0.0, 0.0, UNKNOWN_YAW_RATE, 0.0)
+        mean_wheels, wheels, var_wheels, drift = speed or (0j, 0j, 0.0, 0.0)
+        angle, yaw_rate = mean_turn.real * dt, turning.real
+        half_turn, wheels = cmath.rect(1.0, angle / 2), wheels + 1j * yaw_rate * sight.swing
+        way = self.heading * (mean_wheels * dt + 1j * angle * sight.swing) + self.slip * dt
+        position, velocity = (
+            self.position + way * half_turn,
+            (self.heading * wheels + self.slip) * half_turn**2,
+        )
+        body = wheels + self.slip / self.facing
+
+        (ee, en, eu, ev, _, ey), (_, nn, nu, nv, _, ny), (_, _, uu, uv, _, uy), (*_, vv, _, vy), _, _ = (
+            self._covariance
+        )
+        growth = drift + (creep + (acceleration + yaw_drift * abs(body) ** 2) * dt * dt / 3) * dt
         growth += 1e-12 * (ee + nn)  # keeps a long, thin ellipse definite through rounding
-        var_yaw = self.var_yaw + (yaw_drift + wander) * dt + turn_drift
+        var_yaw = self.var_yaw + yaw_drift * dt + turn_drift
         has_yaw = var_yaw < UNKNOWN_YAW
         return Estimate(
             stamp,
@@ -85,43 +130,38 @@ class Pose:
             position.imag,
             velocity.real,
             velocity.imag,
-            math.remainder(self.yaw + mean_turn * dt, math.tau),
+            math.remainder(self.yaw + angle, math.tau),
             ee + dt * (2 * eu + dt * uu) + growth,
             en + dt * (ev + nu + dt * uv),
             nn + dt * (2 * nv + dt * vv) + growth,
             var_yaw if has_yaw else UNKNOWN_YAW,
             ey + dt * uy if has_yaw else 0.0,
             ny + dt * vy if has_yaw else 0.0,
-            forward,
-            var_speed,
+            body.real,
+            var_wheels + self.var_along + acceleration * dt,
             self.var_across + acceleration * dt,
             yaw_rate,
             var_yaw_rate,
+            body.imag,
+            sight.is_slipping,
             mode if has_yaw or mode is not Mode.TRACKING else Mode.FINDING_HEADING,
         )
 
 
-def favour_exact_stamps(
-    mean: Array, covariance: Array, latencies: Iterable[tuple[int, float]]
-) -> tuple[Array, Array]:
-    """Mix in the chance that a receiver has no latency at all, for each (index, prior sigma) of one.
+def _believed_latency(
+    given: float, index: int | None, first_sigma: float, mean: Array, covariance: Array
+) -> tuple[float, float]:
+    """How late to take the fixes to be, and the RMS error of that. Late odometry needs no correction.
 
-    Many stamp their fixes right, and for them an estimated latency only adds its error times the speed. The
-    evidence for exact stamps is the latency's density at zero now, over that at the start (Savage-Dickey).
+    Many receivers stamp their fixes right, and for them a learnt latency only adds its error times the
+    speed. The evidence for that is the latency's density at zero now, over that at the start (Savage-Dickey).
     """
-    for index, prior_sigma in latencies:
-        latency, variance = mean.item(index), covariance.item(index, index)
-        odds = _EXACT_STAMP_ODDS * prior_sigma / math.sqrt(variance) * math.exp(-0.5 * latency**2 / variance)
-        odds /= 1 + _LATE_NOT_EARLY * math.erf(latency / math.sqrt(2 * variance))
-        if odds > 1e-6:
-            slope = covariance[index] / variance
-            # A correction that is less certain than the position itself waits for stronger evidence.
-            reach = (slope.item(0) ** 2 + slope.item(1) ** 2) * variance
-            caution = (1 + reach / max(covariance.item(0, 0) + covariance.item(1, 1) - reach, 1e-9)) ** 2
-            chance, undone = odds / (1 + odds), caution * odds / (1 + caution * odds)
-            error = (chance * (1 - chance) + (undone - chance) ** 2) * latency**2 - chance * variance
-            mean, covariance = (
-                mean - slope * (undone * latency),
-                covariance + slope[:, None] * (slope * error),
-            )
-    return mean, covariance
+    if index is None:
+        return max(given, 0.0), 0.0
+    learnt, variance = mean.item(index), covariance.item(index, index)
+    spread = variance + _FINEST_LATENCY**2
+    odds = first_sigma / math.sqrt(spread) * math.exp(-0.5 * learnt**2 / spread)
+    chance, late = 1 / (1 + odds), math.erfc(-(given + learnt) / math.sqrt(2 * spread)) / 2
+    latency = max(given + chance**2 * learnt, 0.0)
+    if_learnt = (max(given + learnt, 0.0) - latency) ** 2 + late * variance
+    return latency, math.sqrt(chance * if_learnt + (1 - chance) * (max(given, 0.0) - latency) ** 2)

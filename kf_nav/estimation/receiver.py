@@ -1,4 +1,9 @@
-"""One source of fixes: its lasting error and its latency, and the measurement that they enter."""
+"""One source of fixes, and its error: z = p + u·(lever arm) + b + white noise.
+
+The lasting error b fades, and slides at a rate d:
+
+    ḃ = −b/τ + d + noise        ḋ = −d/τ_d + noise
+"""
 
 import math
 from typing import NamedTuple
@@ -8,158 +13,143 @@ import numpy as np
 from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND, Fix
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.adaptation import FixNoise
-from kf_nav.estimation.calibration import HOUR
-from kf_nav.estimation.fix_intake import Batch, stated_covariance
-from kf_nav.estimation.motion import Motion, variance_along
-from kf_nav.estimation.state import State
+from kf_nav.estimation.fix_intake import Batch, covariance_factor, stated_covariance
+from kf_nav.estimation.movement import Movement, regimes_of
+from kf_nav.estimation.state import HOUR, Prediction, State
+from kf_nav.estimation.switching import fix_regimes
 from kf_nav.filters.factors import Array, identity
-from kf_nav.models.antenna import Trail
+from kf_nav.models.motion import pair
+from kf_nav.models.regimes import (
+    AS_STATED,
+    DRIFT_TIME,
+    FINEST_ERROR,
+    FIX_REGIMES,
+    LARGEST_ERROR,
+    LARGEST_ERROR_SIGMAS,
+)
 
-_LONGEST_UNSTATED_ERROR = 600.0  # s; where no accuracy is stated, an error that never changes is not assumed
-_REVEALED_SHARE = 0.3  # of a rise in the lasting error: it was there before it was noticed
-_DEAD_BAND = 1.2
+_DEAD_BAND = 1.3  # Each change of size renews a part of the lasting error, so jitter must not cause one.
+_UNSEEN_RISES, _UNSEEN_FALLS = 2.0, 15.0  # s; an error stays for a while after its cause has gone
+_ERRORS = ("error_east", "error_north", "drift_east", "drift_north")
+_TABLE = np.array([each[1:5] for each in FIX_REGIMES])
+_IN_METRES = np.array([each.in_metres for each in FIX_REGIMES])
 
 
-class Comparison(NamedTuple):
-    """A fix beside its prediction."""
+class Sizes(NamedTuple):
+    """In stated sigmas, for each regime or for each mode."""
 
-    residual: complex
-    jacobian: Array
-    noise: Array  # R
-    spread: Array  # H P Hᵀ + R
-    nis: float
-    antenna_velocity: complex  # in the body frame
-
-    def normalised(self, unit: complex) -> complex:
-        """The residual, with its parts along and across the direction `unit` each over its sigma."""
-        (ee, en), (_, nn) = self.spread.tolist()
-        along, parts = variance_along(unit, ee, en, nn), self.residual / unit
-        return unit * complex(parts.real / math.sqrt(along), parts.imag / math.sqrt(ee + nn - along))
+    white: Array
+    lasting: Array
+    drift: Array
+    unseen: Array
 
 
 class Receiver(Copyable):
-    def __init__(self, state: State, fix: Fix, settings: Settings, noise: FixNoise | None) -> None:
-        self.source, self.stamp = fix.source, fix.stamp
-        time = settings.fix_correlation_time
-        self.noise = noise.copy() if noise else FixNoise(time, fix.covariance is not None)
-        self.period, self._count = 1.0, 0
-        self.stated = stated_covariance(fix, settings)
-        self._ratio = self._lasting_ratio(fix)
-        self._held = (self.stated[0], self.stated[2])  # the stated variances that the state is scaled to
-        self._index = state.error_index(
-            (fix.source, "error_east"), math.sqrt(self._ratio * self._held[0]), time
-        )
-        state.error_index((fix.source, "error_north"), math.sqrt(self._ratio * self._held[1]), time)
-        self.latency_index: int | None = None
-        self.known_heading = self._known_velocity = 0j  # see keep_latency_hidden
+    """The regimes describe the receiver that leads. Any other is taken at its word."""
 
-    def copy(self) -> "Receiver":
-        twin = super().copy()
-        twin.noise = self.noise.copy()
-        return twin
+    def __init__(self, fix: Fix, settings: Settings) -> None:
+        self.source, self.stamp, self.leads = fix.source, fix.stamp, False
+        self.period, self.count = 1.0, 0
+        self.believed = math.inf  # m, the sigma of the errors that can be seen
+        self.unseen = 0.3  # of the stated variance
+        self._resize(fix, settings)
 
-    @property
-    def drift(self) -> float:
-        """The density of the noise that drives the lasting error, in m²/s."""
-        return self.noise.drift * (self.stated[0] + self.stated[2]) / 2
+    def _resize(self, fix: Fix, settings: Settings) -> None:
+        ee, _, nn = stated_covariance(fix, settings)
+        self.sigma, self._axes = math.sqrt((ee + nn) / 2), np.sqrt([ee, nn])
+        self._table = table = _TABLE.copy()
+        table[_IN_METRES, :2] /= self.sigma
+        # A regime finer than "as stated" is left out where it would be no coarser than the finest.
+        totals = np.hypot(table[:, 0], table[:, 1])
+        self._distinct = np.where(_IN_METRES, totals < 0.4, (totals > 0.6) | (totals * self.sigma > 0.04))
+        table[:, :2] = np.maximum(table[:, :2], min(FINEST_ERROR / self.sigma, 1.0))
+        table[:, 2] += 1e-4
 
-    def latency(self, state: State, settings: Settings) -> float:
-        learnt = 0.0 if self.latency_index is None else state.mean.item(self.latency_index)
-        return settings.fix_latency + learnt
+    def possible(self, settings: Settings) -> Array:
+        return self._distinct if settings.adapt_noise else identity(len(FIX_REGIMES))[AS_STATED] > 0
 
-    def hear(self, state: State, fix: Fix, settings: Settings) -> float:
-        """Fit the state's error model to a new fix. Returns the seconds since the last, outages left out."""
-        gap = (fix.stamp - self.stamp) / SECOND
-        if gap:
-            self._count += 1
-            gap = min(gap, 3 * self.period, 30.0)
-            self.period += (gap - self.period) * max(0.1, 1 / self._count)
-        self.stamp, self.stated = fix.stamp, stated_covariance(fix, settings)
-        self._resize_lasting_error(state, fix)
-        if self._count >= 3 and self.latency_index is None and settings.fix_latency_sigma:
-            # A receiver is seldom much later than its own period.
-            sigma = min(settings.fix_latency_sigma, max(self.period, 0.1))
-            self.latency_index = state.error_index((self.source, "fix_latency"), sigma, 10 * HOUR)
-        return gap
+    def sizes(self, state: State) -> Sizes:
+        regimes = fix_regimes(state)
+        return Sizes(*self._table[regimes if self.leads else np.full(len(regimes), AS_STATED)].T)
 
-    def _lasting_ratio(self, fix: Fix) -> float:
-        """The lasting error's variance over the stated one.
+    def index(self, state: State) -> int:
+        return state.indices[self.source, _ERRORS[0]]
 
-        It is as large as the drift implies, and at least all that white noise leaves of the stated
-        variance: an error that does not change cannot be seen, so there the receiver is believed.
-        """
-        unseen = self.noise.unseen
-        if fix.covariance is None:
-            unseen = min(unseen, self.noise.drift * _LONGEST_UNSTATED_ERROR / 2)
-        return max(unseen, self.noise.lasting)
+    def renew(self, state: State, settings: Settings, kept: float = 0.0, fresh: float = 1.0) -> None:
+        """Draw the lasting error afresh, or a share of it."""
+        indices = [state.error((self.source, name), 1.0) for name in _ERRORS]
+        sizes = self.sizes(state)
+        sigmas = np.outer(_total(sizes, settings), self._axes), np.outer(sizes.drift, self._axes)
+        state.redraw(indices, fresh * np.hstack(sigmas), kept=kept)
 
-    def _resize_lasting_error(self, state: State, fix: Fix) -> None:
-        """An error that has shrunk is scaled down. One that has grown gains fresh variance."""
-        ratio = _beyond_dead_band(self._lasting_ratio(fix), self._ratio)
-        held = (
-            _beyond_dead_band(self.stated[0], self._held[0]),
-            _beyond_dead_band(self.stated[2], self._held[1]),
-        )
-        if ratio != self._ratio or held != self._held:
-            transition, factor = np.eye(len(state.mean)), np.zeros((4, len(state.mean)))
-            for axis in (0, 1):
-                index, old, new = self._index + axis, self._ratio * self._held[axis], ratio * held[axis]
-                transition[index, index] = min(1.0, math.sqrt(new / old))
-                # What was there unnoticed went into the position, so the two share it with opposite signs.
-                revealed = max(
-                    0.0, min(_REVEALED_SHARE * (ratio - self._ratio) * self._held[axis], new - old)
-                )
-                factor[axis, index] = math.sqrt(max(0.0, new - old - revealed))
-                factor[2 + axis, (axis, index)] = math.sqrt(revealed), -math.sqrt(revealed)
-            state.transform(transition.dot(state.mean), transition, factor)
-            self._ratio, self._held = ratio, held
-        sigmas = math.sqrt(ratio * held[0]), math.sqrt(ratio * held[1])
-        state.set_error_model(slice(self._index, self._index + 2), sigmas, 2 * ratio / self.noise.drift)
+    def hear(self, state: State, fix: Fix, settings: Settings) -> None:
+        """Note a fix's time and accuracy. A lasting error shrinks with the latter, or gains a fresh part."""
+        if gap := (fix.stamp - self.stamp) / SECOND:
+            self.count += 1
+            self.period += (min(gap, 3 * self.period, 30.0) - self.period) * max(0.1, 1 / self.count)
+        self.stamp = fix.stamp
+        ee, _, nn = stated_covariance(fix, settings)
+        growth = math.sqrt((ee + nn) / 2) / self.sigma
+        if not 1 / _DEAD_BAND < growth < _DEAD_BAND:
+            self._resize(fix, settings)
+            self.renew(state, settings, min(growth, 1.0), math.sqrt(max(1 - growth**-2, 0.0)))
+
+    def is_heard(self, stamp: int) -> bool:
+        return stamp - self.stamp < (0.5 + 2.5 * self.period) * SECOND
+
+    def predict(self, state: State, step: Prediction, dt: float, settings: Settings) -> None:
+        sizes, first = self.sizes(state), self.index(state)
+        error, drift = slice(first, first + 2), slice(first + 2, first + 4)
+        kept, drift_kept = math.exp(-dt / settings.fix_correlation_time), math.exp(-dt / DRIFT_TIME)
+        step.fade(error, kept, sizes.lasting[:, None] * self._axes)
+        slide = DRIFT_TIME * (1 - drift_kept)
+        step.means[:, error] += slide * step.means[:, drift]
+        step.jacobians[:, error, drift] = slide * identity(2)
+        step.fade(drift, drift_kept, sizes.drift[:, None] * self._axes)
+        step.sigmas[:, error] = np.hypot(step.sigmas[:, error], slide / 2 * step.sigmas[:, drift])
+
+        largest = self.sigma * np.maximum(LARGEST_ERROR, LARGEST_ERROR_SIGMAS * sizes.lasting)
+        excess = 1 - largest / np.maximum(np.abs(pair(step.means, first)), largest)
+        if excess.any():
+            handed = step.means[:, error] * excess[:, None]
+            step.means[:, error] -= handed
+            step.means[:, :2] += handed
 
     def compare(
-        self, state: State, motion: Motion, trail: Trail, batch: Batch, speed_sigma: float, settings: Settings
-    ) -> Comparison:
-        """z = p + u·a(τ) + b, as in models/antenna.py."""
-        mean, index, fix = state.mean, self._index, batch.fix
-        antenna, velocity = trail.antenna(complex(*fix.lever), self.latency(state, settings) + batch.age)
-        heading = motion.heading(mean)
-        predicted = complex(mean[0] + mean[index], mean[1] + mean[index + 1]) + heading.value * antenna
-        columns = np.zeros(len(mean), complex)
-        columns[:4] = 1, 1j, heading.by_third * antenna, heading.by_fourth * antenna
-        columns[index], columns[index + 1] = 1, 1j
-        if self.latency_index is not None:
-            # A Jacobian that followed the speed's noise would make that noise look like latency.
-            if abs(self.known_heading * velocity - self._known_velocity) > 4 * speed_sigma + 0.01 * abs(
-                velocity
-            ):
-                self._known_velocity = self.known_heading * velocity
-            columns[self.latency_index] = -self._known_velocity
-        jacobian = np.array((columns.real, columns.imag))
+        self, state: State, movement: Movement, batch: Batch, settings: Settings
+    ) -> tuple[Array, Array, Array]:
+        """Each mode's residual, Jacobian and noise factor."""
+        fix, key = batch.fix, (self.source, "fix_latency")
+        if not self.leads and settings.fix_latency_sigma:  # Its own, beyond that of the state's position.
+            state.error(key, settings.fix_latency_sigma, 10 * HOUR)
+        means, first, latency = state.bank.means, self.index(state), movement.latency(state, settings)
+        own = state.indices.get(key)
+        age = batch.age + (0.0 if own is None else state.bank.mean.item(own))
+        heading, slip = state.model.heading(state.motion), state.model.slip(state.motion)
+        place, facing, velocity = movement.trail.back(latency + age)
+        gains = regimes_of(state).direction * (movement.speed.gain if movement.speed else 0.0) if age else 0.0
+        arm = complex(*fix.lever) * facing + gains * (place - movement.trail.back(latency)[0])
+        predicted = pair(means, 0) + pair(means, first) + heading.value * arm - slip.value * age
+        slopes = heading.slopes * np.reshape(arm, (-1, 1)) - slip.slopes * age
+        gradient: list = [(0, 1), (1, 1j), (first, 1), (first + 1, 1j)]
+        if own is not None:
+            by_age = -heading.value * velocity - slip.value
+            predicted += by_age * (means[:, own] - state.bank.mean.item(own))
+            gradient.append((own, by_age))
+        white = self.sizes(state).white / math.sqrt(batch.size)
+        noise = white[:, None, None] * covariance_factor(stated_covariance(fix, settings))
+        return complex(fix.east, fix.north) - predicted, state.row(slopes, gradient), noise
 
-        (ee, en, nn), white = self.stated, self.noise.white / batch.size
-        noise = np.array(((white * ee, white * en), (white * en, white * nn)))
-        spread = state.belief.spread(jacobian) + noise
-        (ee, en), (_, nn) = spread.tolist()
-        residual = complex(fix.east, fix.north) - predicted
-        nis = variance_along(1j * residual, ee, en, nn) / (ee * nn - en * en)
-        return Comparison(residual, jacobian, noise, spread, nis, velocity)
-
-    def keep_latency_hidden(self, state: State, heading: complex, antenna_velocity: complex) -> None:
-        """Stop the filter from learning the latency from its own corrections.
-
-        A late fix looks like a vehicle that is further on, and only a measured change of velocity tells the
-        two apart. So the latency's Jacobian uses a heading that changes by measured turns alone. When that
-        is brought up to the estimate, the position's correlation with the latency must turn with it.
-        """
-        if self.latency_index is not None and abs(heading - self.known_heading) > 0.01:
-            change = (heading - self.known_heading) * antenna_velocity
-            transition = identity(len(state.mean)).copy()
-            transition[:2, self.latency_index] = change.real, change.imag
-            state.transform(state.mean, transition, transition[:0])
-            self.known_heading, self._known_velocity = heading, self._known_velocity + change
+    def judge(self, state: State, settings: Settings) -> None:
+        """Average the regimes' sizes, in the logarithm, so that an unlikely one cannot dominate."""
+        sizes, weights = self.sizes(state), state.bank.weights
+        self.believed = self.sigma * math.exp(
+            weights.dot(np.log(np.hypot(sizes.white, _total(sizes, settings))))
+        )
+        change = math.exp(2 * weights.dot(np.log(sizes.unseen))) - self.unseen
+        self.unseen -= change * math.expm1(-self.period / (_UNSEEN_RISES if change > 0 else _UNSEEN_FALLS))
 
 
-def _beyond_dead_band(new: float, old: float) -> float:
-    """Each resizing forgets a little of the lasting error, so jitter must not cause one."""
-    return old if old / _DEAD_BAND < new < old * _DEAD_BAND else new
+def _total(sizes: Sizes, settings: Settings) -> Array:
+    """The sigma of the lasting error, with what its sliding adds."""
+    return np.hypot(sizes.lasting, sizes.drift * math.sqrt(DRIFT_TIME * settings.fix_correlation_time))

@@ -1,120 +1,152 @@
-"""The filter's state: four motion states, then the errors of whichever sensors have been heard."""
+"""The filter's state: the motion model's, then the errors of whichever sensors have been heard."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kf_nav.core.context import Copyable
-from kf_nav.core.measurements import Covariance
-from kf_nav.filters.belief import Belief, Innovation
-from kf_nav.filters.factors import Array, cholesky, identity
+from kf_nav.filters.factors import Array, identity
+from kf_nav.filters.mixture import Fit, Mixture
+from kf_nav.filters.smoother import Step
+from kf_nav.models.motion import Model
 
-MOTION = 4  # the number of motion states
 GATE = 12.0  # the NIS above which a measurement other than a fix is an outlier
+HOUR = 3600.0
 
 Key = tuple[str, str]  # source, name
 
 
+class Log(NamedTuple):
+    """A list that only grows, and whose copies share their past."""
+
+    last: Any = None
+    earlier: "Log | None" = None
+
+    def entries(self, kind: Any) -> list[Any]:
+        return [entry for entry in self._backwards() if isinstance(entry, kind)][::-1]
+
+    def _backwards(self) -> Iterator[Any]:
+        log: Log | None = self
+        while log:
+            yield log.last
+            log = log.earlier
+
+
+class Prediction(NamedTuple):
+    """A step in the making, a mode to a row. Each part of the filter fills in its own states."""
+
+    means: Array
+    jacobians: Array
+    sigmas: Array  # of the noise that is independent from state to state
+
+    def fade(self, index: int | slice, kept: Any, sigma: Any) -> None:
+        """Make these states a Gauss-Markov process, which stays within its sigma."""
+        self.means[:, index] *= kept
+        self.jacobians[:, index] *= kept
+        self.sigmas[:, index] = sigma * np.sqrt(1 - kept * kept)
+
+
 class State(Copyable):
-    """A belief, the meaning of its entries and, on request, a log of what was done to it.
+    """A bank of beliefs, and the meaning of their entries. No member is changed in place."""
 
-    Every sensor error is a Gauss-Markov process, ẋ = −x/τ + white noise, that stays within its own sigma.
-    No member is changed in place, so a copy costs next to nothing.
-    """
-
-    def __init__(self, belief: Belief, record: bool) -> None:
-        self.belief = belief
+    def __init__(self, bank: Mixture, model: Model, is_logged: bool) -> None:
+        self.bank, self.model = bank, model
         self.indices: dict[Key, int] = {}
-        self.sigmas = np.zeros(MOTION)
-        self._fading = np.zeros(MOTION)  # −1/τ
-        self._record = record
-        self._log: tuple | None = None  # (entry, earlier log), so that copies share their past
+        self.log = Log()
+        self._is_logged = is_logged  # whether each transform is kept for the smoother, which takes one mode
+        self._sigmas = self._rates = np.zeros(0)  # of the sensor errors; a rate is 1/τ
 
     @property
-    def mean(self) -> Array:
-        return self.belief.mean
+    def motion(self) -> Array:
+        return self.bank.means[:, : self.model.size]
 
-    def error_index(self, key: Key, sigma: float, correlation_time: float) -> int:
-        """Where a sensor error is in the state. It is added, at zero, when first asked for."""
-        index = self.indices.get(key)
-        if index is None:
-            index = len(self.mean)
-            self.indices = {**self.indices, key: index}
-            self.sigmas = np.append(self.sigmas, sigma)
-            self._fading = np.append(self._fading, -1 / correlation_time)
-            self.transform(
-                np.append(self.mean, 0.0), np.eye(index + 1, index), sigma * identity(index + 1)[index:]
-            )
-        return index
+    def error(self, key: Key, sigma: Any, correlation_time: float = np.inf) -> int:
+        """Where a sensor's error is. It is added, at zero, when first asked for."""
+        if key not in self.indices:
+            size = len(self.bank.mean)
+            self.indices = {**self.indices, key: size}
+            self._sigmas = np.append(self._sigmas, np.max(sigma))
+            self._rates = np.append(self._rates, 1 / correlation_time)
+            self._reshape(np.eye(size + 1, size), np.multiply.outer(sigma, identity(size + 1)[size:]))
+        return self.indices[key]
 
-    def set_error_model(self, indices: slice, sigmas: tuple[float, ...], correlation_time: float) -> None:
-        self.sigmas, self._fading = self.sigmas.copy(), self._fading.copy()
-        self.sigmas[indices], self._fading[indices] = sigmas, -1 / correlation_time
+    def redraw(self, indices: Sequence[int], sigmas: Any, means: Any = 0.0, kept: float = 0.0) -> None:
+        """Keep only a share of some states, and add fresh values with these means and sigmas."""
+        fresh = identity(len(self.bank.mean))[list(indices)]
+        shift = np.broadcast_to(means, (len(self.bank.modes), len(fresh))).dot(fresh)
+        matrix = np.diag(1 - (1 - kept) * fresh.sum(axis=0))
+        self._reshape(matrix, np.asarray(sigmas)[..., None] * fresh, shift)
 
-    def predict(self, motion: Array, jacobian: Array, noise: Array, dt: float = 0.0) -> None:
-        """Replace the motion states, and age the sensor errors by dt.
+    def sigma(self, index: int) -> float:
+        """That of a sensor's error, before anything is known of it."""
+        return self._sigmas.item(index - self.model.size)
 
-        `jacobian` is that of the new motion states by the whole state. The factor `noise` has four columns.
-        """
-        size, rows = len(self.sigmas), len(noise)
-        memory = np.exp(self._fading * dt)
-        mean = self.mean * memory
-        mean[:MOTION] = motion
-        transition = identity(size) * memory
-        transition[:MOTION] = jacobian
-        factor = np.zeros((rows + size - MOTION, size))
-        factor[:rows, :MOTION] = noise
-        factor[rows:] = identity(size)[MOTION:] * (self.sigmas * np.sqrt(1 - memory * memory))
-        self.transform(mean, transition, factor)
+    def resize(self, index: int, sigma: float) -> None:
+        self._sigmas = self._sigmas.copy()
+        self._sigmas[index - self.model.size] = sigma
 
-    def widened(self, matrix: Any) -> Array:
-        """A matrix over the motion states, with a column of zeros for each sensor error."""
-        wide = np.zeros((len(matrix), len(self.sigmas)))
-        wide[:, :MOTION] = matrix
-        return wide
+    def forget_errors(self) -> None:
+        self.redraw(range(self.model.size, len(self.bank.mean)), self._sigmas)
 
-    def transform(self, mean: Array, transition: Array, noise: Array) -> None:
-        self.note((self.belief, transition, noise, mean))
-        self.belief = self.belief.predict(mean, transition, noise)
+    def replace_motion(self, model: Model, states: Array, jacobians: Array, noise: Array) -> None:
+        """Put new states in place of the motion's, which may be those of another model."""
+        old, new, errors = self.model.size, model.size, len(self._sigmas)
+        whole = np.zeros((len(states), new + errors, old + errors))
+        whole[:, :new, :old], whole[:, new:, old:] = jacobians, identity(errors)
+        noise = np.concatenate((noise, np.zeros((*noise.shape[:2], errors))), axis=2)
+        self._transform(np.hstack((states, self.bank.means[:, old:])), whole, noise)
+        self.model, self.indices = model, {key: index + new - old for key, index in self.indices.items()}
 
-    def update(self, residual: Array, jacobian: Array, noise: Array) -> Innovation:
-        self.belief, innovation = self.belief.update(residual, jacobian, noise)
-        return innovation
+    def begin(self, dt: float) -> Prediction:
+        """A step in which the motion stands still, and each sensor error wanders within its own sigma."""
+        (count, size), first = self.bank.means.shape, self.model.size
+        kept, sigmas = np.ones(size), np.zeros((count, size))
+        kept[first:] = np.exp(-dt * self._rates)
+        sigmas[:, first:] = self._sigmas * np.sqrt(1 - kept[first:] ** 2)
+        return Prediction(self.bank.means * kept, np.repeat([identity(size) * kept], count, 0), sigmas)
 
-    def update_softly(self, residual: Array, jacobian: Array, sigma: float) -> float:
-        """Update with equal, independent noises, giving an outlier less weight. Returns the NIS per value."""
-        prior, noise = self.belief, sigma * identity(len(residual))
-        innovation = self.update(residual, jacobian, noise)
-        nis = innovation.nis
-        if nis > GATE:
-            self.belief = prior
-            self.update(
-                residual, jacobian, widened_noise(noise.dot(noise), innovation.covariance, GATE / nis)
-            )
-        return nis / len(residual)
+    def predict(self, step: Prediction, motion_noise: Array) -> None:
+        (count, size), (_, rows, first) = step.means.shape, motion_noise.shape
+        noise = np.zeros((count, rows + size - first, size))
+        noise[:, :rows, :first] = motion_noise
+        noise[:, rows:] = identity(size)[first:] * step.sigmas[:, None]
+        self._transform(step.means, step.jacobians, noise)
+
+    def update(self, residuals: Array, jacobians: Array, noise: Any, gate: float = GATE) -> Fit:
+        """A residual and Jacobian for each mode; a complex one is two values. `noise` may be a sigma."""
+        if residuals.dtype == complex:
+            residuals = residuals[:, None].view(float)
+            jacobians = np.stack((jacobians.real, jacobians.imag), axis=1)
+        else:
+            residuals, jacobians = residuals[:, None], jacobians[:, None]
+        if np.isscalar(noise):
+            noise = np.repeat([noise * identity(residuals.shape[1])], len(residuals), 0)
+        self.bank, fit = self.bank.updated(residuals, jacobians, noise, gate)
+        return fit
+
+    def weigh(self, log_likelihoods: Array) -> float:
+        self.bank, log_likelihood = self.bank.weighed(log_likelihoods)
+        return log_likelihood
+
+    def row(self, by_motion: Array | None = None, gradient: Sequence[tuple[int, Any]] = ()) -> Array:
+        """A Jacobian for each mode, from its derivatives by the motion and by some errors."""
+        row = np.zeros(self.bank.means.shape, float if by_motion is None else by_motion.dtype)
+        if by_motion is not None:
+            row[:, : self.model.size] = by_motion
+        for index, slope in gradient:
+            row[:, index] += slope
+        return row
 
     def note(self, entry: Any) -> None:
-        if self._record:
-            self._log = (entry, self._log)
+        self.log = Log(entry, self.log)
 
-    def log(self) -> Iterator[Any]:
-        """What was noted, oldest first. A transform is a tuple of the belief before it and its arguments."""
-        entries, log = [], self._log
-        while log:
-            entry, log = log
-            entries.append(entry)
-        return reversed(entries)
+    def _reshape(self, matrix: Array, noise: Array, shift: Any = 0.0) -> None:
+        count = len(self.bank.modes)
+        noise = np.broadcast_to(noise, (count, *noise.shape[-2:]))
+        self._transform(self.bank.means.dot(matrix.T) + shift, matrix[None], noise)
 
-
-def covariance_factor(covariance: Covariance) -> Array:
-    ee, en, nn = covariance
-    return cholesky(np.array([[ee, en], [en, nn]]), "position's covariance")
-
-
-def widened_noise(noise: Array, spread: Array, weight: float) -> Array:
-    """A factor of the noise covariance that turns the innovation covariance S into S / weight.
-
-    The correction shrinks by `weight` too. With weight = gate / NIS, a wilder outlier moves the state less.
-    """
-    return cholesky(noise if weight == 1 else noise + spread * (1 / weight - 1), "measurement noise")
+    def _transform(self, means: Array, jacobians: Array, noise: Array) -> None:
+        if self._is_logged:
+            self.note(Step(self.bank.means[0], self.bank.factors[0], jacobians[0], noise[0], means[0]))
+        self.bank = self.bank.predicted(means, jacobians, noise)

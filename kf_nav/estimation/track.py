@@ -1,157 +1,238 @@
-"""One account of where the vehicle is: its state, the prediction, and the ways in which it can start over."""
+"""The bank of regimes over one motion model: a step, the update by a fix, and the ways to start over."""
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from kf_nav.core.context import Context, Copyable
-from kf_nav.core.measurements import SECOND, Placement
-from kf_nav.estimation.calibration import Rate, calibrated_rates, compare_sensors
+from kf_nav.core.measurements import SECOND, Fix, Placement
+from kf_nav.core.results import FixRecord
+from kf_nav.estimation import handover
+from kf_nav.estimation.calibration import Senses, best_of, compare_sensors, learnt, rests
 from kf_nav.estimation.doubt import Doubt
-from kf_nav.estimation.motion import ANY_SPEED, LONGEST_STEP, Levels, Motion, Noise, process_noise
-from kf_nav.estimation.odometry import Reading, Window
-from kf_nav.estimation.pose import Pose, favour_exact_stamps
-from kf_nav.estimation.pv_motion import PvMotion
+from kf_nav.estimation.fix_intake import Batch
+from kf_nav.estimation.movement import LATENCY, Movement, discount_reversing, regimes_of
+from kf_nav.estimation.odometry import CREEP, Reading, Window
+from kf_nav.estimation.pose import LONGEST_STEP, Pose, Sight
 from kf_nav.estimation.receiver import Receiver
-from kf_nav.estimation.state import MOTION, State, covariance_factor
-from kf_nav.estimation.vehicle_motion import VehicleMotion, to_pv, to_vehicle
-from kf_nav.filters.forms import FORMS
-from kf_nav.models.antenna import Trail
+from kf_nav.estimation.slip import SlipWatch
+from kf_nav.estimation.state import HOUR
+from kf_nav.estimation.switching import Script, Switching, fix_switches, motion_switches
+from kf_nav.filters.factors import Array
+from kf_nav.filters.mixture import Mixture
 
-_YAW_FOUND = 0.2  # rad: the sigma at which the vehicle model takes over
-_YAW_LOST = 0.6  # and at which it gives up
-_DIRECTION_KEPT = 0.3  # at a restart
-_TETHER = 0.1
-_TETHER_WITHOUT_YAW_RATE = 2.0
+_ESTABLISHED, _MOSTLY_BACKWARDS = 30.0, -15.0  # m, net
 _RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
+_SETTLED = 10  # fixes; a restart before that only leaves a wrong first fix behind
+
+
+class Verdict(NamedTuple):
+    """On a fix, by the mode that was the likeliest before it."""
+
+    nis: float
+    is_outlier: bool
 
 
 class Track(Copyable):
-    def __init__(self, context: Context, stamp: int, position: complex, sigma: float) -> None:
+    def __init__(self, context: Context, stamp: int, position: complex, script: Script | None) -> None:
         self.context, self.stamp = context, stamp
-        mean = np.array([position.real, position.imag, 0.0, 0.0])
-        belief = FORMS[context.settings.filter_form].from_factor(
-            mean, np.diag([sigma, sigma, ANY_SPEED, ANY_SPEED])
-        )
-        self.state = State(belief, context.record)
-        self.motion: Motion = PvMotion()
-        self.trail = Trail()
+        self.state = handover.first_state(position, context.settings, is_logged=script is not None)
+        self.switching = Switching(script, is_logged=context.record)
+        self.movement, self.slip, self.doubt = Movement(), SlipWatch(), Doubt(stamp)
         self.receivers: dict[str, Receiver] = {}
-        self.fix_period = 1.0  # s, of the last receiver heard
-        self.doubt = Doubt(stamp)
-        self.levels = Levels()
-        self.noise = Noise(
-            0.0, 0.0, 0.0, context.settings.acceleration_psd
-        )  # of the last step, as are the rates
-        self.speed: Rate | None = None
-        self.turn: Rate | None = None
-        self.direction = 1.0  # −1 while a speed without a sign is taken to be backwards
+        self._leader = ""  # its source
+        self._is_placed = False  # whether a person has set the pose since the last fix
         self._window = Window()
-        self._restarted = stamp - _RELAPSE
-        self._pose: Pose | None = None
-        self._pose_belief = belief
+        self._net_distance = 0.0  # forwards, lately
+        self._switched, self._restarted = stamp, stamp - _RELAPSE  # when the fixes' regime last could switch
+        self._pose: tuple[Mixture, Pose] | None = None
 
     def copy(self) -> "Track":
         twin = super().copy()
-        twin.state, twin.motion, twin.doubt = self.state.copy(), self.motion.copy(), self.doubt.copy()
+        twin.state, twin.movement = self.state.copy(), self.movement.copy()
+        twin.slip, twin.doubt = self.slip.copy(), self.doubt.copy()
         twin.receivers = {source: receiver.copy() for source, receiver in self.receivers.items()}
         return twin
 
     @property
-    def latencies(self) -> list[tuple[int, float]]:
-        """The index and the prior sigma of each."""
-        indices = [receiver.latency_index for receiver in self.receivers.values()]
-        return [(index, self.state.sigmas.item(index)) for index in indices if index is not None]
+    def leader(self) -> Receiver | None:
+        """The receiver that states the best accuracy, of those that are being heard."""
+        return self.receivers.get(self._leader)
 
-    @property
-    def pose(self) -> Pose:
-        belief = self.state.belief
-        if self._pose is None or self._pose_belief is not belief:
-            moments = favour_exact_stamps(belief.mean, belief.covariance, self.latencies)
-            self._pose, self._pose_belief = Pose(self.stamp, self.motion, *moments, self.noise), belief
-        return self._pose
-
-    def predict(self, stamp: int, readings: list[Reading]) -> None:
+    def predict(self, stamp: int, readings: list[Reading], has_heading: bool, has_sign: bool) -> None:
+        """One step, up to its measurements."""
         settings, state = self.context.settings, self.state
-        dt, var_yaw = min((stamp - self.stamp) / SECOND, LONGEST_STEP), self.pose.var_yaw
-        self._window = self._window.extended(dt, readings)
-        if self._window.is_full:
-            compare_sensors(state, self._window.means(), self._window.length, settings, self.direction)
-            self._window = Window()
-        self.speed, self.turn = speed, turn = calibrated_rates(state, readings, dt, settings, self.direction)
-        self._choose_model(var_yaw)
-
-        forward, yaw_rate = (
-            speed.value if speed else self.motion.speed(state.mean),
-            turn.value if turn else 0.0,
-        )
-        self.noise = process_noise(settings, self.levels, forward, speed, turn)
-        noise = self.noise._replace(slip=self.noise.slip + self._tether())
-        self.motion.predict(state, speed, turn, noise, dt, settings.propagation)
-        self.trail = self.trail.extended(dt, forward, yaw_rate)
+        dt, pose = min((stamp - self.stamp) / SECOND, LONGEST_STEP), self.pose
+        self._watch_slip()
+        self._compare_sensors(readings, dt)
+        senses = Senses(*best_of(readings, dt), has_heading, has_sign, rests(state, readings, dt, settings))
+        handover.choose_model(state, pose, self.movement, senses, settings)
+        self._switch_regimes(stamp, dt, senses, pose)
+        step, noise = self.movement.predict(state, senses, dt, settings)
         for receiver in self.receivers.values():
-            receiver.known_heading *= cmath.rect(1.0, yaw_rate * dt)
+            receiver.predict(state, step, dt, settings)
+        state.predict(step, noise)
         self.stamp = stamp
+        self._favour_forwards(dt, pose)
 
-    def _tether(self) -> float:
-        """Extra position noise while fixes come in, as a share of their drift.
+    def hear(self, fix: Fix) -> None:
+        """Take note of a fix that the coming step will end at."""
+        settings = self.context.settings
+        if receiver := self.receivers.get(fix.source):
+            receiver.hear(self.state, fix, settings)
+        else:
+            receiver = self.receivers[fix.source] = Receiver(fix, settings)
+            if self.leader:
+                receiver.renew(self.state, settings)
+            else:
+                receiver.leads, self._leader = True, fix.source
+                self._spread_regimes()
+        leader = self.receivers[self._leader]
+        if not leader.is_heard(fix.stamp) or receiver.sigma < 0.7 * leader.sigma:
+            leader.leads, receiver.leads, self._leader = False, True, fix.source
+        if receiver.count >= 2 and self.movement.speed and settings.fix_latency_sigma:
+            # A receiver is seldom much later than its own period.
+            self.state.error(LATENCY, min(settings.fix_latency_sigma, max(receiver.period, 0.3)), 10 * HOUR)
 
-        Where the motion model is wrong, a lasting error that is free to drift takes the blame, and the
-        estimate strays further than the fixes do. This keeps a share of every surprise for the position.
-        """
-        if not (self.speed and self.context.settings.adapt_noise) or self.speed.is_at_rest:
-            return 0.0
-        drifts = [
-            each.drift
-            for each in self.receivers.values()
-            if self.stamp - each.stamp < 2 * each.period * SECOND
-        ]
-        return (_TETHER if self.turn else _TETHER_WITHOUT_YAW_RATE) * min(drifts, default=0.0)
-
-    def _choose_model(self, var_yaw: float) -> None:
-        """The vehicle model needs a heading to linearise about. The position-velocity model finds one."""
-        model = self.context.settings.model
-        wants_vehicle = model == "vehicle" or (model == "auto" and self.turn is not None)
-        if isinstance(self.motion, PvMotion):
-            if wants_vehicle and var_yaw < _YAW_FOUND**2:
-                self.motion = to_vehicle(self.state, self.motion)
-        elif not wants_vehicle or var_yaw > _YAW_LOST**2:
-            self.motion = to_pv(self.state, self.speed is not None)
-
-    def restart(self, distance: float, is_misled: bool = False) -> None:
-        """Let go of the heading, of a position that is `distance` off and, if misled, of calibration."""
-        state = self.state
-        motion = self.motion if isinstance(self.motion, PvMotion) else to_pv(state, self.speed is not None)
-        motion.doubt_direction(state, _DIRECTION_KEPT)
-        is_misled = is_misled or self.stamp - self._restarted < _RELAPSE
-        kept = np.ones(len(state.mean))
-        for (_, name), index in state.indices.items():
-            kept[index] = not (is_misled or name.startswith("error"))
-        sigmas = state.sigmas * (1 - kept)
-        sigmas[:2] = 10 * distance
-        sigmas[2:MOTION] = 0.0 if motion.measured_speed else ANY_SPEED
-        state.transform(kept * state.mean, np.diag(kept), np.diag(sigmas))
-        self.motion, self.doubt, self.direction, self._restarted = motion, Doubt(self.stamp), 1.0, self.stamp
-
-    def turn_about(self) -> None:
-        """Keep the vehicle model's motion, but face the other way."""
-        mean = self.state.mean[:MOTION] * (1, 1, 1, -1) + (0, 0, math.pi, 0)
-        self.state.predict(mean, self.state.widened(np.diag([1, 1, 1, -1])), np.zeros((0, MOTION)))
-        self.trail = self.trail._replace(
-            steps=tuple((dt, -speed, turn) for dt, speed, turn in self.trail.steps)
+    def update(self, batch: Batch) -> Verdict:
+        """Correct each mode by a fix, and weigh them."""
+        settings, state, receiver = self.context.settings, self.state, self.receivers[batch.fix.source]
+        gate = (
+            -2 * math.log(1 - settings.outlier_probability) if settings.outlier_probability < 1 else math.inf
         )
-        for receiver in self.receivers.values():
-            receiver.known_heading *= -1
-        if self.speed:
-            self.speed, self.direction = self.speed.negated(), -self.direction
+        residuals, jacobians, noises = receiver.compare(state, self.movement, batch, settings)
+        before, best = state.bank, state.bank.weights.argmax()
+        fit = state.update(residuals, jacobians, noises, gate)
+        unexplained = residuals.item(best) * (fit.nis.min() > gate)
+        if receiver.leads and self.doubt.gives_up(self.stamp, unexplained):
+            if receiver.count > _SETTLED:
+                self.context.say("recovered", receiver.source)
+            state.bank = before
+            self.restart(batch.fix)
+            return self.update(batch)._replace(is_outlier=True)
+        log_likelihood = state.weigh(fit.log_likelihoods)
+        handover.keep_length(state, self.movement)
+        receiver.judge(state, settings)
+        self._is_placed = False
+        if self.context.record and receiver.count:
+            weight = min(gate / max(fit.nis.item(best), 1e-9), 1.0)
+            self._record(batch.fix, residuals.item(best), fit.triangles[best], weight, log_likelihood)
+        return Verdict(fit.nis.item(best), fit.nis.item(best) > gate)
+
+    def restart(self, fix: Fix, is_misled: bool = False) -> None:
+        """Let go of the position, the heading and the regimes and, if misled, of the calibration."""
+        if is_misled or self.stamp - self._restarted < _RELAPSE:
+            self.state.forget_errors()
+        handover.forget_motion(self.state, complex(fix.east, fix.north), self.movement)
+        self._spread_regimes()
+        self.slip, self.doubt, self._restarted = SlipWatch(), Doubt(self.stamp), self.stamp
 
     def place(self, placement: Placement) -> None:
         """Put the vehicle where a person says it is."""
-        noise = np.diag([0.0, 0.0, math.sqrt(placement.var_yaw), 1e-3 if self.speed else 1.0])
-        noise[:2, :2] = covariance_factor(placement.covariance)
-        mean = np.array(
-            [placement.east, placement.north, placement.yaw, self.speed.value if self.speed else 0.0]
+        handover.place(self.state, placement, self.movement)
+        self.slip, self.doubt, self._is_placed = SlipWatch(), Doubt(self.stamp), True
+
+    def expect_heading(self, yaw: float) -> None:
+        """Make way for a measured heading. Motion alone may not have shown which end is the front."""
+        pose, senses = self.pose, self.movement.senses
+        if math.cos(yaw - pose.yaw) < -0.8 and pose.var_yaw < 1 and not (senses.speed and senses.has_sign):
+            handover.forget_heading(self.state)
+        handover.measure_direction(self.state)
+
+    @property
+    def pose(self) -> Pose:
+        bank = self.state.bank
+        if self._pose is None or self._pose[0] is not bank:
+            self._pose = bank, Pose(self.sight(), bank.mean, bank.covariance)
+        return self._pose[1]
+
+    def sight(self) -> Sight:
+        state, movement, leader = self.state, self.movement, self.leader
+        regimes, speed = regimes_of(state), movement.speed
+        direction, slipping = (
+            float(state.bank.weights.dot(each)) for each in (regimes.direction, regimes.slips)
         )
-        self.state.predict(mean, self.state.widened(np.zeros((MOTION, MOTION))), noise)
-        self.motion, self.doubt, self.direction = VehicleMotion(), Doubt(self.stamp), 1.0
+        sight = Sight(
+            self.stamp,
+            state.model,
+            movement.densities,
+            speed and speed._replace(gain=speed.gain * direction),
+            movement.turn,
+            movement.trail,
+            movement.swing,
+            is_gripping=slipping < 0.5,
+            is_slipping=self.slip.is_slipping,
+        )
+        if leader is None or self._is_placed:
+            return sight
+        index = state.indices.get(LATENCY)
+        return sight._replace(
+            latency=(self.context.settings.fix_latency, index, 0.0 if index is None else state.sigma(index)),
+            fix_error=leader.index(state),
+            unseen=leader.unseen * leader.sigma**2 + self.slip.disputed_variance,
+            doubt=self.doubt.displacement,
+        )
+
+    def _spread_regimes(self) -> None:
+        settings = self.context.settings
+        self.switching.start(self.state, self.stamp, self.receivers[self._leader].possible(settings))
+        for receiver in self.receivers.values():
+            receiver.renew(self.state, settings)
+
+    def _switch_regimes(self, stamp: int, dt: float, senses: Senses, pose: Pose) -> None:
+        settings, leader, fixes = self.context.settings, self.leader, None
+        if leader and leader.stamp > self._switched:
+            fixes = fix_switches((stamp - self._switched) / SECOND, leader.possible(settings))
+            self._switched = stamp
+        speed, last_speed = (
+            abs(senses.speed.value) if senses.speed else 0.0,
+            abs(self.movement.trail.steps[0][1]),
+        )
+        may_reverse = bool(senses.speed) and not senses.has_sign and pose.var_yaw < handover.YAW_LOST**2
+        # Also where the speed falls so fast that it may have passed zero between two steps.
+        is_stopping = speed < max(CREEP, (last_speed - speed) / 2)
+        motions = motion_switches(dt, senses, may_reverse, is_stopping, settings.adapt_noise)
+        self.switching.switch(self.state, stamp, dt, motions, fixes)
+        if may_reverse:
+            discount_reversing(self.state, speed, dt)
+
+    def _watch_slip(self) -> None:
+        leader, was_slipping = self.leader, self.slip.is_slipping
+        sigmas = (leader.sigma, leader.believed) if leader and leader.is_heard(self.stamp) else (0.0, 0.0)
+        if leader and leader.count:
+            self.slip.watch(self.state, self.movement, self.movement.trail.steps[0][0], *sigmas)
+        if self.slip.is_slipping and not was_slipping and self.movement.speed:
+            self.context.say("wheel_slip", self.movement.speed.reading.key[0], speed=self.slip.speed)
+
+    def _compare_sensors(self, readings: list[Reading], dt: float) -> None:
+        self._window = self._window.extended(dt, readings)
+        if self._window.is_full:
+            if self.pose.sight.is_gripping:
+                compare_sensors(self.state, self._window.means(), self._window.length, self.context.settings)
+            self._window = Window()
+
+    def _favour_forwards(self, dt: float, pose: Pose) -> None:
+        """Where nothing else tells the front from the back, take it that vehicles mostly drive forwards."""
+        speed, _, has_heading, has_sign, _ = self.movement.senses
+        if not (has_heading or (speed and has_sign)):
+            forward = (self.movement.velocity + pose.slip * cmath.rect(1.0, -pose.yaw)).real
+            self._net_distance = min(self._net_distance + forward * dt, _ESTABLISHED)
+            if self._net_distance < _MOSTLY_BACKWARDS:
+                handover.forget_heading(self.state)
+                self._net_distance = 0.0
+
+    def _record(
+        self, fix: Fix, residual: complex, triangle: Array, weight: float, log_likelihood: float
+    ) -> None:
+        innovation = residual.real, residual.imag
+        factor = triangle * np.sign(triangle.diagonal())[:, None]
+        east, north = np.linalg.norm(factor, axis=0).tolist()
+        first, second = np.linalg.solve(factor.T, innovation).tolist()
+        calibration = learnt(self.state, self.context.settings)
+        self.state.note(
+            FixRecord(
+                *fix[:4], innovation, (east, north), (first, second), weight, log_likelihood, calibration
+            )
+        )

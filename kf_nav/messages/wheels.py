@@ -1,4 +1,4 @@
-"""Forward speed and yaw rate from wheel odometry."""
+"""Velocity and yaw rate from wheel odometry."""
 
 import math
 from typing import Any
@@ -24,12 +24,15 @@ class OdometerReader(Reader):
     def twist(self, message: Any) -> Measurement:
         mounting = self.frames.mounting(message.header.frame_id) or ON_BASE
         speed, yaw_rate = _along_base_axes(message.twist, mounting)
-        return self._at_base(stamp_of(message.header), speed, yaw_rate, mounting)
+        return self._at_base(
+            stamp_of(message.header), speed, yaw_rate, _left(message.twist, mounting), mounting
+        )
 
     def twist_with_covariance(self, message: Any) -> Measurement:
         mounting = self.frames.mounting(message.header.frame_id) or ON_BASE
         speed, yaw_rate = _measured(message.twist, mounting)
-        return self._at_base(stamp_of(message.header), speed, yaw_rate, mounting)
+        left = _measured_left(message.twist, mounting)
+        return self._at_base(stamp_of(message.header), speed, yaw_rate, left, mounting)
 
     def odometry(self, message: Any) -> Measurement:
         """The twist, which is in child_frame_id; a part that has never been filled in comes from the pose."""
@@ -44,7 +47,7 @@ class OdometerReader(Reader):
             if not self._speed_filled and (pose_speed or self._pose_steps):
                 speed = pose_speed
                 self._count_pose_step(bool(pose_speed))
-        return self._at_base(stamp, speed, yaw_rate, mounting)
+        return self._at_base(stamp, speed, yaw_rate, _measured_left(message.twist, mounting), mounting)
 
     def _pose_rates(self, stamp: int, pose: Any, mounting: Mounting) -> tuple[float | None, float | None]:
         """Speed and yaw rate along the arc from the previous pose, whose chord lies at the mean yaw."""
@@ -70,14 +73,20 @@ class OdometerReader(Reader):
             )
 
     def _at_base(
-        self, stamp: int, speed: float | None, yaw_rate: float | None, mounting: Mounting
+        self, stamp: int, speed: float | None, yaw_rate: float | None, left: float, mounting: Mounting
     ) -> Measurement:
-        """A sensor to the left of the base is the slower in a left turn: v_base = v + ω·left."""
+        """In a turn, a sensor off the base moves differently: v_base = v − iω·lever.
+
+        A sideways speed of exactly zero is mostly one that was never filled in, and stays zero.
+        """
         if speed is None:
             return Unusable(stamp, self.source, "no speed")
         if yaw_rate is None or not math.isfinite(yaw_rate):
-            return Odometer(stamp, self.source, speed)
-        return Odometer(stamp, self.source, speed + yaw_rate * mounting.lever[1], yaw_rate)
+            return Odometer(stamp, self.source, speed, None, left)
+        ahead, aside = mounting.lever
+        return Odometer(
+            stamp, self.source, speed + yaw_rate * aside, yaw_rate, left and left - yaw_rate * ahead
+        )
 
 
 def _along_base_axes(twist: Any, mounting: Mounting) -> tuple[float, float]:
@@ -89,6 +98,19 @@ def _along_base_axes(twist: Any, mounting: Mounting) -> tuple[float, float]:
     )
     yaw_rate = angular.z if up[2] == 1 else up[0] * angular.x + up[1] * angular.y + up[2] * angular.z
     return speed, yaw_rate
+
+
+def _left(twist: Any, mounting: Mounting) -> float:
+    linear, (fx, fy, fz), (ux, uy, uz) = twist.linear, mounting.forward, mounting.up
+    if fx == uz == 1:
+        return linear.y
+    left = (uy * fz - uz * fy) * linear.x + (uz * fx - ux * fz) * linear.y + (ux * fy - uy * fx) * linear.z
+    return left if abs(left) > 1e-9 else 0.0
+
+
+def _measured_left(twist: Any, mounting: Mounting) -> float:
+    left = _left(twist.twist, mounting)
+    return 0.0 if left and twist.covariance[7] >= UNMEASURED and abs(mounting.forward[0]) > 0.5 else left
 
 
 def _measured(twist: Any, mounting: Mounting) -> tuple[float | None, float | None]:

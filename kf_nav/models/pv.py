@@ -1,67 +1,118 @@
-"""The position-velocity model. The state is (east, north, v_east, v_north).
+"""The robust position-velocity model, which needs no heading and so can find one.
 
-With vectors in the plane written as complex numbers, east + i·north:
+Speed says nothing about direction. Yet each time the estimated velocity turns, the Jacobian of |v| turns
+with it, and a plain EKF takes two nearly parallel speeds as knowledge of the heading. So here a speed is not
+linearised at all. With the odometry's velocity v, an unknown direction u, and the slip w in the map frame,
 
-    ṗ = v        v̇ = λ v + white acceleration
+    ṗ = u·v + w        ẇ = (iω − 1/τ)·w        u̇ = (iω − q/2)·u + i·u·(white noise of density q)
 
-The published model has λ = 0. A known yaw rate ω makes λ = iω, and a negative real part fades the velocity.
+is linear in the state. The last equation is Brownian motion on the circle. Its mean and covariance are exact
+however little is known of the direction, so the filter starts from none. Without a speed, this is the plain
+constant-velocity model.
 """
 
-import cmath
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from kf_nav.filters.factors import Array
-from kf_nav.filters.hybrid import integrate
+from kf_nav.models.motion import Model, Moved, Noise, Vector, chord, noise_factor, pair, read_pair
+from kf_nav.models.vehicle import YAW
 
-# The two-point Gauss rule on [0, 1]. It is exact for cubics, and so for the process noise where λ = 0.
-GAUSS_NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
-
-
-def dynamics_matrix(rate: complex = 0j) -> Array:
-    """A, with ẋ = A x, for λ = `rate`."""
-    return _as_matrix(0.0, 1.0, rate)
+DIRECTION = 4
 
 
-def transition(dt: float, rate: complex = 0j) -> Array:
-    """exp(A dt): the velocity is multiplied by exp(λ dt), and the position gains its integral."""
-    angle = rate * dt
-    growth = cmath.exp(angle)
-    return _as_matrix(1.0, (growth - 1) / rate if abs(angle) > 1e-4 else dt * (1 + angle / 2), growth)
+@dataclass(frozen=True)
+class PositionVelocity(Model):
+    doubt: float = 0.5  # the share of the direction's square that lies across its estimate
+    pace: float | None = None  # m/s; where nothing measures the direction, the slip over this stands for it
 
+    name, size = "pv", 6
 
-def propagate(
-    mean: Array, density_factor: Array, dt: float, rate: complex = 0j, *, hybrid: bool = False
-) -> tuple[Array, Array, Array]:
-    """The mean, transition and noise factor after dt, for white noise of density W = NᵀN on the state.
+    @property
+    def shows_scale(self) -> bool:
+        """An uncertain direction shortens the mean path, just as a scale error would."""
+        return self.doubt < 0.2**2
 
-    Q = ∫ exp(A s) W exp(A s)ᵀ ds. For λ = 0 and an acceleration PSD q, that is q·[dt³/3, dt²/2; dt²/2, dt]
-    on each axis. `hybrid` integrates the differential equations in place of using their solution.
-    """
-    if hybrid:
-        matrix = dynamics_matrix(rate)
-        return integrate(matrix.dot, lambda _: matrix, density_factor, mean, dt)
-    step = transition(dt, rate)
-    noise = np.concatenate([density_factor.dot(transition(node * dt, rate).T) for node in GAUSS_NODES])
-    return step.dot(mean), step, noise * math.sqrt(dt / 2)
+    def move(self, states: Array, travel: Array, turn: Array, noise: Noise, dt: float, arc: bool) -> Moved:
+        slip, direction = pair(states, 2), pair(states, DIRECTION)
+        bend, bend_by_turn = chord(turn, arc)
+        rotation, kept = np.exp(1j * turn), np.exp(-0.5 * noise.yaw**2)
+        by_slip, fading = bend * (dt / 2 * (1 + noise.forward_kept)), bend * (1 + kept) / 2
+        way = by_slip * slip + fading * travel * direction
 
+        # Rows and columns as in the vehicle model. All is linear, so each pair of rows is z and i·z.
+        slopes = np.zeros((len(states), 7, 3), complex)
+        slopes[:, 0, 0] = 1
+        slopes[:, 2, 0], slopes[:, 2, 1] = by_slip, rotation * noise.forward_kept
+        slopes[:, 4, 0], slopes[:, 4, 2] = fading * travel, rotation * kept
+        slopes[:, 1::2] = 1j * slopes[:, :6:2]
+        moved = (states[:, None] @ slopes[:, :6])[:, 0]
+        slopes[:, 6, 0], slopes[:, 6, 1:] = way * bend_by_turn, 1j * moved[:, 1:]
+        real = slopes.view(float)
 
-def speed(mean: Array) -> tuple[float, Array]:
-    """h = |v| and its Jacobian, v / |v|. The velocity must not be zero."""
-    length = math.hypot(mean[2], mean[3])
-    jacobian = np.zeros((1, len(mean)))
-    jacobian[0, 2:4] = mean[2:4] / length
-    return length, jacobian
-
-
-def _as_matrix(keep: float, gain: complex, turn: complex) -> Array:
-    """The real matrix of (p, v) → (keep·p + gain·v, turn·v)."""
-    return np.array(
-        [
-            [keep, 0.0, gain.real, -gain.imag],
-            [0.0, keep, gain.imag, gain.real],
-            [0.0, 0.0, turn.real, -turn.imag],
-            [0.0, 0.0, turn.imag, turn.real],
+        # Noise acts across the true direction, and so partly along the estimated one.
+        unit = np.exp(1j * np.angle(direction)) * bend
+        doubt = 0.5 + (self.doubt - 0.5) * kept**2
+        spread = np.sqrt(1 - kept**2)
+        along, across = unit * spread * np.sqrt(doubt + 1e-6), 1j * unit * spread * np.sqrt(1 - doubt)
+        forward, sideways = unit * noise.forward, 1j * unit * noise.forward
+        sources = [
+            (dt * forward, 1, forward),
+            (dt * sideways, 1, sideways),
+            (travel * along, 2, along),
+            (travel * across, 2, across),
         ]
-    )
+        blur = abs(noise.travel) * math.sqrt(self.doubt)
+        factor = noise_factor(noise._replace(position=np.hypot(noise.position, blur)), unit, sources)
+        return Moved(
+            moved.view(float), real[:, :6].transpose(0, 2, 1), fading * direction, real[:, 6], factor
+        )
+
+    def heading(self, states: Array) -> Vector:
+        return read_pair(states, 2, 1 / self.pace) if self.pace else read_pair(states, DIRECTION)
+
+    def slip(self, states: Array) -> Vector:
+        return read_pair(states, 2)
+
+    def as_slip(self, states: Array, velocity: Array) -> Array:
+        return pair(states, DIRECTION) * velocity
+
+    def length(self, states: Array) -> tuple[Array, Array, float]:
+        """The residual, Jacobian and sigma of |u| = 1, which a linear update does not keep.
+
+        The length is |û| + δ_along + δ_across²/2|û| to second order. Counting the last term as noise leaves
+        this measurement powerless until the direction is known, and unable to teach it.
+        """
+        direction, excess = pair(states, DIRECTION), self.doubt / 2
+        slopes = read_pair(states, DIRECTION).slopes * np.exp(-1j * np.angle(direction))[:, None]
+        return 1 - excess - np.abs(direction), slopes.real, 3 * excess + 1e-3
+
+
+def to_vehicle(states: Array, model: PositionVelocity, about: complex) -> tuple[Array, Array, Array]:
+    """The vehicle model's states, their Jacobian and noise. The heading must be well known to be `about`."""
+    yaw, heading = np.angle(about), model.heading(states)
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    jacobian = np.tile(np.eye(5, 6), (len(states), 1, 1))
+    # A heading that is the direction of travel leaves nothing sideways.
+    jacobian[:, 2:4, 2:4] = (cos, sin), (0, 0) if model.pace else (-sin, cos)
+    jacobian[:, YAW] = (heading.slopes / about).imag
+    moved = (jacobian @ states[:, :, None])[:, :, 0]
+    moved[:, YAW] += yaw
+    return moved, jacobian, np.tile(1e-3 * np.eye(1, 5, 3), (len(states), 1, 1))
+
+
+def from_vehicle(states: Array, var_yaw: Array) -> tuple[Array, Array, Array]:
+    """The reverse, with the exact moments of exp(iθ) for a Gaussian yaw."""
+    heading, kept = np.exp(1j * states[:, YAW]), np.exp(-var_yaw / 2)
+    moved = np.stack((pair(states, 0), kept * heading * pair(states, 2), kept * heading), axis=1)
+    slopes = np.zeros((len(states), 5, 3), complex)
+    slopes[:, :2, 0], slopes[:, 2:4, 1] = (1, 1j), moved[:, 2:] * (1, 1j)
+    slopes[:, YAW, 1:] = 1j * moved[:, 1:]
+    along = (1 - kept**2) / math.sqrt(2) + 1e-3
+    across = np.sqrt(np.maximum((1 - kept**4) / 2 - var_yaw * kept**2, 0.0))
+    noise = np.zeros((len(states), 2, 3), complex)
+    noise[:, :, 2] = np.stack((along, 1j * across), axis=1) * heading[:, None]
+    noise[:, :, 1] = noise[:, :, 2] * pair(states, 2)[:, None]
+    return moved.view(float), slopes.view(float).transpose(0, 2, 1), noise.view(float)

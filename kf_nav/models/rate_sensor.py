@@ -7,12 +7,14 @@ off-centre steering angle bend the path by so much per metre. With k as a logari
 sensor, so comparing two sensors cannot seem to reveal a scale that they share.
 """
 
-import math
+import numpy as np
+
+from kf_nav.filters.factors import Array
 
 
 def true_rate(
-    reading: float, scale_error: float, bias: float, bias_gain: float
-) -> tuple[float, float, float]:
+    reading: complex, scale_error: Array, bias: Array | float, bias_gain: float
+) -> tuple[Array, Array, Array]:
     """r, and its derivatives by the reading and by b."""
-    gain = math.exp(-scale_error)
+    gain = np.exp(-scale_error)
     return (reading - bias_gain * bias) * gain, gain, -bias_gain * gain

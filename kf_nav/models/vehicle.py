@@ -1,70 +1,59 @@
-"""A vehicle that moves along its heading. The state is (east, north, yaw θ, speed v), the input a yaw rate ω.
+"""A vehicle whose heading is known well enough to linearise about: position p, slip w and yaw θ.
 
-With the position written as the complex number p = east + i·north:
+With the odometry's velocity v and the yaw rate ω, and both v and w in the body frame:
 
-    ṗ = v·exp(iθ)        θ̇ = ω        v̇ = 0
+    ṗ = exp(iθ)·(v + w)        ẇ = −w/τ        θ̇ = ω
 
-and white noise on each. The yaw is never wrapped.
+and white noise on each. The slip's two parts each have their own τ. The yaw is never wrapped.
 """
-
-import cmath
-import math
 
 import numpy as np
 
 from kf_nav.filters.factors import Array
-from kf_nav.models.pv import GAUSS_NODES
+from kf_nav.models.motion import Model, Moved, Noise, Vector, chord, noise_factor, pair
+
+YAW = 4
 
 
-def propagate(
-    mean: Array, yaw_rate: float, density: tuple[float, float, float], dt: float, *, hybrid: bool = True
-) -> tuple[Array, Array, Array]:
-    """The mean after dt, its 4×5 Jacobian by the state and the yaw rate, and the noise factor.
+class Vehicle(Model):
+    name, size = "vehicle", 5
 
-    `density` is the PSD of the noise on each position axis, on the yaw and on the speed.
+    def move(self, states: Array, travel: Array, turn: Array, noise: Noise, dt: float, arc: bool) -> Moved:
+        bend, bend_by_turn = chord(turn, arc)
+        along = np.exp(1j * states[:, YAW]) * bend
+        by_forward = along * (dt / 2 * (1 + noise.forward_kept))
+        by_sideways = along * (0.5j * dt * (1 + noise.sideways_kept))
+        way = along * travel + by_forward * states[:, 2] + by_sideways * states[:, 3]
 
-    `hybrid` follows the differential equations through the step. For a constant ω they have a closed
-    solution, an arc, and noise that enters on the way is carried along the rest of that arc. Otherwise
-    the step is one straight chord, with the noise added at its end.
-    """
-    east, north, yaw, speed = mean.tolist()
-    chord, chord_by_rate = _chord(yaw, yaw_rate, dt, hybrid)
-    moved, by_rate = speed * chord, speed * chord_by_rate
-    jacobian = np.array(
-        [
-            [1.0, 0.0, -moved.imag, chord.real, by_rate.real],
-            [0.0, 1.0, moved.real, chord.imag, by_rate.imag],
-            [0.0, 0.0, 1.0, 0.0, dt],
-            [0.0, 0.0, 0.0, 1.0, 0.0],
+        # A row for each state before, and for the turn; a column for the position, slip and yaw after.
+        slopes = np.zeros((len(states), 6, 3), complex)
+        slopes[:, 0, 0], slopes[:, 1, 0], slopes[:, 4:, 2] = 1, 1j, 1
+        slopes[:, 2, 0], slopes[:, 2, 1] = by_forward, noise.forward_kept
+        slopes[:, 3, 0], slopes[:, 3, 1] = by_sideways, 1j * noise.sideways_kept
+        slopes[:, 4, 0], slopes[:, 5, 0] = 1j * way, way * bend_by_turn
+        real = slopes.view(float)[:, :, :5]
+
+        moved = states * real.diagonal(axis1=1, axis2=2)
+        moved[:, 0] += way.real
+        moved[:, 1] += way.imag
+        moved[:, YAW] += turn
+        sources = [
+            (along * dt * noise.forward, 1, noise.forward),
+            (along * (1j * dt) * noise.sideways, 1, 1j * noise.sideways),
+            (1j * way * noise.yaw, 2, noise.yaw),
         ]
-    )
-    slip, turn, push = (
-        math.sqrt(density[0] * dt),
-        math.sqrt(density[1] * dt / 2),
-        math.sqrt(density[2] * dt / 2),
-    )
-    noise = [[slip, 0.0, 0.0, 0.0], [0.0, slip, 0.0, 0.0]]
-    for node in GAUSS_NODES:
-        rest = _chord(yaw + yaw_rate * node * dt, yaw_rate, (1 - node) * dt, True)[0] if hybrid else 0j
-        noise.append([-turn * speed * rest.imag, turn * speed * rest.real, turn, 0.0])
-        if push:
-            noise.append([push * rest.real, push * rest.imag, 0.0, push])
-    return (
-        np.array([east + moved.real, north + moved.imag, yaw + yaw_rate * dt, speed]),
-        jacobian,
-        np.array(noise),
-    )
+        factor = noise_factor(noise, along, sources)[:, :, :5]
+        return Moved(moved, real[:, :5].transpose(0, 2, 1), along, real[:, 5], factor)
 
+    def heading(self, states: Array) -> Vector:
+        heading = np.exp(1j * states[:, YAW])
+        return Vector(heading, heading[:, None] * (0, 0, 0, 0, 1j))
 
-def _chord(yaw: float, yaw_rate: float, dt: float, arc: bool) -> tuple[complex, complex]:
-    """∫ exp(i(θ + ω s)) ds = dt·sinc(ω dt/2)·exp(i(θ + ω dt/2)), and its derivative by ω."""
-    half = yaw_rate * dt / 2
-    if not arc:
-        sinc, slope = 1.0, 0.0
-    elif abs(half) < 1e-4:
-        sinc, slope = 1 - half * half / 6, -half / 3
-    else:
-        sinc = math.sin(half) / half
-        slope = (math.cos(half) - sinc) / half
-    straight = cmath.rect(dt, yaw + half)
-    return straight * sinc, straight * complex(slope, sinc) * (dt / 2)
+    def slip(self, states: Array) -> Vector:
+        heading, slip = np.exp(1j * states[:, YAW]), pair(states, 2)
+        slopes = heading[:, None] * (0, 0, 1, 1j, 1j)
+        slopes[:, YAW] *= slip
+        return Vector(heading * slip, slopes)
+
+    def as_slip(self, states: Array, velocity: Array) -> Array:
+        return velocity

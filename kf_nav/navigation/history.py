@@ -98,12 +98,12 @@ class History:
 
 
 def _is_sound(estimate: Estimate) -> bool:
-    _, east, north, _, _, yaw, ee, en, nn, yy, ey, ny, speed, _, _, yaw_rate, _, _ = estimate
+    _, east, north, _, _, yaw, ee, en, nn, yy, ey, ny, speed, _, _, yaw_rate, _, left, _, _ = estimate
     minor = ee * nn - en * en
     determinant = minor * yy - nn * ey * ey + 2 * en * ey * ny - ee * ny * ny
     return (
         ee > 0
         and minor > 0
         and determinant > 0
-        and math.isfinite(east + north + yaw + speed + yaw_rate + minor)
+        and math.isfinite(east + north + yaw + speed + left + yaw_rate + minor)
     )

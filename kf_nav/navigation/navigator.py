@@ -10,10 +10,9 @@ from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Measuremen
 from kf_nav.core.parameter import SettingsError
 from kf_nav.core.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
 from kf_nav.core.settings import PARAMETERS, Settings
-from kf_nav.estimation.calibration import learnt
-from kf_nav.estimation.opening import Opening
-from kf_nav.estimation.smoothing import resampled, smoothed_steps
+from kf_nav.estimation.smoothing import resampled
 from kf_nav.estimation.textbook import Textbook
+from kf_nav.estimation.tracker import Tracker
 from kf_nav.navigation.clock import Clocks
 from kf_nav.navigation.datum import Datum
 from kf_nav.navigation.geodesy import LocalMap
@@ -121,12 +120,11 @@ class Navigator:
 
     def status(self, stamp: int) -> Status:
         estimate = self.estimate(stamp)
-        state, model, health = self._history.engine.view()
+        model, calibration, regimes, health = self._history.engine.view()
         inputs: dict[str, InputStatus] = {
             source: tally.status(stamp, health.get(source)) for source, tally in self._tallies.items()
         }
-        calibration = learnt(state, self._context.settings) if state else {}
-        return Status(estimate.mode if estimate else Mode.WAITING, model, inputs, calibration)
+        return Status(estimate.mode if estimate else Mode.WAITING, model, inputs, calibration, regimes)
 
     def drop(self, source: str, reason: str, count: int = 1) -> None:
         """Count messages that the driver shed or lost."""
@@ -134,7 +132,7 @@ class Navigator:
 
     def reset(self) -> None:
         """Forget the estimate and all that was learnt. The datum and the counts stay."""
-        engine = Textbook if self._context.settings.speed_update == "textbook" else Opening
+        engine = Textbook if self._context.settings.speed_update == "textbook" else Tracker
         self._history = History(self._context, engine(self._context))
 
     def set_datum(self, latitude: float, longitude: float, altitude: float = 0.0) -> None:
@@ -175,13 +173,10 @@ class Navigator:
 
     def fix_records(self) -> list[FixRecord]:
         self._history.run_to_end()
-        state = self._history.engine.view().state
-        return [entry for entry in state.log() if isinstance(entry, FixRecord)] if state else []
+        return self._history.engine.fix_records()
 
     def smoothed(self, stamps: Sequence[int]) -> list[Estimate]:
         """The estimates at `stamps`, each from the whole recording."""
         end = self._history.run_to_end()
-        engine = self._history.engine.copy()
-        engine.finish(end)
-        state = engine.view().state
-        return resampled(smoothed_steps(state), stamps) if state and len(stamps) else []
+        steps = self._history.engine.copy().smoothed(end)
+        return resampled(steps, stamps) if steps and len(stamps) else []

@@ -31,6 +31,8 @@ def screened(measurement: Measurement) -> Screened | str:
     if isinstance(measurement, Odometer):
         if not abs(measurement.speed) < _FASTEST:
             return _INVALID
+        if not abs(measurement.sideways) < _FASTEST:
+            measurement = measurement._replace(sideways=0.0)
         if measurement.yaw_rate is None or abs(measurement.yaw_rate) < _FASTEST:
             return measurement
         return measurement._replace(yaw_rate=None)

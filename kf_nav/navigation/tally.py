@@ -30,11 +30,11 @@ class Tally:
         self._marks = marks
 
     def status(self, stamp: int, health: Health | None) -> InputStatus:
-        nis, down_weighted, ignored = health or Health()
+        nis, down_weighted, ignored, accuracy = health or Health()
         rate = 0.0
         if len(self._marks) > 1 and stamp - self._marks[-1][0] < 2 * _RATE_WINDOW:
             (start, before), (end, after) = self._marks[0], self._marks[-1]
             rate = (after - before) * SECOND / (end - start)
         used = self.queued - sum(count for _, count in ignored)
         dropped = dict(self._dropped + Counter(dict(ignored)))
-        return InputStatus(rate, self.last_stamp, used, dropped, down_weighted, nis)
+        return InputStatus(rate, self.last_stamp, used, dropped, down_weighted, nis, accuracy)

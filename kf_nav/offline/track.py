@@ -33,7 +33,7 @@ COLUMNS = {
 def to_track(estimates: Sequence[Estimate], local_map: LocalMap | None) -> Track:
     """Each numeric field of Estimate, `t` in seconds, and with a datum `lat`, `lon` and its `alt`."""
     fields = zip(Estimate._fields, zip(*estimates, strict=True), strict=True)
-    track = {name: np.array(values) for name, values in fields if name != "mode"}
+    track = {name: np.array(values) for name, values in fields if name not in ("mode", "is_slipping")}
     track["t"] = track["stamp"] / SECOND
     if local_map:
         latitude, longitude = local_map.to_geodetic(track["east"].tolist(), track["north"].tolist())

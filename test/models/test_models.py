@@ -4,10 +4,10 @@ import cmath
 
 import numpy as np
 import pytest
-
 from kf_nav.estimation.pv_motion import PvMotion
-from kf_nav.estimation.state import State
 from kf_nav.estimation.vehicle_motion import VehicleMotion, to_pv, to_vehicle
+
+from kf_nav.estimation.state import State
 from kf_nav.filters.forms import SquareRootQR
 from kf_nav.filters.hybrid import integrate
 from kf_nav.models import pv, vehicle

@@ -1,0 +1,129 @@
+"""Which regimes are possible at a step, and the chances of going from one mode to another."""
+
+from bisect import bisect_left
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kf_nav.core.context import Copyable
+from kf_nav.estimation.calibration import Senses
+from kf_nav.estimation.state import State
+from kf_nav.filters.factors import Array, identity
+from kf_nav.models.regimes import (
+    FIX_REGIMES,
+    GRIP,
+    JOLT,
+    MANOEUVRE,
+    MOTION_REGIMES,
+    REVERSE,
+    ROUGH,
+    SLIP,
+    SWITCHES,
+)
+
+_MOTIONS = len(MOTION_REGIMES)
+_LEAST_RATE = 2e-5  # per second; a mode that gains less is not run. It must be under every rate of SWITCHES.
+_LEAST_SHARE = 1e-3  # of a mode, for another to be merged into it
+_FIRST, _ENTERS, _LEAVES = np.array([(each.first, each.enters, each.leaves) for each in FIX_REGIMES]).T
+
+
+class Mixing(NamedTuple):
+    """One switch of the bank: the modes after it, and how much of each came from each mode before."""
+
+    stamp: int
+    modes: Array
+    shares: Array
+
+
+class Script(NamedTuple):
+    """The one mode to be in at each stamp, for the smoother's pass."""
+
+    stamps: list[int]
+    modes: list[int]
+
+
+def fix_regimes(state: State) -> Array:
+    return state.bank.modes // _MOTIONS
+
+
+def motion_regimes(state: State) -> Array:
+    return state.bank.modes % _MOTIONS
+
+
+def likeliest(modes: Array, weights: Array) -> tuple[tuple[int, float], ...]:
+    """The regime of the fixes and that of the motion, each with its probability."""
+    chances = (np.bincount(regimes, weights) for regimes in divmod(modes, _MOTIONS))
+    return tuple((int(each.argmax()), float(each.max())) for each in chances)
+
+
+def script_of(mixings: list[Mixing], weights: Array) -> Script:
+    """The likeliest regimes of each step in hindsight: the last weights, passed back through the shares."""
+    modes = []
+    for mixing in reversed(mixings):
+        (fix, _), (motion, _) = likeliest(mixing.modes, weights)
+        modes.append(fix * _MOTIONS + motion)
+        weights = weights.dot(mixing.shares)
+    return Script([mixing.stamp for mixing in mixings], modes[::-1])
+
+
+class Switching(Copyable):
+    def __init__(self, script: Script | None, is_logged: bool) -> None:
+        self._script, self._is_logged = script, is_logged
+
+    def start(self, state: State, stamp: int, possible: Array) -> None:
+        """Merge the bank, and spread it over the fixes' `possible` regimes."""
+        first = _FIRST * possible
+        self._mix(state, stamp, np.tile(first / first.sum(), (len(first), 1)), _START, 0.0)
+
+    def switch(self, state: State, stamp: int, dt: float, motions: Array, fixes: Array | None) -> None:
+        fixes = identity(len(FIX_REGIMES)) if fixes is None else fixes
+        self._mix(state, stamp, fixes, motions, _LEAST_RATE * min(dt, 0.3))
+
+    def _mix(self, state: State, stamp: int, fixes: Array, motions: Array, least: float) -> None:
+        switches = fixes[fix_regimes(state), :, None] * motions[motion_regimes(state), None]
+        switches = switches.reshape(len(switches), -1)
+        if self._script:
+            stamps, modes = self._script
+            switches = identity(switches.shape[1])[[modes[min(bisect_left(stamps, stamp), len(modes) - 1)]]]
+        state.bank, shares = state.bank.mixed(switches, least, _LEAST_SHARE)
+        if self._is_logged:
+            state.note(Mixing(stamp, state.bank.modes, shares))
+
+
+_START = identity(_MOTIONS)[[GRIP] * _MOTIONS]
+
+
+def fix_switches(seconds: float, possible: Array) -> Array:
+    """Between two fixes. A regime that is not `possible` ends at once."""
+    odds = _ENTERS * possible * (1 - identity(len(possible)))
+    totals = odds.sum(axis=1)
+    leaves = np.where(possible, -np.expm1(-seconds * _LEAVES), 1.0) * (totals > 0)
+    return odds * (leaves / np.maximum(totals, 1e-9))[:, None] + np.diag(1 - leaves)
+
+
+def motion_switches(dt: float, senses: Senses, may_reverse: bool, is_stopping: bool, adapts: bool) -> Array:
+    is_blind = not (senses.speed and senses.turn)
+    may_slip = bool(senses.speed) or senses.has_heading
+    targets, rates = _motion_rates(is_blind, may_slip, may_reverse, is_stopping, adapts)
+    leaves = -np.expm1(-dt * rates)
+    return targets * leaves[:, None] + identity(_MOTIONS) * (1 - leaves)
+
+
+@cache
+def _motion_rates(
+    is_blind: bool, may_slip: bool, may_reverse: bool, is_stopping: bool, adapts: bool
+) -> tuple[Array, Array]:
+    """Where each regime leads, and how often it ends."""
+    usual = MANOEUVRE if is_blind and not adapts else GRIP
+    possible = {GRIP: adapts, MANOEUVRE: is_blind, REVERSE: may_reverse, usual: True}
+    possible |= {ROUGH: adapts and not is_blind, SLIP: adapts and may_slip, JOLT: adapts}
+    rates = np.zeros((_MOTIONS, _MOTIONS))
+    for source, switches in SWITCHES.items():
+        for target, rate in switches.items():
+            is_open = possible[target] and (is_stopping or REVERSE not in (source, target))
+            rates[source, target] = rate * is_open
+        if not possible[source] or (source == REVERSE and is_stopping and not possible[GRIP]):
+            rates[source] = 1e12 * identity(_MOTIONS)[usual]
+    totals = rates.sum(axis=1)
+    return rates / np.maximum(totals, 1e-9)[:, None], totals

@@ -1,0 +1,106 @@
+"""What every motion model offers. Each works on all modes of a bank at once, a mode to a row.
+
+Vectors in the plane are complex numbers: east + i·north, or in the body frame forward + i·left. The states
+are the position, the slip, and then the heading, the last two in each model's own terms. Slip is the velocity
+that the wheels do not see; without wheels, that is all of it.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from kf_nav.filters.factors import Array
+
+
+class Noise(NamedTuple):
+    """What a step leaves to chance, as sigmas at its end, and the share of the slip that outlasts it."""
+
+    position: Array  # m, on each axis
+    travel: complex  # m, one sigma of the odometer's error, in the body frame
+    yaw: Array  # rad
+    forward: Array  # m/s, of the slip
+    sideways: Array
+    forward_kept: Array
+    sideways_kept: Array
+
+
+class Moved(NamedTuple):
+    """The states after a step, their derivatives, and a factor of the noise."""
+
+    states: Array
+    jacobian: Array
+    by_travel: Array  # a complex factor: the position's change for a change of the travel
+    by_turn: Array
+    noise: Array
+
+
+class Vector(NamedTuple):
+    """A complex number for each mode, and its derivatives by the states."""
+
+    value: Array
+    slopes: Array
+
+
+class Layout(ABC):
+    """What a model's states mean."""
+
+    name: str
+    size: int
+
+    @abstractmethod
+    def heading(self, states: Array) -> Vector:
+        """The forward direction, of length one; shorter while it is uncertain."""
+
+    @abstractmethod
+    def slip(self, states: Array) -> Vector:
+        """In the map frame."""
+
+
+class Model(Layout):
+    @property
+    def shows_scale(self) -> bool:
+        """Whether a path that is too short can only be the odometer's fault."""
+        return True
+
+    @abstractmethod
+    def move(self, states: Array, travel: Array, turn: Array, noise: Noise, dt: float, arc: bool) -> Moved:
+        """Go `travel` metres, in the body frame, while turning by `turn`: on an arc, or else a chord."""
+
+    @abstractmethod
+    def as_slip(self, states: Array, velocity: Array) -> Array:
+        """A velocity in the body frame, in the terms of the slip's two states."""
+
+
+def pair(states: Array, index: int) -> Array:
+    return states[:, index] + 1j * states[:, index + 1]
+
+
+def read_pair(states: Array, index: int, scale: float = 1.0) -> Vector:
+    slopes = np.zeros(states.shape, complex)
+    slopes[:, index : index + 2] = scale, 1j * scale
+    return Vector(scale * pair(states, index), slopes)
+
+
+def chord(turn: Array, arc: bool) -> tuple[Array, Array]:
+    """The mean of exp(i·angle) through a steady turn, sinc(φ/2)·exp(iφ/2), and its log-derivative by φ."""
+    middle = np.exp(0.5j * turn)
+    if not arc:
+        return middle, np.full(len(turn), 0.5j)
+    half = np.where(turn == 0, 1e-9, turn / 2)
+    return middle * (np.sin(half) / half), 0.5j + (1 / np.tan(half) - 1 / half) / 2
+
+
+def noise_factor(noise: Noise, along: Array, sources: list[tuple[Array, int, Array]]) -> Array:
+    """Rows over (position, slip, heading) as complex numbers, for noise that enters evenly through a step.
+
+    Each source is what it would do to the position if it all came at the start, then which state it enters,
+    and as what. Its variance is the integral over s of (s·position, state)², which two rows give exactly.
+    """
+    rows = np.zeros((len(along), 3 + 2 * len(sources), 3), complex)
+    rows[:, 0, 0], rows[:, 1, 0], rows[:, 2, 0] = noise.position, 1j * noise.position, along * noise.travel
+    for row, (position, state, change) in enumerate(sources, 3):
+        rows[:, row, 0], rows[:, row, state] = position / 2, change
+    rows[:, 3 + len(sources) :, 0] = rows[:, 3 : 3 + len(sources), 0] / math.sqrt(3)
+    return rows.view(float)

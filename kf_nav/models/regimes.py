@@ -1,0 +1,97 @@
+"""The regimes: the few states that the fixes' error and the motion can be in, each with fixed noise.
+
+A mode of the bank is one regime of each kind. Nothing adapts but the modes' probabilities. The values were
+fitted together on recorded and simulated drives, then rounded; docs/accuracy.md says how, and how to check.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class FixRegime(NamedTuple):
+    """Sizes are sigmas per axis, in units of what the receiver states, or else of fix_sigma."""
+
+    name: str
+    white: float  # from one fix to the next
+    lasting: float  # over fix_correlation_time
+    drift: float  # per second: the rate at which the lasting error slides
+    unseen: float  # shared by all fixes, so no state can follow it; it only widens the published covariance
+    first: float  # odds at the start
+    enters: float  # odds of being next, when another regime ends
+    leaves: float  # per second
+    in_metres: bool = False  # for white and lasting
+
+
+# fmt: off
+FIX_REGIMES = (
+    #          name         white lasting drift unseen first enters leaves
+    # RTK from a receiver that does not say so. It is followed, but cannot be known to be exact.
+    FixRegime("exact",      0.015, 0.02,  0.0,  0.7,   0.3,  0.3,   0.001, in_metres=True),
+    # Receivers smooth their output, so their steps are far smaller than their errors.
+    FixRegime("fine",       0.03,  0.1,   0.0,  0.7,   0.3,  1.5,   0.005),
+    FixRegime("smooth",     0.05,  0.4,   0.0,  0.8,   1.0,  1.0,   0.02),
+    # Reflections make such a receiver slide away. Without this regime, that would pass for slip.
+    FixRegime("multipath",  0.03,  0.2,   0.4,  3.0,   0.1,  3.0,   0.01),
+    # The stated sigma is right, and the error mostly lasts, or is mostly new at each fix.
+    FixRegime("as stated",  0.4,   0.9,   0.0,  0.15,  1.0,  1.0,   0.001),
+    FixRegime("white",      1.0,   0.1,   0.0,  0.1,   0.3,  0.3,   0.002),
+    # Worse than stated, as among buildings. The last also takes up spikes and jumps.
+    FixRegime("poor",       1.0,   3.0,   0.0,  0.8,   0.3,  2.0,   0.02),
+    FixRegime("wild",       3.0,   8.0,   0.0,  5.0,   0.1,  0.5,   0.02),
+)
+# fmt: on
+AS_STATED = 4
+DRIFT_TIME = 1.5  # s, for which the rate of a slide lasts
+FINEST_ERROR = 0.005  # m; timing and the antenna's sway alone make this much
+# No regime holds a lasting error beyond the larger of these. The rest is the position's, or a wrong motion
+# could hide in the error for ever.
+LARGEST_ERROR, LARGEST_ERROR_SIGMAS = 5.0, 2.0  # stated sigmas; the regime's own lasting sigmas
+
+
+class MotionRegime(NamedTuple):
+    """How far the vehicle strays from its odometry. Noises are the roots of spectral densities."""
+
+    name: str
+    forward: float  # m/s/√s, on the forward slip
+    forward_time: float  # s, in which that slip fades
+    sideways: float  # Where the wheels stand still or a heading is measured, a slip's is as its forward.
+    sideways_time: float
+    yaw: float  # rad/√s, beyond yaw_drift
+    bias: float  # rad/s, the sigma of a passing bias of the yaw rate
+    acceleration: float  # share of acceleration_psd, where no speed is measured
+    steering: float  # share of acceleration_psd that turns the vehicle, where no yaw rate is measured
+    slips: bool = False
+    learns_scale: bool = False  # Where the odometer errs by itself, regressing on it would bias its scale.
+    direction: float = 1.0
+
+
+# fmt: off
+MOTION_REGIMES = (
+    #             name         forward       sideways     yaw    bias   acceleration, steering
+    # The odometry is right, and what it does not measure hardly changes.
+    MotionRegime("grip",       0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   0.01, 0.02, learns_scale=True),
+    # The same, while the vehicle speeds up or steers unmeasured.
+    MotionRegime("manoeuvre",  0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  learns_scale=True),
+    # The same, backwards, under a speed that has no sign.
+    MotionRegime("reverse",    0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  direction=-1.0),
+    # Soft ground or cheap sensors: the odometry is right only on average.
+    MotionRegime("rough",      0.25,  0.5,   0.015, 0.3,  0.006, 0.003, 1.0,  1.5),
+    # A velocity that the wheels do not see, and that lasts: spinning, being carried, a current.
+    MotionRegime("slip",       0.1,   15.0,  0.015, 2.0,  0.01,  0.0,   0.02, 1.5,  slips=True),
+    # An abrupt change of that velocity or of the yaw: a skid, a knock, a gyro's glitch.
+    MotionRegime("jolt",       5.0,   1e9,   5.0,   1e9,  0.2,   0.0,   4.0,  1.5,  slips=True),
+)
+# fmt: on
+GRIP, MANOEUVRE, REVERSE, ROUGH, SLIP, JOLT = range(len(MOTION_REGIMES))
+BIAS_TIME = 200.0  # s, for which a passing bias lasts
+
+# Switches of the motion, per second. Slip is rare, so that it takes clear evidence.
+SWITCHES: Mapping[int, Mapping[int, float]] = {
+    GRIP: {MANOEUVRE: 0.06, ROUGH: 4e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
+    MANOEUVRE: {GRIP: 0.2, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
+    REVERSE: {GRIP: 2.0},  # To and from reverse only through a stop.
+    ROUGH: {GRIP: 0.003, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
+    SLIP: {GRIP: 0.05, JOLT: 0.03},
+    JOLT: {GRIP: 1.5, SLIP: 1.0},
+}
+USUAL_REVERSE, REVERSING_SPEED = 3.0, 2.0  # m, m/s; further and faster is ever less likely
