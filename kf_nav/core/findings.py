@@ -19,8 +19,8 @@ MESSAGES = {
         "a stamped message with the time of measurement."
     ),
     "fix_covariance": (
-        "{source} states no usable covariance (zero, negative or NaN), so its accuracy starts from "
-        "fix_sigma, {sigma:g} m, and is learnt from there. Set fix_sigma if you know better."
+        "{source} states no usable covariance (zero, negative or NaN). It is followed as closely as it "
+        "deserves, but the published covariance keeps to fix_sigma, {sigma:g} m. Set that if you know better."
     ),
     "fix_frozen": (
         "{source} repeats one position while the wheels turn, so those fixes are not used. The receiver has "

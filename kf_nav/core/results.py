@@ -74,7 +74,7 @@ class Status:
     model: str  # pv or vehicle
     inputs: dict[str, InputStatus]
     calibration: dict[str, Learnt]  # odometer_scale, gyro_bias, fix_latency, ...: those that the model has
-    regimes: dict[str, tuple[str, float]]  # for fixes and for motion, the likeliest and its probability
+    regimes: dict[str, tuple[str, float]]  # of the fix and of the motion, the likeliest and its probability
 
 
 class FixRecord(NamedTuple):

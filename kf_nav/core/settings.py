@@ -29,7 +29,7 @@ class Settings:
     )
     odom_topics: tuple[str, ...] = _topics(
         ("odom",),
-        "Forward speed and yaw rate: Odometry, TwistStamped, TwistWithCovarianceStamped, Float32 or Float64.",
+        "Speed and yaw rate: Odometry, TwistStamped, TwistWithCovarianceStamped, Float32 or Float64.",
     )
     imu_topics: tuple[str, ...] = _topics(("imu/data",), "Yaw rate from a gyro: Imu.")
     velocity_topics: tuple[str, ...] = _topics(
@@ -104,11 +104,11 @@ class Settings:
         5.0, "How late a measurement may be and still be applied at its stamp.", unit="s", limits=(0.5, 60.0)
     )
 
-    # Noise: where the data shows more, the filter adapts
+    # Noise: that of sound driving, on which the regimes build
     fix_sigma: float = _noise(3.0, "m", 1000.0, "Error per axis of a fix that states none.")
     fix_sigma_scale: float = _noise(1.0, "", 1000.0, "Multiplies the sigma that a fix states.")
     fix_correlation_time: float = declare(
-        20.0, "How long a fix's error lasts.", unit="s", limits=(1.0, 3600.0), live=True
+        20.0, "How long a fix's error lasts, in every regime.", unit="s", limits=(1.0, 3600.0), live=True
     )
     speed_sigma: float = _noise(0.02, "m/s", 100.0, "Noise of one speed sample.")
     gyro_sigma: float = _noise(0.002, "rad/s", 10.0, "Noise of one gyro sample.")
@@ -117,10 +117,14 @@ class Settings:
     )
     velocity_sigma: float = _noise(0.2, "m/s", 100.0, "Error per axis of a velocity that states none.")
     heading_sigma: float = _noise(0.1, "rad", 10.0, "Error of a heading that states none.")
-    position_drift: float = _noise(0.04, "m/√m", 10.0, "Position error from slip, after one metre.")
+    position_drift: float = _noise(0.04, "m/√m", 10.0, "Position error of wheels that grip, after one metre.")
     yaw_drift: float = _noise(0.001, "rad/√s", 10.0, "Yaw error beyond the sensor's noise, after one second.")
-    acceleration_psd: float = _noise(4.0, "m²/s³", 1000.0, "Spectral density of unmeasured acceleration.")
-    adapt_noise: bool = declare(True, "Let noise levels follow what the innovations show.", live=True)
+    acceleration_psd: float = _noise(
+        4.0, "m²/s³", 1000.0, "Spectral density of unmeasured acceleration in a manoeuvre."
+    )
+    adapt_noise: bool = declare(
+        True, "Weigh all regimes; false takes the fixes as stated and the wheels to grip.", live=True
+    )
     outlier_probability: float = declare(
         0.99, "Share of sound fixes that get their full weight; 1 trusts all.", limits=(0.5, 1.0), live=True
     )
@@ -134,7 +138,12 @@ class Settings:
     )
     gyro_bias: float = declare(0.0, "The gyro's reading at rest.", unit="rad/s", limits=(-1.0, 1.0))
     gyro_bias_sigma: float = declare(0.005, "How far off gyro_bias may be.", unit="rad/s", limits=(1e-6, 1.0))
-    fix_latency: float = declare(0.0, "How much older a fix is than its stamp.", unit="s", limits=(-1.0, 3.0))
+    fix_latency: float = declare(
+        0.0,
+        "How much later fixes are stamped than the speed; negative if that is late.",
+        unit="s",
+        limits=(-1.0, 3.0),
+    )
     fix_latency_sigma: float = declare(
         0.5, "How far off fix_latency may be, at most; 0 stops it being learnt.", unit="s", limits=(0.0, 3.0)
     )
@@ -171,7 +180,7 @@ class Settings:
         if self.filter_form == "steady_state" and self.speed_update != "textbook":
             raise SettingsError(
                 "filter_form: steady_state needs a linear model with constant noise, and the default filter "
-                "is nonlinear and adapts its noise. It applies with speed_update: textbook, to evenly spaced "
+                "is nonlinear and has regimes. It applies with speed_update: textbook, to evenly spaced "
                 "fixes with no speed input"
             )
 

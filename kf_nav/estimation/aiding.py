@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from kf_nav.core.measurements import Heading, Velocity
-from kf_nav.estimation.movement import regimes_of
 from kf_nav.estimation.state import State
+from kf_nav.estimation.switching import regimes_of
 from kf_nav.estimation.track import Track
 from kf_nav.filters.mixture import Fit
 

@@ -70,18 +70,16 @@ def calibrated(state: State, reading: Reading, speed: float, dt: float, settings
     elif kind == WHEEL_YAW_RATE:
         bias_gain = speed
         variance += (_WHEEL_YAW_DRIFT**2 * abs(speed) + (_WHEEL_TURN_DRIFT * abs(reading.value)) ** 2) / dt
-    scale, *bias = (
-        state.error((source, name), sigma or getattr(settings, name + "_sigma"), time)
-        for name, sigma, time in (table[kind] for table in (_SCALES, _BIASES) if kind in table)
-    )
+    scale = _index(state, source, _SCALES[kind], settings)
+    bias = _index(state, source, _BIASES[kind], settings) if kind in _BIASES else None
     means = state.bank.means
     if abs(means.item(0, scale)) > _WILDEST_SCALE:
         raise ArithmeticError(f"the scale of {source} has run away")
     values, gains, by_bias = true_rate(
-        reading.value, means[:, scale], nominal_bias + means[:, bias[0]] if bias else 0.0, bias_gain
+        reading.value, means[:, scale], nominal_bias + means[:, bias] if bias else 0.0, bias_gain
     )
     is_clear = abs(values.item(0)) ** 2 > 4 * reading.scatter  # Regressing on noise would bias the scale.
-    gradient = [(scale, -values * is_clear), *((index, by_bias) for index in bias)]
+    gradient = [(scale, values * -is_clear), *([(bias, by_bias)] if bias else [])]
     return Rate(reading, values, gains, gradient, variance)
 
 
@@ -136,6 +134,13 @@ def learnt(state: State, settings: Settings) -> dict[str, Learnt]:
             else:
                 result[label] = Learnt(nominals[name] + mean[index], sigmas[index])
     return result
+
+
+def _index(state: State, source: str, error: _Error, settings: Settings) -> int:
+    name, sigma, time = error
+    return state.indices.get((source, name)) or state.error(
+        (source, name), sigma or getattr(settings, name + "_sigma"), time
+    )
 
 
 def _by_rate(readings: list[Reading]) -> tuple[list[Reading], list[Reading]]:

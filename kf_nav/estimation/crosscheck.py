@@ -31,6 +31,7 @@ _YAW_RATE_FAULTS = {"": 1.0, "yaw_rate_sign": -1.0, "yaw_rate_unit": math.pi / 1
 
 class Leg(NamedTuple):
     chord: complex  # by the fixes
+    seconds: float
     sums: dict[Key, complex]  # a speed's distance, or the chord by a heading
     turned: dict[Key, tuple[float, float]]  # a yaw rate's mean angle over the leg, and its angle at the end
 
@@ -82,7 +83,10 @@ class Crosscheck(Copyable):
         if is_short or fix.stamp - start.stamp < _SHORTEST_LEG[1] * SECOND or fix.source != start.source:
             return []
         turned = {key: (total / self._weight, angle) for key, (total, angle) in self._turned.items()}
-        self._begin(fix, (*self._legs[1 - _LEGS :], Leg(chord, self._sums, turned)))
+        self._begin(
+            fix,
+            (*self._legs[1 - _LEGS :], Leg(chord, (fix.stamp - start.stamp) / SECOND, self._sums, turned)),
+        )
         known = self.faults
         for before, after in pairwise(self._legs[-2:]):
             for key in after.turned:
@@ -119,7 +123,9 @@ class Crosscheck(Copyable):
         """In bends the way is longer than the chord, so there only too low a speed proves anything."""
         ratios = sorted(abs(leg.sums[key] / leg.chord) for leg in self._legs)
         ratio = median(ratios)
-        is_dead = ratios[-1] < 0.15
+        is_dead = ratios[-1] < 0.15 and all(
+            abs(leg.sums[key]) < 2 * CREEP * leg.seconds for leg in self._legs
+        )
         self._unseen = {
             **self._unseen,
             key: is_dead * (self._unseen.get(key, 0.0) + abs(self._legs[-1].chord)),

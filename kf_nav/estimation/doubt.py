@@ -19,7 +19,7 @@ class Doubt(Copyable):
         self._run, self._earned = 0, 0.0
 
     def gives_up(self, stamp: int, unexplained: complex) -> bool:
-        """Count a fix, by its residual if that is an outlier in every mode and else by zero."""
+        """Count a fix, by its residual if no mode explains it, and else by zero."""
         gap, self.last_fix = (stamp - self.last_fix) / SECOND, stamp
         self._earned = max(self._earned - max(gap - 2.0, 0.0) / 2, 0.0)
         if not unexplained:

@@ -10,7 +10,7 @@ from kf_nav.core.measurements import SECOND, Covariance, Fix
 from kf_nav.core.settings import Settings
 from kf_nav.filters.factors import Array, cholesky
 
-_SPAN = 290_000_000  # ns
+_SPAN = 380_000_000  # ns
 # For a fix this coarse, nothing that matters happens within the span.
 _COARSE_STATED, _COARSE_BELIEVED = 0.3, 0.06  # m
 

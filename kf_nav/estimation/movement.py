@@ -16,11 +16,11 @@ from kf_nav.core.settings import Settings
 from kf_nav.estimation.calibration import WANDER, Rate, Senses, calibrated
 from kf_nav.estimation.pose import Gauge
 from kf_nav.estimation.state import HOUR, Prediction, State
-from kf_nav.estimation.switching import motion_regimes
+from kf_nav.estimation.switching import regimes_of
 from kf_nav.filters.factors import Array
 from kf_nav.models.antenna import Trail
 from kf_nav.models.motion import Noise
-from kf_nav.models.regimes import BIAS_TIME, MOTION_REGIMES, REVERSING_SPEED, USUAL_REVERSE, MotionRegime
+from kf_nav.models.regimes import BIAS_TIME, REVERSING_SPEED, USUAL_REVERSE
 
 LATENCY = ("", "fix_latency")
 # In a turn the base swings sideways by so many metres per radian: by its distance ahead of the axle, and by
@@ -30,13 +30,6 @@ _COASTING_TIME = 60.0  # s, over which an unmeasured velocity fades
 _WALKING_PACE = 5.0  # m/s; below it, sideways acceleration no longer limits how fast a vehicle turns
 _FASTEST_WANDER = 0.3  # rad²/s; any faster, and the direction is forgotten before a fix can show it
 _STILL = 1e-7  # m²/s, and the like: keeps the covariance definite at rest
-
-_TABLE = np.array([each[1:] for each in MOTION_REGIMES], float)
-
-
-def regimes_of(state: State) -> Any:
-    """A MotionRegime whose every field is an array over the modes."""
-    return MotionRegime("", *_TABLE[motion_regimes(state)].T)
 
 
 class Movement(Copyable):

@@ -19,6 +19,7 @@ LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then al
 
 _VAGUE_YAW = 0.8**2  # Beyond this variance, a linearised yaw means nothing.
 _FINEST_LATENCY = 0.01  # s; stamps and sensors are no better than this
+_CAUTION = 4.0  # A needless correction for latency counts as this many missed ones.
 
 # A speed or yaw rate since the last step: its mean, its latest value, that value's variance, and the
 # variance of its integral. It is a plain tuple because two are made for every output.
@@ -52,7 +53,7 @@ class Sight(NamedTuple):
     fix_error: int | None = None  # its index
     unseen: float = 0.0  # m², on each axis
     doubt: complex = 0j  # m
-    is_gripping: bool = False
+    slip_chance: float = 0.0
     is_slipping: bool = False
 
 
@@ -62,7 +63,7 @@ class Pose:
         wheels = sight.speed.pace[0] if sight.speed else 0j
         heading, slip = sight.model.heading(mean[None, :size]), sight.model.slip(mean[None, :size])
         self.heading, self.slip = heading.value.item(), slip.value.item()
-        if sight.speed and not sight.speed.gain and sight.is_gripping:
+        if sight.speed and not sight.speed.gain and sight.slip_chance < 0.5:
             self.slip = 0j
         self.yaw, length = cmath.phase(self.heading), max(abs(self.heading), 1e-9)
         self.facing = cmath.rect(1.0, self.yaw)
@@ -88,14 +89,17 @@ class Pose:
         along = east * east * rows[2][2] + 2 * east * north * rows[2][3] + north * north * rows[3][3]
         self.var_along, self.var_across = max(along, 1e-8), max(rows[2][2] + rows[3][3] - along, 1e-8)
 
+        rows[0][0] += sight.unseen
+        rows[1][1] += sight.unseen
         # The state's position is the fixes'. If they are late, the vehicle has gone on since.
-        latency, latency_error = _believed_latency(*sight.latency, mean, covariance)
+        stakes = abs(velocity) ** 2 / (rows[0][0] + rows[1][1])
+        latency, latency_error = _believed_latency(*sight.latency, mean, covariance, stakes)
         behind = sight.trail.back(latency)[0] * (sight.speed.gain if sight.speed else 0.0)
         self.position = complex(mean[0], mean[1]) - self.heading * behind + self.slip * latency
         # Where the estimate and the fixes disagree, either may be right.
-        disputed = 0j if sight.fix_error is None else complex(*mean[sight.fix_error : sight.fix_error + 2])
-        rows[0][0] += sight.unseen
-        rows[1][1] += sight.unseen
+        disputed = (
+            0j if sight.fix_error is None else complex(mean[sight.fix_error], mean[sight.fix_error + 1])
+        )
         for error in (velocity * latency_error, disputed, sight.doubt):
             rows[0][0] += error.real**2
             rows[0][1] += error.real * error.imag
@@ -149,12 +153,13 @@ class Pose:
 
 
 def _believed_latency(
-    given: float, index: int | None, first_sigma: float, mean: Array, covariance: Array
+    given: float, index: int | None, first_sigma: float, mean: Array, covariance: Array, stakes: float
 ) -> tuple[float, float]:
     """How late to take the fixes to be, and the RMS error of that. Late odometry needs no correction.
 
     Many receivers stamp their fixes right, and for them a learnt latency only adds its error times the
     speed. The evidence for that is the latency's density at zero now, over that at the start (Savage-Dickey).
+    The more a wrong correction would cost beside the position's own variance, the surer it must be.
     """
     if index is None:
         return max(given, 0.0), 0.0
@@ -162,6 +167,6 @@ def _believed_latency(
     spread = variance + _FINEST_LATENCY**2
     odds = first_sigma / math.sqrt(spread) * math.exp(-0.5 * learnt**2 / spread)
     chance, late = 1 / (1 + odds), math.erfc(-(given + learnt) / math.sqrt(2 * spread)) / 2
-    latency = max(given + chance**2 * learnt, 0.0)
+    latency = max(given + learnt / (1 + odds * _CAUTION * stakes * spread), 0.0)
     if_learnt = (max(given + learnt, 0.0) - latency) ** 2 + late * variance
     return latency, math.sqrt(chance * if_learnt + (1 - chance) * (max(given, 0.0) - latency) ** 2)

@@ -14,9 +14,9 @@ from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND, Fix
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.fix_intake import Batch, covariance_factor, stated_covariance
-from kf_nav.estimation.movement import Movement, regimes_of
+from kf_nav.estimation.movement import Movement
 from kf_nav.estimation.state import HOUR, Prediction, State
-from kf_nav.estimation.switching import fix_regimes
+from kf_nav.estimation.switching import fix_regimes, regimes_of
 from kf_nav.filters.factors import Array, identity
 from kf_nav.models.motion import pair
 from kf_nav.models.regimes import (
@@ -70,7 +70,7 @@ class Receiver(Copyable):
 
     def sizes(self, state: State) -> Sizes:
         regimes = fix_regimes(state)
-        return Sizes(*self._table[regimes if self.leads else np.full(len(regimes), AS_STATED)].T)
+        return Sizes(*self._table.T.take(regimes if self.leads else np.full(len(regimes), AS_STATED), 1))
 
     def index(self, state: State) -> int:
         return state.indices[self.source, _ERRORS[0]]
@@ -108,9 +108,10 @@ class Receiver(Copyable):
         step.fade(drift, drift_kept, sizes.drift[:, None] * self._axes)
         step.sigmas[:, error] = np.hypot(step.sigmas[:, error], slide / 2 * step.sigmas[:, drift])
 
-        largest = self.sigma * np.maximum(LARGEST_ERROR, LARGEST_ERROR_SIGMAS * sizes.lasting)
-        excess = 1 - largest / np.maximum(np.abs(pair(step.means, first)), largest)
-        if excess.any():
+        errors = np.abs(pair(step.means, first))
+        if errors.max() > LARGEST_ERROR * self.sigma:
+            largest = self.sigma * np.maximum(LARGEST_ERROR, LARGEST_ERROR_SIGMAS * sizes.lasting)
+            excess = 1 - largest / np.maximum(errors, largest)
             handed = step.means[:, error] * excess[:, None]
             step.means[:, error] -= handed
             step.means[:, :2] += handed

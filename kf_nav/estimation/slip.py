@@ -3,17 +3,19 @@
 import math
 
 from kf_nav.core.context import Copyable
-from kf_nav.estimation.movement import Movement, regimes_of
+from kf_nav.estimation.movement import Movement
+from kf_nav.estimation.pose import Pose
 from kf_nav.estimation.state import State
 
 _SURE = 0.9  # the probability of the slipping regimes
 _CLEAR_SPEED = (0.15, 0.1)  # m/s, plus a share of the wheels' speed
 _LASTING = 2.0  # s
+_WILDEST_TURN = 3.0  # rad/s; beyond it, the yaw rate is at fault and not the wheels
 # Before it is named, a slip must have gone further than the fixes have lately erred.
 _FAR, _FAR_SIGMAS, _ERROR_MEMORY = 1.0, 2.0, 120.0  # m, sigmas, s
 # A receiver that holds or drags its position looks just like slip. So each metre of slip widens the
 # published covariance by this share of the stated sigma, for about this long.
-_DISPUTED, _DISPUTE_TIME = 0.2, 150.0  # per metre, s
+_DISPUTED, _DISPUTE_TIME = 0.3, 150.0  # per metre, s
 
 
 class SlipWatch(Copyable):
@@ -28,14 +30,13 @@ class SlipWatch(Copyable):
     def disputed_variance(self) -> float:
         return abs(self._disputed) ** 2
 
-    def watch(self, state: State, movement: Movement, dt: float, stated: float, believed: float) -> None:
+    def watch(self, state: State, pose: Pose, movement: Movement, stated: float, believed: float) -> None:
         """After a step and its measurements. The sigmas are the leading receiver's, and zero in an outage."""
-        bank, has_wheels = state.bank, movement.speed is not None
-        chance = bank.weights.dot(regimes_of(state).slips) if has_wheels else 0.0
+        bank, has_wheels, (dt, _, yaw_rate) = state.bank, movement.speed is not None, movement.trail.steps[0]
+        chance = pose.sight.slip_chance * (has_wheels and abs(yaw_rate) < _WILDEST_TURN)
         self._disputed *= math.exp(-dt / _DISPUTE_TIME)
         if has_wheels and stated:
-            slip = state.model.slip(bank.mean[None, : state.model.size]).value.item()
-            self._disputed += _DISPUTED * stated * slip * dt
+            self._disputed += _DISPUTED * stated * pose.slip * dt
         if believed:
             usual = believed if self._fix_error is None else self._fix_error
             self._fix_error = usual + (believed - usual) * dt / (dt + _ERROR_MEMORY)

@@ -104,7 +104,7 @@ class State(Copyable):
         kept, sigmas = np.ones(size), np.zeros((count, size))
         kept[first:] = np.exp(-dt * self._rates)
         sigmas[:, first:] = self._sigmas * np.sqrt(1 - kept[first:] ** 2)
-        return Prediction(self.bank.means * kept, np.repeat([identity(size) * kept], count, 0), sigmas)
+        return Prediction(self.bank.means * kept, (identity(size) * kept)[None].repeat(count, 0), sigmas)
 
     def predict(self, step: Prediction, motion_noise: Array) -> None:
         (count, size), (_, rows, first) = step.means.shape, motion_noise.shape
@@ -117,11 +117,11 @@ class State(Copyable):
         """A residual and Jacobian for each mode; a complex one is two values. `noise` may be a sigma."""
         if residuals.dtype == complex:
             residuals = residuals[:, None].view(float)
-            jacobians = np.stack((jacobians.real, jacobians.imag), axis=1)
+            jacobians = jacobians[:, :, None].view(float).transpose(0, 2, 1)
         else:
             residuals, jacobians = residuals[:, None], jacobians[:, None]
-        if np.isscalar(noise):
-            noise = np.repeat([noise * identity(residuals.shape[1])], len(residuals), 0)
+        if isinstance(noise, float):
+            noise = (noise * identity(residuals.shape[1]))[None].repeat(len(residuals), 0)
         self.bank, fit = self.bank.updated(residuals, jacobians, noise, gate)
         return fit
 

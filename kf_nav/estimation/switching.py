@@ -1,12 +1,11 @@
 """Which regimes are possible at a step, and the chances of going from one mode to another."""
 
 from bisect import bisect_left
-from functools import cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kf_nav.core.context import Copyable
 from kf_nav.estimation.calibration import Senses
 from kf_nav.estimation.state import State
 from kf_nav.filters.factors import Array, identity
@@ -20,11 +19,14 @@ from kf_nav.models.regimes import (
     ROUGH,
     SLIP,
     SWITCHES,
+    MotionRegime,
 )
 
 _MOTIONS = len(MOTION_REGIMES)
-_LEAST_RATE = 2e-5  # per second; a mode that gains less is not run. It must be under every rate of SWITCHES.
+_LEAST_RATE = 3e-5  # per second; a mode that gains less is not run. It must be under every rate of SWITCHES.
 _LEAST_SHARE = 1e-3  # of a mode, for another to be merged into it
+_MOTION_TABLE = np.array([each[1:] for each in MOTION_REGIMES], float)
+_START = identity(_MOTIONS)[[GRIP] * _MOTIONS]
 _FIRST, _ENTERS, _LEAVES = np.array([(each.first, each.enters, each.leaves) for each in FIX_REGIMES]).T
 
 
@@ -44,11 +46,18 @@ class Script(NamedTuple):
 
 
 def fix_regimes(state: State) -> Array:
-    return state.bank.modes // _MOTIONS
+    return _of_modes(state.bank.modes.tobytes())[0]
 
 
-def motion_regimes(state: State) -> Array:
-    return state.bank.modes % _MOTIONS
+def regimes_of(state: State) -> Any:
+    """A MotionRegime whose every field is an array over the modes."""
+    return _of_modes(state.bank.modes.tobytes())[2]
+
+
+@lru_cache(256)  # The same few sets of modes come up again and again.
+def _of_modes(modes: bytes) -> tuple[Array, Array, MotionRegime]:
+    fixes, motions = divmod(np.frombuffer(modes, int), _MOTIONS)
+    return fixes, motions, MotionRegime("", *_MOTION_TABLE[motions].T.copy())
 
 
 def likeliest(modes: Array, weights: Array) -> tuple[tuple[int, float], ...]:
@@ -67,7 +76,7 @@ def script_of(mixings: list[Mixing], weights: Array) -> Script:
     return Script([mixing.stamp for mixing in mixings], modes[::-1])
 
 
-class Switching(Copyable):
+class Switching:
     def __init__(self, script: Script | None, is_logged: bool) -> None:
         self._script, self._is_logged = script, is_logged
 
@@ -81,7 +90,8 @@ class Switching(Copyable):
         self._mix(state, stamp, fixes, motions, _LEAST_RATE * min(dt, 0.3))
 
     def _mix(self, state: State, stamp: int, fixes: Array, motions: Array, least: float) -> None:
-        switches = fixes[fix_regimes(state), :, None] * motions[motion_regimes(state), None]
+        of_fixes, of_motion, _ = _of_modes(state.bank.modes.tobytes())
+        switches = fixes[of_fixes, :, None] * motions[of_motion, None]
         switches = switches.reshape(len(switches), -1)
         if self._script:
             stamps, modes = self._script
@@ -89,9 +99,6 @@ class Switching(Copyable):
         state.bank, shares = state.bank.mixed(switches, least, _LEAST_SHARE)
         if self._is_logged:
             state.note(Mixing(stamp, state.bank.modes, shares))
-
-
-_START = identity(_MOTIONS)[[GRIP] * _MOTIONS]
 
 
 def fix_switches(seconds: float, possible: Array) -> Array:

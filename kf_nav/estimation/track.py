@@ -1,6 +1,5 @@
 """The bank of regimes over one motion model: a step, the update by a fix, and the ways to start over."""
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -13,13 +12,13 @@ from kf_nav.estimation import handover
 from kf_nav.estimation.calibration import Senses, best_of, compare_sensors, learnt, rests
 from kf_nav.estimation.doubt import Doubt
 from kf_nav.estimation.fix_intake import Batch
-from kf_nav.estimation.movement import LATENCY, Movement, discount_reversing, regimes_of
+from kf_nav.estimation.movement import LATENCY, Movement, discount_reversing
 from kf_nav.estimation.odometry import CREEP, Reading, Window
 from kf_nav.estimation.pose import LONGEST_STEP, Pose, Sight
 from kf_nav.estimation.receiver import Receiver
 from kf_nav.estimation.slip import SlipWatch
 from kf_nav.estimation.state import HOUR
-from kf_nav.estimation.switching import Script, Switching, fix_switches, motion_switches
+from kf_nav.estimation.switching import Script, Switching, fix_switches, motion_switches, regimes_of
 from kf_nav.filters.factors import Array
 from kf_nav.filters.mixture import Mixture
 
@@ -60,6 +59,11 @@ class Track(Copyable):
     def leader(self) -> Receiver | None:
         """The receiver that states the best accuracy, of those that are being heard."""
         return self.receivers.get(self._leader)
+
+    @property
+    def is_backwards(self) -> bool:
+        """Whether it has reversed so far, with no signed speed to say so, that the heading is in doubt."""
+        return self._net_distance < _MOSTLY_BACKWARDS
 
     def predict(self, stamp: int, readings: list[Reading], has_heading: bool, has_sign: bool) -> None:
         """One step, up to its measurements."""
@@ -105,16 +109,19 @@ class Track(Copyable):
         residuals, jacobians, noises = receiver.compare(state, self.movement, batch, settings)
         before, best = state.bank, state.bank.weights.argmax()
         fit = state.update(residuals, jacobians, noises, gate)
-        unexplained = residuals.item(best) * (fit.nis.min() > gate)
-        if receiver.leads and self.doubt.gives_up(self.stamp, unexplained):
+        is_unexplained = fit.nis.min() > gate
+        if receiver.leads and self.doubt.gives_up(self.stamp, residuals.item(best) * is_unexplained):
             if receiver.count > _SETTLED:
                 self.context.say("recovered", receiver.source)
             state.bank = before
             self.restart(batch.fix)
             return self.update(batch)._replace(is_outlier=True)
         log_likelihood = state.weigh(fit.log_likelihoods)
-        handover.keep_length(state, self.movement)
-        receiver.judge(state, settings)
+        if is_unexplained:  # It is held off, for as long as the doubt's patience lasts.
+            state.bank = before
+        else:
+            handover.keep_length(state, self.movement)
+            receiver.judge(state, settings)
         self._is_placed = False
         if self.context.record and receiver.count:
             weight = min(gate / max(fit.nis.item(best), 1e-9), 1.0)
@@ -128,6 +135,7 @@ class Track(Copyable):
         handover.forget_motion(self.state, complex(fix.east, fix.north), self.movement)
         self._spread_regimes()
         self.slip, self.doubt, self._restarted = SlipWatch(), Doubt(self.stamp), self.stamp
+        self._net_distance = 0.0
 
     def place(self, placement: Placement) -> None:
         """Put the vehicle where a person says it is."""
@@ -162,7 +170,7 @@ class Track(Copyable):
             movement.turn,
             movement.trail,
             movement.swing,
-            is_gripping=slipping < 0.5,
+            slip_chance=slipping,
             is_slipping=self.slip.is_slipping,
         )
         if leader is None or self._is_placed:
@@ -202,26 +210,27 @@ class Track(Copyable):
         leader, was_slipping = self.leader, self.slip.is_slipping
         sigmas = (leader.sigma, leader.believed) if leader and leader.is_heard(self.stamp) else (0.0, 0.0)
         if leader and leader.count:
-            self.slip.watch(self.state, self.movement, self.movement.trail.steps[0][0], *sigmas)
+            self.slip.watch(self.state, self.pose, self.movement, *sigmas)
         if self.slip.is_slipping and not was_slipping and self.movement.speed:
             self.context.say("wheel_slip", self.movement.speed.reading.key[0], speed=self.slip.speed)
 
     def _compare_sensors(self, readings: list[Reading], dt: float) -> None:
         self._window = self._window.extended(dt, readings)
         if self._window.is_full:
-            if self.pose.sight.is_gripping:
+            if self.pose.sight.slip_chance < 0.5:
                 compare_sensors(self.state, self._window.means(), self._window.length, self.context.settings)
             self._window = Window()
 
     def _favour_forwards(self, dt: float, pose: Pose) -> None:
         """Where nothing else tells the front from the back, take it that vehicles mostly drive forwards."""
         speed, _, has_heading, has_sign, _ = self.movement.senses
-        if not (has_heading or (speed and has_sign)):
-            forward = (self.movement.velocity + pose.slip * cmath.rect(1.0, -pose.yaw)).real
-            self._net_distance = min(self._net_distance + forward * dt, _ESTABLISHED)
-            if self._net_distance < _MOSTLY_BACKWARDS:
-                handover.forget_heading(self.state)
-                self._net_distance = 0.0
+        forward = (self.movement.velocity + pose.slip / pose.facing).real
+        self._net_distance = min(max(self._net_distance + forward * dt, -_ESTABLISHED), _ESTABLISHED)
+        if speed and has_sign:
+            self._net_distance = 0.0
+        elif self.is_backwards and not has_heading:
+            handover.forget_heading(self.state)
+            self._net_distance = 0.0
 
     def _record(
         self, fix: Fix, residual: complex, triangle: Array, weight: float, log_likelihood: float

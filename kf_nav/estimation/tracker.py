@@ -19,7 +19,7 @@ from kf_nav.estimation.switching import Mixing, Script, likeliest, script_of
 from kf_nav.estimation.track import Track
 from kf_nav.models.regimes import FIX_REGIMES, MOTION_REGIMES
 
-_STEP = 450_000_000  # ns; speeds and yaw rates are folded into steps this long, unless a fix comes first
+_STEP = 550_000_000  # ns; speeds and yaw rates are folded into steps this long, unless a fix comes first
 _HEADING_PERIOD = 190_000_000  # ns; a heading's errors last, so a faster rate adds nothing
 _HEADING_LIFE = 1.5 * SECOND
 _FROZEN_DISTANCE, _SURELY_FROZEN = 1.0, 30.0  # m
@@ -103,7 +103,8 @@ class Tracker(Engine):
         if track.state.model.name != "pv":
             yaws[ESTIMATE] = pose.yaw
         slip = pose.slip / pose.facing
-        velocity = movement.velocity if movement.speed else math.copysign(abs(slip), slip.real)
+        wheels = -movement.velocity if track.is_backwards else movement.velocity
+        velocity = wheels if movement.speed else math.copysign(abs(slip), slip.real)
         self._crosscheck.step(readings, yaws, velocity, dt, has_wheels=movement.speed is not None)
 
     def _absorb_fix(self, fix: Fix) -> None:
@@ -181,7 +182,7 @@ class Tracker(Engine):
         state = self._track.state
         (fix, fix_chance), (motion, chance) = likeliest(state.bank.modes, state.bank.weights)
         regimes = {
-            "fixes": (FIX_REGIMES[fix].name, fix_chance),
+            "fix": (FIX_REGIMES[fix].name, fix_chance),
             "motion": (MOTION_REGIMES[motion].name, chance),
         }
         return View(state.model.name, learnt(state, self._context.settings), regimes, self._ledger.health)

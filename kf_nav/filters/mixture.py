@@ -4,6 +4,7 @@ All modes stand in one array, mode first, because in Python the cost is the numb
 """
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,8 +12,10 @@ import numpy as np
 from scipy.linalg.lapack import dgeqrf
 
 from kf_nav.filters.belief import Belief
-from kf_nav.filters.factors import Array, Singular, upper_mask, whiten
+from kf_nav.filters.factors import Array, Singular, triangular, upper_mask, whiten
 from kf_nav.filters.forms import SquareRootQR
+
+_LEAST_PIVOT = 1e-6  # of a variance; ten of its sixteen digits then survive
 
 
 class Fit(NamedTuple):
@@ -37,14 +40,17 @@ class Mixture:
         return self.weights.dot(self.means)
 
     @cached_property
-    def factor(self) -> Array:
-        """A tall factor of the whole mixture's covariance, which includes the spread of the means."""
-        rows = np.concatenate((self.factors, (self.means - self.mean)[:, None]), axis=1)
-        return (rows * np.sqrt(self.weights)[:, None, None]).reshape(-1, rows.shape[2])
+    def covariance(self) -> Array:
+        """That of the whole mixture, which includes the spread of the means."""
+        spread = self.means - self.mean
+        return (spread.T * self.weights).dot(spread) + self.weights.dot(self._products).reshape(
+            len(self.mean), -1
+        )
 
     @cached_property
-    def covariance(self) -> Array:
-        return self.factor.T.dot(self.factor)
+    def _products(self) -> Array:
+        """Each mode's covariance, as a row."""
+        return (self.factors.transpose(0, 2, 1) @ self.factors).reshape(len(self.modes), -1)
 
     def mixed(self, switches: Array, least: float = 0.0, least_share: float = 0.0) -> tuple["Mixture", Array]:
         """Let modes switch: each starts from the merged Gaussian of those that may have led to it.
@@ -62,17 +68,8 @@ class Mixture:
         shares /= shares.sum(axis=1, keepdims=True)
         means = shares.dot(self.means)
 
-        targets, sources = shares.nonzero()
-        rows = np.concatenate(
-            (self.factors[sources], (self.means[sources] - means[targets])[:, None]), axis=1
-        )
-        rows *= np.sqrt(shares[targets, sources])[:, None, None]
-        size, start = means.shape[1], 0
-        factors = np.empty((len(modes), size, size))
-        for factor, count in zip(factors, np.bincount(targets).tolist(), strict=True):
-            factor[...] = dgeqrf(rows[start : start + count].reshape(-1, size))[0][:size]
-            start += count
-        factors *= upper_mask(size, size)
+        spreads = (self.means - means[:, None]) * np.sqrt(shares)[:, :, None]
+        factors = self._merged(shares, spreads)
         return Mixture(modes, weights / weights.sum(), means, factors, self.form), shares
 
     def predicted(self, means: Array, transitions: Array, noises: Array) -> "Mixture":
@@ -114,6 +111,23 @@ class Mixture:
         total = weights.sum()
         return Mixture(self.modes, weights / total, self.means, self.factors, self.form), best + math.log(
             total
+        )
+
+    def _merged(self, shares: Array, spreads: Array) -> Array:
+        """For each row of `shares`, a square factor of Σ shareᵢ·SᵢᵀSᵢ + spreadᵀ·spread.
+
+        Summing the products is several times faster than a QR decomposition of each stack, but squares the
+        condition number. So it stands only where its pivots show that little was lost.
+        """
+        size = spreads.shape[2]
+        sums = shares.dot(self._products).reshape(-1, size, size) + spreads.transpose(0, 2, 1) @ spreads
+        with suppress(np.linalg.LinAlgError):
+            roots = np.linalg.cholesky(sums)
+            if (roots.diagonal(0, 1, 2) ** 2 > _LEAST_PIVOT * sums.diagonal(0, 1, 2)).all():
+                return roots.transpose(0, 2, 1)
+        stacks = (self.factors * np.sqrt(row)[:, None, None] for row in shares)
+        return np.array(
+            [triangular(np.vstack((*stack, spread))) for stack, spread in zip(stacks, spreads, strict=True)]
         )
 
     def _decomposed(self, jacobians: Array, noises: Array) -> Array:

@@ -74,7 +74,7 @@ class Model(Layout):
 
 
 def pair(states: Array, index: int) -> Array:
-    return states[:, index] + 1j * states[:, index + 1]
+    return states[:, index : index + 2].copy().view(complex)[:, 0]
 
 
 def read_pair(states: Array, index: int, scale: float = 1.0) -> Vector:
@@ -88,7 +88,7 @@ def chord(turn: Array, arc: bool) -> tuple[Array, Array]:
     middle = np.exp(0.5j * turn)
     if not arc:
         return middle, np.full(len(turn), 0.5j)
-    half = np.where(turn == 0, 1e-9, turn / 2)
+    half = turn / 2 + 1e-30
     return middle * (np.sin(half) / half), 0.5j + (1 / np.tan(half) - 1 / half) / 2
 
 

@@ -29,19 +29,19 @@ FIX_REGIMES = (
     FixRegime("exact",      0.015, 0.02,  0.0,  0.7,   0.3,  0.3,   0.001, in_metres=True),
     # Receivers smooth their output, so their steps are far smaller than their errors.
     FixRegime("fine",       0.03,  0.1,   0.0,  0.7,   0.3,  1.5,   0.005),
-    FixRegime("smooth",     0.05,  0.4,   0.0,  0.8,   1.0,  1.0,   0.02),
+    FixRegime("smooth",     0.05,  0.5,   0.0,  0.8,   1.0,  1.0,   0.02),
     # Reflections make such a receiver slide away. Without this regime, that would pass for slip.
     FixRegime("multipath",  0.03,  0.2,   0.4,  3.0,   0.1,  3.0,   0.01),
     # The stated sigma is right, and the error mostly lasts, or is mostly new at each fix.
     FixRegime("as stated",  0.4,   0.9,   0.0,  0.15,  1.0,  1.0,   0.001),
     FixRegime("white",      1.0,   0.1,   0.0,  0.1,   0.3,  0.3,   0.002),
     # Worse than stated, as among buildings. The last also takes up spikes and jumps.
-    FixRegime("poor",       1.0,   3.0,   0.0,  0.8,   0.3,  2.0,   0.02),
-    FixRegime("wild",       3.0,   8.0,   0.0,  5.0,   0.1,  0.5,   0.02),
+    FixRegime("poor",       1.0,   3.0,   0.0,  0.6,   0.3,  2.0,   0.02),
+    FixRegime("wild",       3.0,   8.0,   0.0,  5.0,   0.1,  1.0,   0.02),
 )
 # fmt: on
 AS_STATED = 4
-DRIFT_TIME = 1.5  # s, for which the rate of a slide lasts
+DRIFT_TIME = 2.0  # s, for which the rate of a slide lasts
 FINEST_ERROR = 0.005  # m; timing and the antenna's sway alone make this much
 # No regime holds a lasting error beyond the larger of these. The rest is the position's, or a wrong motion
 # could hide in the error for ever.
@@ -75,11 +75,11 @@ MOTION_REGIMES = (
     # The same, backwards, under a speed that has no sign.
     MotionRegime("reverse",    0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  direction=-1.0),
     # Soft ground or cheap sensors: the odometry is right only on average.
-    MotionRegime("rough",      0.25,  0.5,   0.015, 0.3,  0.006, 0.003, 1.0,  1.5),
+    MotionRegime("rough",      0.25,  0.5,   0.015, 0.3,  0.005, 0.004, 1.0,  1.5),
     # A velocity that the wheels do not see, and that lasts: spinning, being carried, a current.
-    MotionRegime("slip",       0.1,   15.0,  0.015, 2.0,  0.01,  0.0,   0.02, 1.5,  slips=True),
+    MotionRegime("slip",       0.1,   10.0,  0.015, 2.0,  0.015, 0.0,   0.02, 1.5,  slips=True),
     # An abrupt change of that velocity or of the yaw: a skid, a knock, a gyro's glitch.
-    MotionRegime("jolt",       5.0,   1e9,   5.0,   1e9,  0.2,   0.0,   4.0,  1.5,  slips=True),
+    MotionRegime("jolt",       8.0,   1e9,   8.0,   1e9,  0.3,   0.0,   4.0,  1.5,  slips=True),
 )
 # fmt: on
 GRIP, MANOEUVRE, REVERSE, ROUGH, SLIP, JOLT = range(len(MOTION_REGIMES))
@@ -87,11 +87,11 @@ BIAS_TIME = 200.0  # s, for which a passing bias lasts
 
 # Switches of the motion, per second. Slip is rare, so that it takes clear evidence.
 SWITCHES: Mapping[int, Mapping[int, float]] = {
-    GRIP: {MANOEUVRE: 0.06, ROUGH: 4e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
+    GRIP: {MANOEUVRE: 0.06, ROUGH: 2e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
     MANOEUVRE: {GRIP: 0.2, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
     REVERSE: {GRIP: 2.0},  # To and from reverse only through a stop.
     ROUGH: {GRIP: 0.003, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
     SLIP: {GRIP: 0.05, JOLT: 0.03},
-    JOLT: {GRIP: 1.5, SLIP: 1.0},
+    JOLT: {GRIP: 2.0, SLIP: 1.0},
 }
 USUAL_REVERSE, REVERSING_SPEED = 3.0, 2.0  # m, m/s; further and faster is ever less likely

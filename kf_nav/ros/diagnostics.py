@@ -61,6 +61,10 @@ class Diagnostics:
             **{f"dropped: {reason}": str(count) for reason, count in status.dropped.items()},
             "innovation (NIS, 1 is healthy)": "none" if status.nis is None else f"{status.nis:.2f}",
         }
+        if status.accuracy:
+            stated, believed = status.accuracy
+            values["stated sigma (m)"] = "none" if stated is None else f"{stated:.3f}"
+            values["believed sigma (m)"] = f"{believed:.3f}"
         used_before, dropped_before = self._counts.get(source, (0, 0))
         self._counts[source] = (status.used, dropped)
         if not topic.received:
@@ -76,11 +80,15 @@ class Diagnostics:
 
 def _filter(status: Status, estimate: Estimate | None) -> Part:
     values = {"mode": status.mode.value, "model": status.model}
+    for kind, (regime, probability) in status.regimes.items():
+        values[f"{kind} regime"], values[f"{kind} regime probability"] = regime, f"{probability:.2f}"
     if estimate is not None:
         values["position sigma (m)"] = f"{math.sqrt((estimate.var_east + estimate.var_north) / 2):.3f}"
         values["yaw sigma (rad)"] = f"{math.sqrt(estimate.var_yaw):.4f}"
     for name, learnt in status.calibration.items():
         values[name], values[f"{name} sigma"] = f"{learnt.value:.5g}", f"{learnt.sigma:.2g}"
+    if estimate is not None and estimate.is_slipping:
+        return DiagnosticStatus.WARN, "wheel slip", values
     return (
         DiagnosticStatus.OK if status.mode is Mode.TRACKING else DiagnosticStatus.WARN,
         status.mode.value,

@@ -1,4 +1,4 @@
-"""Estimates as Odometry and NavSatFix."""
+"""Estimates as Odometry and NavSatFix, and whether the wheels slip."""
 
 import math
 from contextlib import ExitStack
@@ -8,6 +8,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from sensor_msgs.msg import NavSatFix, NavSatStatus
+from std_msgs.msg import Bool
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate
@@ -16,6 +17,7 @@ from kf_nav.navigation.geodesy import LocalMap
 
 ODOMETRY_TOPIC = "odometry/filtered"
 FIX_TOPIC = "gps/filtered"
+SLIP_TOPIC = "wheel_slip"
 NOT_ESTIMATED = 1e4  # the variance of height, roll, pitch and their rates
 
 
@@ -50,10 +52,14 @@ class Outputs:
         self._fix.status.status = NavSatStatus.STATUS_FIX
         self._fix.position_covariance[8] = NOT_ESTIMATED
 
+        self._slip_publisher = advertise(node, cleanup, Bool, SLIP_TOPIC)
+
     def publish(self, estimate: Estimate, local_map: LocalMap | None, altitude: float) -> None:
         self._publish_odometry(estimate)
         if local_map is not None and self._fix_publisher.get_subscription_count():
             self._publish_fix(estimate, local_map, altitude)
+        if self._slip_publisher.get_subscription_count():
+            self._slip_publisher.publish(Bool(data=bool(estimate.is_slipping)))
 
     def _publish_odometry(self, estimate: Estimate) -> None:
         message = self._odometry
@@ -66,7 +72,8 @@ class Outputs:
         matrix[5] = matrix[30] = estimate.cov_east_yaw
         matrix[11] = matrix[31] = estimate.cov_north_yaw
         twist, matrix = message.twist.twist, message.twist.covariance
-        twist.linear.x, twist.angular.z = float(estimate.speed), float(estimate.yaw_rate)
+        twist.linear.x, twist.linear.y = float(estimate.speed), float(estimate.sideways)
+        twist.angular.z = float(estimate.yaw_rate)
         matrix[0], matrix[7], matrix[35] = estimate.var_speed, estimate.var_sideways, estimate.var_yaw_rate
         self._odometry_publisher.publish(message)
 

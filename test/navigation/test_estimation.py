@@ -161,7 +161,8 @@ def test_discrete_and_hybrid_propagation_agree(model):
     discrete, hybrid = (
         run(drive, model=model, propagation=name, adapt_noise=False) for name in ("discrete", "hybrid")
     )
-    assert 0 < np.abs(discrete.position - hybrid.position).max() < (0.05 if model == "vehicle" else 1e-3)
+    difference = np.abs(discrete.position - hybrid.position).max()
+    assert 0 < difference < 0.05 if model == "vehicle" else difference == 0  # With no turn, a chord is exact.
 
 
 @pytest.mark.parametrize("model", ["auto", "pv"])

@@ -95,6 +95,7 @@ def write_measurements(path: Path, measurements: Iterable[Measurement], start: i
             elif isinstance(one, Odometer):
                 topic, message = "/odom", odometry
                 odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = one.speed, one.yaw_rate or 0.0
+                odometry.twist.twist.linear.y = one.sideways
                 odometry.twist.covariance[35] = 1e6 if one.yaw_rate is None else 0.0
             elif isinstance(one, Gyro):
                 topic, message = "/imu/data", imu
@@ -138,7 +139,7 @@ def _fill_odometry(message: Any, row: Mapping[str, float]) -> None:
     pose, twist = message.pose.pose, message.twist.twist
     pose.position.x, pose.position.y = row["east"], row["north"]
     pose.orientation.z, pose.orientation.w = math.sin(row["yaw"] / 2), math.cos(row["yaw"] / 2)
-    twist.linear.x, twist.angular.z = row["speed"], row["yaw_rate"]
+    twist.linear.x, twist.linear.y, twist.angular.z = row["speed"], row["sideways"], row["yaw_rate"]
     matrix = message.pose.covariance
     matrix[::7] = row["var_east"], row["var_north"], *_NOT_ESTIMATED, row["var_yaw"]
     matrix[[1, 5, 11]] = matrix[[6, 30, 31]] = (

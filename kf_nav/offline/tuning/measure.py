@@ -84,7 +84,7 @@ def fix_noise(
         if "fix_latency" in status.calibration
         else settings.fix_latency
     )
-    track = navigator.smoothed([fix.stamp - round(latency * SECOND) for fix in fixes])
+    track = navigator.smoothed([fix.stamp - round(max(latency, 0.0) * SECOND) for fix in fixes])
     is_stated = fixes[0].covariance is not None
     residuals = np.array(
         [

@@ -1,0 +1,85 @@
+"""Drives that follow a script, for motion that the simulator's sound vehicle never makes."""
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
+
+from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer
+from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.offline.simulator import DATUM, Drive
+
+TICKS = 40  # per second
+
+
+def rows(count, speed=0.5, seconds=16):
+    """Up and down a field, with a half turn after each row."""
+    return [
+        part
+        for row in range(count)
+        for part in ((seconds, speed, 0), (4, speed / 3, (-1) ** row * np.pi / 4))
+    ]
+
+
+class Scene:
+    """`script` lists (seconds, velocity as forward + i·left, yaw rate). Add sensors, then take `drive`."""
+
+    def __init__(self, seed, script, ease=0.3, current=0j, ahead_of_axle=0.0):
+        self.random = np.random.default_rng(seed)
+        seconds, *rates = zip(*script, strict=True)
+        ticks = np.round(np.multiply(seconds, TICKS)).astype(int)
+        self.velocity, self.yaw_rate = (
+            gaussian_filter1d(np.repeat(np.array(each, kind), ticks), ease * TICKS, mode="nearest")
+            for each, kind in zip(rates, (complex, float), strict=True)
+        )
+        self.velocity += 1j * ahead_of_axle * self.yaw_rate
+        self.t = np.arange(ticks.sum()) / TICKS
+        self.yaw = self.random.uniform(-3, 3) + cumulative_trapezoid(self.yaw_rate, self.t, initial=0)
+        self.position = cumulative_trapezoid(
+            self.velocity * np.exp(1j * self.yaw) + current, self.t, initial=0
+        )
+        truth = {"t": self.t, "east": self.position.real, "north": self.position.imag, "yaw": self.yaw}
+        self.drive = Drive([], truth, LocalMap(*DATUM))
+
+    def between(self, start, end):
+        return (start <= self.t) & (self.t < end)
+
+    def _add(self, rate, make, *columns):
+        stamps = np.arange(len(self.t)) * (SECOND // TICKS)
+        picked = (
+            np.broadcast_to(each, self.t.shape)[:: TICKS // rate].tolist() for each in (stamps, *columns)
+        )
+        self.drive.measurements.extend(filter(None, map(make, *picked)))
+        return self
+
+    def fixes(self, sigma=0.015, stated=None, extra=0j, white=0.4, lever=0.4 + 0j, rate=5, heard=True):
+        """The error is `sigma`, part white and part lasting, plus `extra`. A `stated` of 0 states nothing."""
+        fresh, shocks = self.random.normal(size=(2, len(self.t), 2)) @ (1, 1j)
+        kept = np.exp(-1 / (25 * TICKS))
+        shocks[1:] *= np.sqrt(1 - kept**2)
+        error = sigma * (white * fresh + np.sqrt(1 - white**2) * lfilter([1], [1, -kept], shocks)) + extra
+
+        def make(stamp, place, said, is_heard):
+            covariance = (said**2, 0.0, said**2) if said else None
+            return is_heard and Fix(
+                stamp, "fix", place.real, place.imag, covariance, (lever.real, lever.imag)
+            )
+
+        places = self.position + lever * np.exp(1j * self.yaw) + error
+        return self._add(rate, make, places, sigma if stated is None else stated, heard)
+
+    def wheels(self, velocity=None):
+        """They read 2 % high. `velocity` is what they turn at, by default the truth."""
+        velocity = self.velocity if velocity is None else velocity + 0j
+        noise = self.random.normal(0, 0.01, len(self.t)) * (abs(velocity) > 1e-3)
+        return self._add(
+            10, lambda stamp, v: Odometer(stamp, "speed", v.real, None, v.imag), 1.02 * velocity + noise
+        )
+
+    def gyro(self, extra=0.0):
+        rates = self.yaw_rate + extra + self.random.normal(0.003, 0.003, len(self.t))
+        return self._add(20, lambda stamp, rate: Gyro(stamp, "gyro", rate), rates)
+
+    def heading(self, sigma=0.01):
+        yaws = self.yaw + self.random.normal(0, sigma, len(self.t))
+        return self._add(5, lambda stamp, yaw: Heading(stamp, "heading", yaw, sigma**2), yaws)
