@@ -32,6 +32,7 @@ _YAW_RATE_FAULTS = {"": 1.0, "yaw_rate_sign": -1.0, "yaw_rate_unit": math.pi / 1
 class Leg(NamedTuple):
     chord: complex  # by the fixes
     seconds: float
+    straightness: float  # the chord over the way, by the yaw rate in use
     sums: dict[Key, complex]  # a speed's distance, or the chord by a heading
     turned: dict[Key, tuple[float, float]]  # a yaw rate's mean angle over the leg, and its angle at the end
 
@@ -44,7 +45,7 @@ class Crosscheck(Copyable):
         self._legs: tuple[Leg, ...] = ()
         self._sums: dict[Key, complex] = {}
         self._turned: dict[Key, tuple[float, float]] = {}
-        self._weight, self._has_wheels = 0.0, False
+        self._weight, self._way, self._has_wheels = 0.0, 0j, False
         self._unseen: dict[Key, float] = {}  # how far the fixes have gone on end while a speed read nothing
         self._right_units: frozenset[Key] = frozenset()
         self._misfits: dict[Key, dict[str, float]] = {}
@@ -55,11 +56,20 @@ class Crosscheck(Copyable):
         return twin
 
     def step(
-        self, readings: list[Reading], yaws: dict[Key, float], velocity: complex, dt: float, has_wheels: bool
+        self,
+        readings: list[Reading],
+        yaws: dict[Key, float],
+        velocity: complex,
+        yaw_rate: float,
+        dt: float,
+        has_wheels: bool,
     ) -> None:
         """Add a filter step, in which the vehicle went at `velocity` in its own frame, to the present leg."""
         sums, weight = self._sums, (abs(velocity) + 0.01) * dt
         self._weight, self._has_wheels = self._weight + weight, has_wheels
+        self._way = (self._way * cmath.rect(1.0, -yaw_rate * dt / 2) + weight) * cmath.rect(
+            1.0, -yaw_rate * dt / 2
+        )
         for key, value, *_ in readings:
             if key[1] == SPEED:
                 sums[key] = sums.get(key, 0j) + abs(value) * dt
@@ -85,7 +95,16 @@ class Crosscheck(Copyable):
         turned = {key: (total / self._weight, angle) for key, (total, angle) in self._turned.items()}
         self._begin(
             fix,
-            (*self._legs[1 - _LEGS :], Leg(chord, (fix.stamp - start.stamp) / SECOND, self._sums, turned)),
+            (
+                *self._legs[1 - _LEGS :],
+                Leg(
+                    chord,
+                    (fix.stamp - start.stamp) / SECOND,
+                    abs(self._way) / self._weight,
+                    self._sums,
+                    turned,
+                ),
+            ),
         )
         known = self.faults
         for before, after in pairwise(self._legs[-2:]):
@@ -102,22 +121,22 @@ class Crosscheck(Copyable):
 
     def _begin(self, fix: Fix, legs: tuple[Leg, ...]) -> None:
         self._start, self._legs, self._sums, self._turned, self._weight = fix, legs, {}, {}, 0.0
+        self._way = 0j
 
     def _judge(self) -> None:
         legs = self._legs
         bends = [cmath.phase(after.chord / before.chord) for before, after in pairwise(legs)]
         sharpest = max(map(abs, bends))
-        if sharpest > 2.0:  # reversing, or fixes that jump to and fro
-            return
+        is_smooth = sharpest < 2.0  # Else it has reversed or turned about, or the fixes jump to and fro.
         for key in legs[-1].turned:
-            if abs(sum(bends)) > 0.8 and all(leg.turned.get(key) == (0, 0) for leg in legs):
+            if is_smooth and abs(sum(bends)) > 0.8 and all(leg.turned.get(key) == (0, 0) for leg in legs):
                 self._set(key, "yaw_rate_unfilled")
         for key in legs[-1].sums:
             if all(key in leg.sums for leg in legs):
-                if key[1] == HEADING:
-                    self._judge_heading(key, has_turned=abs(sum(bends)) > 0.8)
-                else:
+                if key[1] != HEADING:
                     self._judge_speed(key, is_straight=sharpest < 0.8)
+                elif is_smooth:
+                    self._judge_heading(key, has_turned=abs(sum(bends)) > 0.8)
 
     def _judge_speed(self, key: Key, is_straight: bool) -> None:
         """In bends the way is longer than the chord, so there only too low a speed proves anything."""
@@ -131,7 +150,9 @@ class Crosscheck(Copyable):
             key: is_dead * (self._unseen.get(key, 0.0) + abs(self._legs[-1].chord)),
         }
         is_high = is_straight and ratio > 1.6 and ratios[-1] < 1.4 * ratios[0]
-        is_low = 0.15 < ratio < 0.6 and ratios[-2] < 1.4 * ratios[0] and ratios[-1] < 0.85
+        chords = sorted(abs(leg.sums[key] / leg.chord) * leg.straightness for leg in self._legs)
+        is_low = ratios[1] < 0.6 and chords[0] > 0.15 and chords[-1] < min(0.6, 1.7 * chords[0])
+        ratio = median(chords) if is_low else ratio
         if self._unseen[key] > _FURTHEST_CARRIED:
             self._set(key, "dead_encoder")
         elif (is_high or is_low) and key not in self._right_units:
@@ -151,7 +172,7 @@ class Crosscheck(Copyable):
         turn = before.turned[key][1] - before.turned[key][0] + after.turned[key][0]
         old = self._misfits.get(key, dict.fromkeys(_YAW_RATE_FAULTS, 0.0))
         misfits = {
-            code: _MISFIT_MEMORY * old[code] + min((bend - factor * turn) ** 2, 1.0)
+            code: _MISFIT_MEMORY * old[code] + min(math.remainder(bend - factor * turn, math.tau) ** 2, 1.0)
             for code, factor in _YAW_RATE_FAULTS.items()
         }
         self._misfits = {**self._misfits, key: misfits}

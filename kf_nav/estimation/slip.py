@@ -10,7 +10,7 @@ from kf_nav.estimation.state import State
 _SURE = 0.9  # the probability of the slipping regimes
 _CLEAR_SPEED = (0.15, 0.1)  # m/s, plus a share of the wheels' speed
 _LASTING = 2.0  # s
-_WILDEST_TURN = 3.0  # rad/s; beyond it, the yaw rate is at fault and not the wheels
+_WILDEST_TURN = (3.0, 20.0)  # rad/s, s; for this long after such a yaw rate, it is at fault, not the wheels
 # Before it is named, a slip must have gone further than the fixes have lately erred.
 _FAR, _FAR_SIGMAS, _ERROR_MEMORY = 1.0, 2.0, 120.0  # m, sigmas, s
 # A receiver that holds or drags its position looks just like slip. So each metre of slip widens the
@@ -24,6 +24,7 @@ class SlipWatch(Copyable):
         self.speed = 0.0
         self._evidence = 0.0  # from 0, where a slip ends, to 1, where it begins
         self._fix_error: float | None = None
+        self._excused = 0.0  # s
         self._disputed = 0j  # m
 
     @property
@@ -33,7 +34,8 @@ class SlipWatch(Copyable):
     def watch(self, state: State, pose: Pose, movement: Movement, stated: float, believed: float) -> None:
         """After a step and its measurements. The sigmas are the leading receiver's, and zero in an outage."""
         bank, has_wheels, (dt, _, yaw_rate) = state.bank, movement.speed is not None, movement.trail.steps[0]
-        chance = pose.sight.slip_chance * (has_wheels and abs(yaw_rate) < _WILDEST_TURN)
+        self._excused = _WILDEST_TURN[1] if abs(yaw_rate) > _WILDEST_TURN[0] else self._excused - dt
+        chance = pose.sight.slip_chance * (has_wheels and self._excused <= 0)
         self._disputed *= math.exp(-dt / _DISPUTE_TIME)
         if has_wheels and stated:
             self._disputed += _DISPUTED * stated * pose.slip * dt

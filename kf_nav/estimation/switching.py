@@ -26,6 +26,8 @@ _MOTIONS = len(MOTION_REGIMES)
 _LEAST_RATE = 3e-5  # per second; a mode that gains less is not run. It must be under every rate of SWITCHES.
 _LEAST_SHARE = 1e-3  # of a mode, for another to be merged into it
 _MOTION_TABLE = np.array([each[1:] for each in MOTION_REGIMES], float)
+# A brief jolt is spread thinly over the steps that it may have come in, yet one filter is lost without it.
+_COST_OF_MISSING = np.array([{SLIP: 3.0, JOLT: 30.0}.get(each, 1.0) for each in range(_MOTIONS)])
 _START = identity(_MOTIONS)[[GRIP] * _MOTIONS]
 _FIRST, _ENTERS, _LEAVES = np.array([(each.first, each.enters, each.leaves) for each in FIX_REGIMES]).T
 
@@ -38,11 +40,19 @@ class Mixing(NamedTuple):
     shares: Array
 
 
+class HeldOff(NamedTuple):
+    """A fix that no mode explained."""
+
+    stamp: int
+    source: str
+
+
 class Script(NamedTuple):
-    """The one mode to be in at each stamp, for the smoother's pass."""
+    """For the smoother's pass: the one mode to be in at each stamp, and the fixes to leave out."""
 
     stamps: list[int]
     modes: list[int]
+    held_off: frozenset[HeldOff]
 
 
 def fix_regimes(state: State) -> Array:
@@ -66,19 +76,19 @@ def likeliest(modes: Array, weights: Array) -> tuple[tuple[int, float], ...]:
     return tuple((int(each.argmax()), float(each.max())) for each in chances)
 
 
-def script_of(mixings: list[Mixing], weights: Array) -> Script:
+def script_of(state: State) -> Script:
     """The likeliest regimes of each step in hindsight: the last weights, passed back through the shares."""
-    modes = []
+    mixings, weights, modes = state.log.entries(Mixing), state.bank.weights, []
     for mixing in reversed(mixings):
-        (fix, _), (motion, _) = likeliest(mixing.modes, weights)
+        (fix, _), (motion, _) = likeliest(mixing.modes, weights * _COST_OF_MISSING[mixing.modes % _MOTIONS])
         modes.append(fix * _MOTIONS + motion)
         weights = weights.dot(mixing.shares)
-    return Script([mixing.stamp for mixing in mixings], modes[::-1])
+    return Script([mixing.stamp for mixing in mixings], modes[::-1], frozenset(state.log.entries(HeldOff)))
 
 
 class Switching:
     def __init__(self, script: Script | None, is_logged: bool) -> None:
-        self._script, self._is_logged = script, is_logged
+        self.script, self._is_logged = script, is_logged
 
     def start(self, state: State, stamp: int, possible: Array) -> None:
         """Merge the bank, and spread it over the fixes' `possible` regimes."""
@@ -93,8 +103,8 @@ class Switching:
         of_fixes, of_motion, _ = _of_modes(state.bank.modes.tobytes())
         switches = fixes[of_fixes, :, None] * motions[of_motion, None]
         switches = switches.reshape(len(switches), -1)
-        if self._script:
-            stamps, modes = self._script
+        if self.script:
+            stamps, modes, _ = self.script
             switches = identity(switches.shape[1])[[modes[min(bisect_left(stamps, stamp), len(modes) - 1)]]]
         state.bank, shares = state.bank.mixed(switches, least, _LEAST_SHARE)
         if self._is_logged:

@@ -18,12 +18,13 @@ from kf_nav.estimation.pose import LONGEST_STEP, Pose, Sight
 from kf_nav.estimation.receiver import Receiver
 from kf_nav.estimation.slip import SlipWatch
 from kf_nav.estimation.state import HOUR
-from kf_nav.estimation.switching import Script, Switching, fix_switches, motion_switches, regimes_of
+from kf_nav.estimation.switching import HeldOff, Script, Switching, fix_switches, motion_switches, regimes_of
 from kf_nav.filters.factors import Array
 from kf_nav.filters.mixture import Mixture
 
 _ESTABLISHED, _MOSTLY_BACKWARDS = 30.0, -15.0  # m, net
 _RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
+_SCRIPTED_GATE = 10.0  # times the gate: the smoother's one mode has no other to fall back on
 _SETTLED = 10  # fixes; a restart before that only leaves a wrong first fix behind
 
 
@@ -100,7 +101,7 @@ class Track(Copyable):
             # A receiver is seldom much later than its own period.
             self.state.error(LATENCY, min(settings.fix_latency_sigma, max(receiver.period, 0.3)), 10 * HOUR)
 
-    def update(self, batch: Batch) -> Verdict:
+    def update(self, batch: Batch, may_doubt: bool = True) -> Verdict:
         """Correct each mode by a fix, and weigh them."""
         settings, state, receiver = self.context.settings, self.state, self.receivers[batch.fix.source]
         gate = (
@@ -108,14 +109,17 @@ class Track(Copyable):
         )
         residuals, jacobians, noises = receiver.compare(state, self.movement, batch, settings)
         before, best = state.bank, state.bank.weights.argmax()
-        fit = state.update(residuals, jacobians, noises, gate)
-        is_unexplained = fit.nis.min() > gate
+        script, mark = self.switching.script, HeldOff(*batch.fix[:2])
+        fit = state.update(residuals, jacobians, noises, _SCRIPTED_GATE * gate if script else gate)
+        is_unexplained = may_doubt and (mark in script.held_off if script else fit.nis.min() > gate)
+        if is_unexplained and self.context.record:
+            state.note(mark)
         if receiver.leads and self.doubt.gives_up(self.stamp, residuals.item(best) * is_unexplained):
             if receiver.count > _SETTLED:
                 self.context.say("recovered", receiver.source)
             state.bank = before
             self.restart(batch.fix)
-            return self.update(batch)._replace(is_outlier=True)
+            return self.update(batch, may_doubt=False)._replace(is_outlier=True)
         log_likelihood = state.weigh(fit.log_likelihoods)
         if is_unexplained:  # It is held off, for as long as the doubt's patience lasts.
             state.bank = before

@@ -15,11 +15,11 @@ from kf_nav.estimation.odometry import Odometry
 from kf_nav.estimation.pose import Gauge, Pace
 from kf_nav.estimation.smoothing import Mark, smoothed_steps
 from kf_nav.estimation.state import GATE, Log
-from kf_nav.estimation.switching import Mixing, Script, likeliest, script_of
+from kf_nav.estimation.switching import Script, likeliest, script_of
 from kf_nav.estimation.track import Track
 from kf_nav.models.regimes import FIX_REGIMES, MOTION_REGIMES
 
-_STEP = 550_000_000  # ns; speeds and yaw rates are folded into steps this long, unless a fix comes first
+_STEP = 500_000_000  # ns; speeds and yaw rates are folded into steps this long, unless a fix comes first
 _HEADING_PERIOD = 190_000_000  # ns; a heading's errors last, so a faster rate adds nothing
 _HEADING_LIFE = 1.5 * SECOND
 _FROZEN_DISTANCE, _SURELY_FROZEN = 1.0, 30.0  # m
@@ -105,7 +105,9 @@ class Tracker(Engine):
         slip = pose.slip / pose.facing
         wheels = -movement.velocity if track.is_backwards else movement.velocity
         velocity = wheels if movement.speed else math.copysign(abs(slip), slip.real)
-        self._crosscheck.step(readings, yaws, velocity, dt, has_wheels=movement.speed is not None)
+        self._crosscheck.step(
+            readings, yaws, velocity, movement.trail.steps[0][2], dt, has_wheels=movement.speed is not None
+        )
 
     def _absorb_fix(self, fix: Fix) -> None:
         intake = self._intakes.get(fix.source) or self._intakes.setdefault(fix.source, FixIntake())
@@ -195,9 +197,7 @@ class Tracker(Engine):
         if self._track is None:
             return []
         state = self._track.state
-        again = Tracker(
-            Context(self._context.settings), script_of(state.log.entries(Mixing), state.bank.weights)
-        )
+        again = Tracker(Context(self._context.settings), script_of(state))
         for measurements in self._absorbed.entries(Sequence):
             again.absorb(measurements)
         again.estimate(end)
