@@ -108,9 +108,12 @@ class Receiver(Copyable):
         step.fade(drift, drift_kept, sizes.drift[:, None] * self._axes)
         step.sigmas[:, error] = np.hypot(step.sigmas[:, error], slide / 2 * step.sigmas[:, drift])
 
-        errors = np.abs(pair(step.means, first))
+    def limit_error(self, state: State, step: Prediction) -> None:
+        """Hand the position what no regime may hold of the lasting error. Their sum stays."""
+        first = self.index(state)
+        error, errors = slice(first, first + 2), np.abs(pair(step.means, first))
         if errors.max() > LARGEST_ERROR * self.sigma:
-            largest = self.sigma * np.maximum(LARGEST_ERROR, LARGEST_ERROR_SIGMAS * sizes.lasting)
+            largest = self.sigma * np.maximum(LARGEST_ERROR, LARGEST_ERROR_SIGMAS * self.sizes(state).lasting)
             excess = 1 - largest / np.maximum(errors, largest)
             handed = step.means[:, error] * excess[:, None]
             step.means[:, error] -= handed

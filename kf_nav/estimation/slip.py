@@ -10,7 +10,7 @@ from kf_nav.estimation.state import State
 _SURE = 0.9  # the probability of the slipping regimes
 _CLEAR_SPEED = (0.15, 0.1)  # m/s, plus a share of the wheels' speed
 _LASTING = 2.0  # s
-_WILDEST_TURN = (3.0, 20.0)  # rad/s, s; for this long after such a yaw rate, it is at fault, not the wheels
+_CLEAR_YAW = 0.2  # rad; under a yaw rate that leaves the heading vaguer, it is that which is at fault
 # Before it is named, a slip must have gone further than the fixes have lately erred.
 _FAR, _FAR_SIGMAS, _ERROR_MEMORY = 1.0, 2.0, 120.0  # m, sigmas, s
 # A receiver that holds or drags its position looks just like slip. So each metre of slip widens the
@@ -24,7 +24,6 @@ class SlipWatch(Copyable):
         self.speed = 0.0
         self._evidence = 0.0  # from 0, where a slip ends, to 1, where it begins
         self._fix_error: float | None = None
-        self._excused = 0.0  # s
         self._disputed = 0j  # m
 
     @property
@@ -33,9 +32,9 @@ class SlipWatch(Copyable):
 
     def watch(self, state: State, pose: Pose, movement: Movement, stated: float, believed: float) -> None:
         """After a step and its measurements. The sigmas are the leading receiver's, and zero in an outage."""
-        bank, has_wheels, (dt, _, yaw_rate) = state.bank, movement.speed is not None, movement.trail.steps[0]
-        self._excused = _WILDEST_TURN[1] if abs(yaw_rate) > _WILDEST_TURN[0] else self._excused - dt
-        chance = pose.sight.slip_chance * (has_wheels and self._excused <= 0)
+        bank, has_wheels, dt = state.bank, movement.speed is not None, movement.trail.steps[0][0]
+        is_lost = movement.turn and abs(movement.velocity) > _CLEAR_SPEED[0] and pose.var_yaw > _CLEAR_YAW**2
+        chance = pose.sight.slip_chance * (has_wheels and (self.is_slipping or not is_lost))
         self._disputed *= math.exp(-dt / _DISPUTE_TIME)
         if has_wheels and stated:
             self._disputed += _DISPUTED * stated * pose.slip * dt

@@ -26,8 +26,10 @@ _MOTIONS = len(MOTION_REGIMES)
 _LEAST_RATE = 3e-5  # per second; a mode that gains less is not run. It must be under every rate of SWITCHES.
 _LEAST_SHARE = 1e-3  # of a mode, for another to be merged into it
 _MOTION_TABLE = np.array([each[1:] for each in MOTION_REGIMES], float)
-# A brief jolt is spread thinly over the steps that it may have come in, yet one filter is lost without it.
-_COST_OF_MISSING = np.array([{SLIP: 3.0, JOLT: 30.0}.get(each, 1.0) for each in range(_MOTIONS)])
+# One filter suffers more from too little noise than from too much, so in its pass these count for more.
+_FAVOUR = np.outer(
+    [30.0 if each.drift or each.lasting > 1 else 1.0 for each in FIX_REGIMES], 1 + identity(_MOTIONS)[JOLT]
+).ravel()
 _START = identity(_MOTIONS)[[GRIP] * _MOTIONS]
 _FIRST, _ENTERS, _LEAVES = np.array([(each.first, each.enters, each.leaves) for each in FIX_REGIMES]).T
 
@@ -80,7 +82,7 @@ def script_of(state: State) -> Script:
     """The likeliest regimes of each step in hindsight: the last weights, passed back through the shares."""
     mixings, weights, modes = state.log.entries(Mixing), state.bank.weights, []
     for mixing in reversed(mixings):
-        (fix, _), (motion, _) = likeliest(mixing.modes, weights * _COST_OF_MISSING[mixing.modes % _MOTIONS])
+        (fix, _), (motion, _) = likeliest(mixing.modes, weights * _FAVOUR[mixing.modes])
         modes.append(fix * _MOTIONS + motion)
         weights = weights.dot(mixing.shares)
     return Script([mixing.stamp for mixing in mixings], modes[::-1], frozenset(state.log.entries(HeldOff)))

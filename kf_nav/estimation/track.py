@@ -24,7 +24,7 @@ from kf_nav.filters.mixture import Mixture
 
 _ESTABLISHED, _MOSTLY_BACKWARDS = 30.0, -15.0  # m, net
 _RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
-_SCRIPTED_GATE = 10.0  # times the gate: the smoother's one mode has no other to fall back on
+_SCRIPTED_GATE = 10.0  # times the gate, for the smoother's pass to hold a fix off
 _SETTLED = 10  # fixes; a restart before that only leaves a wrong first fix behind
 
 
@@ -78,6 +78,8 @@ class Track(Copyable):
         step, noise = self.movement.predict(state, senses, dt, settings)
         for receiver in self.receivers.values():
             receiver.predict(state, step, dt, settings)
+            if not self.switching.script:  # In hindsight, later fixes tell whose the error was.
+                receiver.limit_error(state, step)
         state.predict(step, noise)
         self.stamp = stamp
         self._favour_forwards(dt, pose)
@@ -110,8 +112,12 @@ class Track(Copyable):
         residuals, jacobians, noises = receiver.compare(state, self.movement, batch, settings)
         before, best = state.bank, state.bank.weights.argmax()
         script, mark = self.switching.script, HeldOff(*batch.fix[:2])
-        fit = state.update(residuals, jacobians, noises, _SCRIPTED_GATE * gate if script else gate)
-        is_unexplained = may_doubt and (mark in script.held_off if script else fit.nis.min() > gate)
+        fit = state.update(residuals, jacobians, noises, gate)
+        is_unexplained = may_doubt and fit.nis.min() > gate
+        if script:  # One mode alone is surprised more often than the bank.
+            is_unexplained = (
+                is_unexplained and mark in script.held_off and fit.nis.min() > _SCRIPTED_GATE * gate
+            )
         if is_unexplained and self.context.record:
             state.note(mark)
         if receiver.leads and self.doubt.gives_up(self.stamp, residuals.item(best) * is_unexplained):
