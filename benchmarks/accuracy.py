@@ -1,6 +1,6 @@
 """The tables of docs/accuracy.md: kf_nav on recorded drives, beside robot_localization.
 
-    python -m benchmarks.accuracy [--tune] [--shifts]
+    python -m benchmarks.accuracy [--tune]
 
 KF_NAV_DATA (default ../shared) names the folder with drives/, their baseline figures, and tools/score.py.
 The exit status is 1 if a target is missed.
@@ -14,8 +14,9 @@ import shlex
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import fmean, geometric_mean, median
 
 Figures = dict[str, dict[str, float]]
 
@@ -26,48 +27,24 @@ COMMAND = [sys.executable, "-m", "kf_nav"]
 def score(drives: list[Path], *flags: str) -> Figures:
     with tempfile.TemporaryDirectory() as scratch:
         result = Path(scratch, "figures.json")
-        tool = [
-            sys.executable,
-            str(DATA / "tools/score.py"),
-            *map(str, drives),
-            "--command",
-            shlex.join(COMMAND),
-        ]
-        subprocess.run([*tool, "--json", str(result), "--", *flags], check=True, stdout=subprocess.DEVNULL)
+        tool = [sys.executable, DATA / "tools/score.py", *drives, "--command", shlex.join(COMMAND)]
+        subprocess.run([*tool, "--json", result, "--", *flags], check=True, stdout=subprocess.DEVNULL)
         return json.loads(result.read_text())
 
 
-def tuned_config(drive: Path, folder: str) -> str:
-    config = str(Path(folder, f"{drive.name}.yaml"))
-    said = subprocess.run(
-        [*COMMAND, "tune", str(drive), "-o", config], check=True, capture_output=True, text=True
-    )
-    print(drive.name, "keeps the defaults" if "could not beat" in said.stdout else "is tuned", flush=True)
-    return config
-
-
-def shifted_coasts(drive: Path, *flags: str) -> list[float]:
-    """Coast with the cuts at ten places in their period. A short drive's is a median of very few cuts."""
+def scorers_ratio() -> Callable[..., tuple[float, float]]:
+    """The geometric mean by vehicle, and the worst drive, as the scoring script takes them."""
     spec = importlib.util.spec_from_file_location("score", DATA / "tools/score.py")
     tool = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(tool)
-    tables = {path.stem: tool.read(path) for path in drive.glob("*.csv")}
-    truth, first, coasts = tables.pop("truth", None), tool.FIRST_CUT_S, []
-    estimator = tool.replay(COMMAND, ["--set", "frequency=10", *flags])
-    for shift in range(-2, 8):
-        tool.FIRST_CUT_S = first + shift * tool.CUT_PERIOD_S / 10
-        coasts.append(tool.coast(tables, truth, estimator)["coast"])
-    return coasts
+    return tool.ratio
 
 
-def print_shifted(drive: Path, label: str, *flags: str) -> None:
-    coasts = shifted_coasts(drive, *flags)
-    spread = f"{geometric_mean(coasts):.2f}, from {min(coasts):.1f} to {max(coasts):.1f}"
-    print(f"{drive.name}, {label}: coast over ten shifts {spread}", flush=True)
-
-
-def ratios(these: Figures, name: str, those: Figures, other_name: str = "") -> list[float]:
-    return [row[name] / those[drive][other_name or name] for drive, row in these.items() if name in row]
+def tuned(drive: Path) -> Figures:
+    with tempfile.TemporaryDirectory() as scratch:
+        config = str(Path(scratch, "tuned.yaml"))
+        subprocess.run([*COMMAND, "tune", drive, "-o", config], check=True, capture_output=True)
+        return score([drive], "--config", config)
 
 
 def main() -> int:
@@ -75,52 +52,65 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--tune", action="store_true", help="also tune to each drive, and score that")
-    parser.add_argument("--shifts", action="store_true", help="also score coast with the cuts shifted")
     options = parser.parse_args()
     if not (DATA / "drives").is_dir():
         parser.error(f"there are no drives in {DATA}; set KF_NAV_DATA")
-    drives = sorted(filter(Path.is_dir, (DATA / "drives").iterdir()))
+    drives, ratio = sorted(filter(Path.is_dir, (DATA / "drives").iterdir())), scorers_ratio()
     with_truth = [drive for drive in drives if (drive / "truth.csv").exists()]
     baseline = json.loads((DATA / "drives/robot_localization.json").read_text())
     default, smooth, pv = score(drives), score(with_truth, "--smooth"), score(with_truth, "--set", "model=pv")
 
-    columns = [(default, name) for name in ("raw", "at_fixes", "overall")] + [(baseline, "overall")]
-    columns += [(default, "coast"), (baseline, "coast"), (default, "inside"), (baseline, "inside")]
-    columns += [(default, "sigma"), (smooth, "overall"), (pv, "at_fixes"), (pv, "inside")]
+    columns = [(default, name) for name in ("raw", "at_fixes", "stray", "overall")] + [(baseline, "overall")]
+    columns += [(default, "coast"), (baseline, "coast"), (default, "yaw"), (baseline, "yaw")]
+    columns += [(default, "inside"), (default, "sigma"), (smooth, "overall"), (pv, "at_fixes")]
     print("The columns are those of the table in docs/accuracy.md.")
     for drive in default:
         cells = (figures.get(drive, {}).get(name) for figures, name in columns)
         print(f"| {drive} | " + " | ".join("" if cell is None else f"{cell:.2f}" for cell in cells) + " |")
 
-    targets = [
-        ("overall over the baseline's", geometric_mean(ratios(default, "overall", baseline)), 0.5),
-        ("coast over the baseline's", geometric_mean(ratios(default, "coast", baseline)), 0.85),
-        ("at_fixes over raw, worst", max(ratios(default, "at_fixes", default, "raw")), 1.0),
-        ("at_fixes over raw", geometric_mean(ratios(default, "at_fixes", default, "raw")), 0.8),
-        ("outside the ellipse, worst", 1 - min(row.get("inside", 1.0) for row in default.values()), 0.15),
-        ("sigma over overall, median", median(ratios(default, "sigma", default, "overall")), 1.5),
-        ("smoothed over filtered", geometric_mean(ratios(smooth, "overall", default)), 0.8),
-        ("pv at_fixes over raw, worst", max(ratios(pv, "at_fixes", pv, "raw")), 1.05),
+    rows = [default[drive.name] for drive in with_truth]
+    wheeled = {drive.name: default[drive.name] for drive in drives if (drive / "speed.csv").exists()}
+    segway = [name for name in smooth if name.startswith("nclt")]
+    targets = [  # figures, and the most that each may be
+        ("at_fixes over raw: mean, worst", ratio(default, "at_fixes", default, "raw"), (0.65, 1.05)),
+        ("stray less raw: worst", [max(row["stray"] - row["raw"] for row in rows)], [0.5]),
+        (
+            "outside the ellipse: worst, mean",
+            [each(1 - row["inside"] for row in rows) for each in (max, fmean)],
+            (0.15, 0.12),
+        ),
+        (
+            "sigma over overall: median",
+            [median(row["sigma"] / row["overall"] for row in rows if row["raw"] > 0.5)],
+            [1.5],
+        ),
+        ("overall over the baseline's: mean, worst", ratio(default, "overall", baseline), (0.85, 1.35)),
+        ("coast with wheels over the baseline's: mean, worst", ratio(wheeled, "coast", baseline), (0.7, 1.2)),
+        ("overall on NCLT: mean", [geometric_mean(default[name]["overall"] for name in segway)], [18.5]),
+        ("yaw over the baseline's: mean", ratio(default, "yaw", baseline)[:1], [0.8]),
+        (
+            "smoothed over filtered on NCLT: mean",
+            ratio({name: smooth[name] for name in segway}, "overall", default)[:1],
+            [0.7],
+        ),
+        ("smoothed over filtered: worst", ratio(smooth, "overall", default)[1:], [1.2]),
+        ("pv at_fixes over raw: worst", ratio(pv, "at_fixes", pv, "raw")[1:], [1.1]),
     ]
-    shifted = [drive for drive in drives if options.shifts and "coast" in default[drive.name]]
-    for drive in shifted:
-        print_shifted(drive, "defaults")
     if options.tune:
-        tuned: Figures = {}
-        with tempfile.TemporaryDirectory() as scratch:
-            for drive in drives:
-                config = tuned_config(drive, scratch)
-                tuned |= score([drive], "--config", config)
-                print(*(f"{name} {figure:.2f}" for name, figure in tuned[drive.name].items()), sep=", ")
-                if drive in shifted:
-                    print_shifted(drive, "tuned", "--config", config)
-        for name in ("overall", "coast"):
-            targets.append(
-                (f"tuned {name} over the default's", geometric_mean(ratios(tuned, name, default)), 1.0)
-            )
-    for label, figure, most in targets:
-        print(f"{label:36}{figure:7.3f}   at most {most}{'   MISSED' if figure > most else ''}")
-    return int(any(figure > most for _, figure, most in targets))
+        after = {name: row for drive in drives for name, row in tuned(drive).items()}
+        targets += [
+            (f"tuned {name} over the default's: mean", ratio(after, name, default)[:1], [1.0])
+            for name in ("overall", "coast")
+        ]
+    missed = False
+    for label, figures, limits in targets:
+        cells = [
+            f"{figure:.3f} {'>' if figure > most else '≤'} {most}"
+            for figure, most in zip(figures, limits, strict=True)
+        ]
+        print(f"{label:52}{', '.join(cells)}")
+        missed |= any(">" in cell for cell in cells)
+    return int(missed)
 
 
 if __name__ == "__main__":

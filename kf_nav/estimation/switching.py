@@ -27,9 +27,7 @@ _LEAST_RATE = 3e-5  # per second; a mode that gains less is not run. It must be 
 _LEAST_SHARE = 1e-3  # of a mode, for another to be merged into it
 _MOTION_TABLE = np.array([each[1:] for each in MOTION_REGIMES], float)
 # One filter suffers more from too little noise than from too much, so in its pass these count for more.
-_FAVOUR = np.outer(
-    [30.0 if each.drift or each.lasting > 1 else 1.0 for each in FIX_REGIMES], 1 + identity(_MOTIONS)[JOLT]
-).ravel()
+_FAVOUR = np.array([30.0 if each.drift or each.lasting > 1 else 1.0 for each in FIX_REGIMES])
 _START = identity(_MOTIONS)[[GRIP] * _MOTIONS]
 _FIRST, _ENTERS, _LEAVES = np.array([(each.first, each.enters, each.leaves) for each in FIX_REGIMES]).T
 
@@ -80,9 +78,13 @@ def likeliest(modes: Array, weights: Array) -> tuple[tuple[int, float], ...]:
 
 def script_of(state: State) -> Script:
     """The likeliest regimes of each step in hindsight: the last weights, passed back through the shares."""
-    mixings, weights, modes = state.log.entries(Mixing), state.bank.weights, []
+    mixings, weights, modes, jolts = state.log.entries(Mixing), state.bank.weights, [], 0.0
     for mixing in reversed(mixings):
-        (fix, _), (motion, _) = likeliest(mixing.modes, weights * _FAVOUR[mixing.modes])
+        (fix, _), (motion, _) = likeliest(mixing.modes, weights * _FAVOUR[mixing.modes // _MOTIONS])
+        # A jolt is spread thinly over the steps that it may have come in, so their chances are added up.
+        jolts = 0.95 * jolts + weights.dot(mixing.modes % _MOTIONS == JOLT)
+        if jolts > 0.5:
+            motion, jolts = JOLT, 0.0
         modes.append(fix * _MOTIONS + motion)
         weights = weights.dot(mixing.shares)
     return Script([mixing.stamp for mixing in mixings], modes[::-1], frozenset(state.log.entries(HeldOff)))

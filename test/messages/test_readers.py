@@ -110,6 +110,15 @@ def test_a_bare_speed_has_no_stamp_and_no_yaw_rate(kind):
     assert reader("odom", kind)[0](message) == Odometer(0, "in", -1.5, None)
 
 
+def test_a_sideways_speed_is_read_unless_its_variance_marks_it_as_unused():
+    read, _ = reader("odom", ODOMETRY)
+    message = odometry(speed=0.3, yaw_rate=0.2)
+    message.twist.twist.linear.y = -0.4
+    assert read(message) == Odometer(SECOND, "in", 0.3, 0.2, -0.4)
+    message.twist.covariance[7] = 1e6
+    assert read(message).sideways == 0
+
+
 def test_unused_axes_may_hold_anything_and_a_huge_variance_marks_one_as_unused():
     read, _ = reader("odom", ODOMETRY)
     message = odometry(speed=-1.0, yaw_rate=0.2)

@@ -64,7 +64,13 @@ class Chaos:
                 GeoFix(
                     stamp, "gps", value(0.001), value(self.east / 111319, 1e-5), value(0), covariance, lever
                 ),
-                Odometer(stamp, "odom" + source, value(2, 0.1), self.random.choice((None, value(0, 0.01)))),
+                Odometer(
+                    stamp,
+                    "odom" + source,
+                    value(2, 0.1),
+                    self.random.choice((None, value(0, 0.01))),
+                    value(0),
+                ),
                 Gyro(stamp, "imu" + source, value(0, 0.01)),
                 Velocity(stamp, "velocity", value(2, 0.1), value(0, 0.1), value(0.01), lever),
                 Heading(stamp, "compass", value(0, 0.1), value(0.01)),

@@ -12,7 +12,7 @@ from geometry_msgs.msg import TwistWithCovarianceStamped as CovariantTwist
 from harness import BEST_EFFORT, START, at
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
-from std_msgs.msg import Float32, Float64
+from std_msgs.msg import Bool, Float32, Float64
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.messages.fields import stamp_of
@@ -110,6 +110,46 @@ def test_knows_its_heading_at_rest_from_a_heading_input(robot, topic):
             events.append((stamp, topic, QuaternionStamped(header=imu.header, quaternion=imu.orientation)))
     last = robot.play(events)
     assert course.yaw_error(last) < 0.05 and last.pose.covariance[35] < 0.05
+
+
+def test_says_that_the_wheels_slip_for_as_long_as_they_do(robot):
+    slipping = robot.listen(Bool, "wheel_slip")
+    robot.start(datum=DATUM)
+    course = Course(sigma=0.02)
+
+    def spin(t, topic, message):
+        if topic == "odom" and 10 <= t < 17:
+            message.twist.twist.linear.x += 1.5
+
+    robot.play(course.events(0, 10, edit=spin))
+    assert robot.diagnostics()["filter"]["motion regime"] == "grip"
+    assert slipping and not any(each.data for each in slipping)
+
+    last = robot.play(course.events(10, 16, edit=spin))
+    statuses = robot.diagnostics()
+    assert slipping[-1].data and robot.said("[wheel_slip]")
+    assert (statuses["filter"]["summary"], statuses["filter"]["motion regime"]) == ("wheel slip", "slip")
+    assert statuses["/gps/fix"]["stated sigma (m)"] == "0.020"
+    assert 0.01 < float(statuses["/gps/fix"]["believed sigma (m)"]) < 0.05
+    assert course.error(last) < 0.1 and abs(last.twist.twist.linear.x - 2) < 0.2
+
+    robot.play(course.events(16, 24, edit=spin))
+    assert robot.diagnostics()["filter"]["summary"] == "tracking"
+    assert not slipping[-1].data
+
+
+def test_takes_and_gives_a_sideways_speed(robot):
+    robot.start(datum=DATUM)
+    course = Course(sigma=0.02)
+
+    def strafe(t, topic, message):
+        if topic == "odom":  # The base faces 0.5 rad to the right of its course.
+            linear = message.twist.twist.linear
+            linear.x, linear.y = linear.x * math.cos(0.5), linear.x * math.sin(0.5)
+
+    last = robot.play(course.events(0, 10, edit=strafe))
+    assert course.error(last) < 0.1 and course.yaw_error(last) == pytest.approx(0.5, abs=0.05)
+    assert last.twist.twist.linear.y == pytest.approx(2 * math.sin(0.5), abs=0.1)
 
 
 def test_publishes_on_the_grid_in_real_time(robot):
