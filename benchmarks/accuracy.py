@@ -14,9 +14,11 @@ import shlex
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
+from types import ModuleType
 
 Figures = dict[str, dict[str, float]]
 
@@ -32,12 +34,24 @@ def score(drives: list[Path], *flags: str) -> Figures:
         return json.loads(result.read_text())
 
 
-def scorers_ratio() -> Callable[..., tuple[float, float]]:
-    """The geometric mean by vehicle, and the worst drive, as the scoring script takes them."""
+@cache
+def scorer() -> ModuleType:
     spec = importlib.util.spec_from_file_location("score", DATA / "tools/score.py")
     tool = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(tool)
-    return tool.ratio
+    return tool
+
+
+def score_uncut(drives: list[Path], *flags: str) -> Figures:
+    """All but coast, which takes three more runs of each drive."""
+    tool = scorer()
+
+    def figures(drive: Path) -> dict[str, float]:
+        streams, truth = tool.load(drive)
+        return tool.against_truth(streams["fix"], truth, tool.replay(COMMAND, list(flags))(streams))
+
+    with ThreadPoolExecutor(2) as pool:
+        return dict(zip((drive.name for drive in drives), pool.map(figures, drives), strict=True))
 
 
 def tuned(drive: Path) -> Figures:
@@ -55,10 +69,14 @@ def main() -> int:
     options = parser.parse_args()
     if not (DATA / "drives").is_dir():
         parser.error(f"there are no drives in {DATA}; set KF_NAV_DATA")
-    drives, ratio = sorted(filter(Path.is_dir, (DATA / "drives").iterdir())), scorers_ratio()
+    drives, ratio = sorted(filter(Path.is_dir, (DATA / "drives").iterdir())), scorer().ratio
     with_truth = [drive for drive in drives if (drive / "truth.csv").exists()]
     baseline = json.loads((DATA / "drives/robot_localization.json").read_text())
-    default, smooth, pv = score(drives), score(with_truth, "--smooth"), score(with_truth, "--set", "model=pv")
+    default, smooth, pv = (
+        score(drives),
+        score_uncut(with_truth, "--smooth"),
+        score_uncut(with_truth, "--set", "model=pv"),
+    )
 
     columns = [(default, name) for name in ("raw", "at_fixes", "stray", "overall")] + [(baseline, "overall")]
     columns += [(default, "coast"), (baseline, "coast"), (default, "yaw"), (baseline, "yaw")]

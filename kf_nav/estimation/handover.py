@@ -18,7 +18,7 @@ from kf_nav.filters.factors import Array
 from kf_nav.filters.forms import FORMS
 from kf_nav.filters.mixture import Mixture
 from kf_nav.models.motion import Model, pair
-from kf_nav.models.pv import DIRECTION, PositionVelocity, from_vehicle, to_vehicle
+from kf_nav.models.pv import DIRECTION, PositionVelocity, from_vehicle, to_vehicle, unit_length
 from kf_nav.models.vehicle import YAW, Vehicle
 
 ANY_SPEED = 15.0  # m/s, the sigma of a velocity that nothing is known of
@@ -33,7 +33,7 @@ _SLIGHT_SLIP = 0.01  # m/s
 def first_state(position: complex, settings: Settings, is_logged: bool) -> State:
     means, factors = _unknown(position, ANY_SPEED)
     bank = Mixture(np.zeros(1, int), np.ones(1), means[None], factors[None], FORMS[settings.filter_form])
-    return State(bank, PositionVelocity(pace=ANY_SPEED), is_logged)
+    return State(bank, PositionVelocity(), is_logged)
 
 
 def choose_model(state: State, pose: Pose, movement: Movement, senses: Senses, settings: Settings) -> None:
@@ -56,7 +56,7 @@ def choose_model(state: State, pose: Pose, movement: Movement, senses: Senses, s
     mean, covariance, pace = state.bank.mean, state.bank.covariance, None
     if not (senses.speed or senses.has_heading):
         pace = max(math.sqrt(mean[2:4].dot(mean[2:4]) + covariance[2:4, 2:4].trace()), _STEERABLE)
-    state.model = PositionVelocity(_direction_doubt(state), pace)
+    state.model = PositionVelocity(float(state.bank.weights.dot(_direction_doubts(state))), pace)
 
 
 def measure_direction(state: State) -> None:
@@ -67,10 +67,8 @@ def measure_direction(state: State) -> None:
 
 def keep_length(state: State, movement: Movement) -> None:
     if isinstance(state.model, PositionVelocity) and movement.speed:
-        state.model = model = PositionVelocity(_direction_doubt(state))
-        if model.doubt < 0.2:
-            residual, slopes, sigma = model.length(state.motion)
-            state.update(residual, state.row(slopes), sigma, math.inf)
+        residuals, slopes, sigmas = unit_length(state.motion, _direction_doubts(state))
+        state.update(residuals, state.row(slopes), sigmas[:, None, None], math.inf)
 
 
 def forget_heading(state: State) -> None:
@@ -108,10 +106,9 @@ def _to_pv(state: State) -> None:
     state.replace_motion(PositionVelocity(), *from_vehicle(state.motion, var_yaw))
 
 
-def _direction_doubt(state: State) -> float:
-    """The share of the direction's mean square that lies across its estimate."""
-    direction = pair(state.bank.mean[None], DIRECTION).item()
-    (ee, en), (_, nn) = state.bank.covariance[DIRECTION : DIRECTION + 2, DIRECTION : DIRECTION + 2].tolist()
-    angle = 2 * math.atan2(direction.imag, direction.real)
-    across = (ee + nn) / 2 - (ee - nn) / 2 * math.cos(angle) - en * math.sin(angle)
-    return min(max(across / (abs(direction) ** 2 + ee + nn), 0.0), 0.5)
+def _direction_doubts(state: State) -> Array:
+    """In each mode, the share of the direction's mean square that lies across its estimate."""
+    direction = pair(state.motion, DIRECTION)
+    errors = state.bank.factors[:, :, DIRECTION] + 1j * state.bank.factors[:, :, DIRECTION + 1]
+    across = np.square((errors * np.exp(-1j * np.angle(direction))[:, None]).imag).sum(axis=1)
+    return np.minimum(across / (np.abs(direction) ** 2 + np.square(np.abs(errors)).sum(axis=1)), 0.5)

@@ -8,8 +8,9 @@ from kf_nav.estimation.pose import Pose
 from kf_nav.estimation.state import State
 
 _SURE = 0.9  # the probability of the slipping regimes
-_CLEAR_SPEED = (0.15, 0.1)  # m/s, plus a share of the wheels' speed
+_CLEAR_SPEED = (0.1, 0.2)  # m/s, plus a share of the wheels' speed
 _LASTING = 2.0  # s
+_SETTLING = 8.0  # s; the drift of an outage is readily taken for a jolt
 _CLEAR_YAW = 0.2  # rad; under a yaw rate that leaves the heading vaguer, it is that which is at fault
 # Before it is named, a slip must have gone further than the fixes have lately erred.
 _FAR, _FAR_SIGMAS, _ERROR_MEMORY = 1.0, 2.0, 120.0  # m, sigmas, s
@@ -24,6 +25,7 @@ class SlipWatch(Copyable):
         self.speed = 0.0
         self._evidence = 0.0  # from 0, where a slip ends, to 1, where it begins
         self._fix_error: float | None = None
+        self._heard = 0.0  # s of fixes on end
         self._disputed = 0j  # m
 
     @property
@@ -38,13 +40,14 @@ class SlipWatch(Copyable):
         self._disputed *= math.exp(-dt / _DISPUTE_TIME)
         if has_wheels and stated:
             self._disputed += _DISPUTED * stated * pose.slip * dt
+        self._heard = self._heard + dt if believed else 0.0
         if believed:
             usual = believed if self._fix_error is None else self._fix_error
             self._fix_error = usual + (believed - usual) * dt / (dt + _ERROR_MEMORY)
 
         self.speed = speed = math.hypot(*bank.mean[2:4].tolist())
         is_clear = chance > _SURE and speed > _CLEAR_SPEED[0] + _CLEAR_SPEED[1] * abs(movement.velocity)
-        if is_clear and believed and speed**2 > 2 * bank.covariance[2:4, 2:4].trace():
+        if is_clear and self._heard > _SETTLING and speed**2 > 2 * bank.covariance[2:4, 2:4].trace():
             far = max(_FAR, _FAR_SIGMAS * (self._fix_error or 0.0))
             self._evidence = min(self._evidence + dt * min(1 / _LASTING, speed / far), 1.0)
         else:

@@ -79,15 +79,20 @@ class PositionVelocity(Model):
     def as_slip(self, states: Array, velocity: Array) -> Array:
         return pair(states, DIRECTION) * velocity
 
-    def length(self, states: Array) -> tuple[Array, Array, float]:
-        """The residual, Jacobian and sigma of |u| = 1, which a linear update does not keep.
 
-        The length is |û| + δ_along + δ_across²/2|û| to second order. Counting the last term as noise leaves
-        this measurement powerless until the direction is known, and unable to teach it.
-        """
-        direction, excess = pair(states, DIRECTION), self.doubt / 2
-        slopes = read_pair(states, DIRECTION).slopes * np.exp(-1j * np.angle(direction))[:, None]
-        return 1 - excess - np.abs(direction), slopes.real, 3 * excess + 1e-3
+def unit_length(states: Array, doubts: Array) -> tuple[Array, Array, Array]:
+    """The residual, Jacobian and sigma of |u| = 1, which a linear update does not keep.
+
+    The length is |û| + δ_along + δ_across²/2|û| to second order. Counting the last term as noise leaves this
+    measurement powerless until the direction is known, and unable to teach it.
+    """
+    direction, slopes = read_pair(states, DIRECTION)
+    sigmas = np.where(doubts < 0.2, 1.5 * doubts + 1e-3, 1e3)
+    return (
+        1 - doubts / 2 - np.abs(direction),
+        (slopes * np.exp(-1j * np.angle(direction))[:, None]).real,
+        sigmas,
+    )
 
 
 def to_vehicle(states: Array, model: PositionVelocity, about: complex) -> tuple[Array, Array, Array]:

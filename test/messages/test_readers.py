@@ -160,13 +160,13 @@ def test_a_twist_left_zero_is_taken_from_the_pose(speed):
 def test_a_yaw_rate_left_zero_is_taken_from_the_pose():
     read, _ = reader("odom", ODOMETRY)
     read(odometry(1.0, speed=1.0))
-    assert read(odometry(1.1, speed=1.0, yaw=0.03))[2:] == pytest.approx((1.0, 0.3))
+    assert read(odometry(1.1, speed=1.0, yaw=0.03))[2:] == pytest.approx((1.0, 0.3, 0.0))
 
 
 def test_a_pose_that_is_reset_does_not_move_a_robot_whose_twist_is_filled_in():
     read, _ = reader("odom", ODOMETRY)
     read(odometry(1.0, speed=1.0, yaw_rate=0.1, place=50 + 0j, yaw=1.0))
-    assert read(odometry(1.1))[2:] == (0.0, 0.0)
+    assert read(odometry(1.1))[2:] == (0.0, 0.0, 0.0)
 
 
 def test_an_imus_mounting_comes_from_the_parameter_then_tf_then_gravity():

@@ -204,7 +204,7 @@ def test_a_folder_has_one_file_for_each_sensor(tmp_path):
     (fix, odometer, gyro), recording = read(tmp_path)
     assert (fix[1:4], odometer[1:], gyro[1:]) == (
         ("gps.csv", 48, 11),
-        ("wheels.csv", -2, 0.25),
+        ("wheels.csv", -2, 0.25, 0),
         ("imu.csv", 0.5),
     )
     assert [finding[:2] for finding in recording.findings()] == [("unused_input", "battery.csv")]

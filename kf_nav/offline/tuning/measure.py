@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
 from kf_nav.core.results import Status
 from kf_nav.core.settings import Settings
+from kf_nav.models.regimes import AS_STATED, FIX_REGIMES
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.navigation.screening import screened
 from kf_nav.offline.tuning.trial import Arrivals
@@ -140,4 +141,7 @@ def _fit_variogram(times: np.ndarray, residuals: np.ndarray, usual_time: float) 
 
     start = np.log([observed[0] / 2, observed[-1], usual_time])
     white, lasting, correlation_time = np.exp(least_squares(misfit, start, bounds=(start - 12, start + 12)).x)
-    return math.sqrt(white + lasting), float(correlation_time)
+    # A receiver that is taken at its word has a fixed share of white noise, which must not fall far short.
+    total = math.sqrt(white + lasting)
+    by_white = math.sqrt(white) / FIX_REGIMES[AS_STATED].white
+    return min(max(total, by_white), 1.2 * total), float(correlation_time)
