@@ -136,7 +136,7 @@ class Crosscheck(Copyable):
                 if key[1] != HEADING:
                     self._judge_speed(key, is_straight=sharpest < 0.8)
                 elif is_smooth:
-                    self._judge_heading(key, has_turned=abs(sum(bends)) > 0.8)
+                    self._judge_heading(key, abs(sum(bends)))
 
     def _judge_speed(self, key: Key, is_straight: bool) -> None:
         """In bends the way is longer than the chord, so there only too low a speed proves anything."""
@@ -181,8 +181,8 @@ class Crosscheck(Copyable):
         if misfits[best] < min(present - 1.0, present / 3, misfits["yaw_rate_unfilled"] - 0.3):
             self._set(key, best)
 
-    def _judge_heading(self, key: Key, has_turned: bool) -> None:
-        """Without wheels the vehicle may drift, so only a wide error that follows it round a turn counts."""
+    def _judge_heading(self, key: Key, turn: float) -> None:
+        """A current or a slope looks the same, but unlike a wrong heading does not follow a turn."""
         errors = [leg.sums[key] / leg.chord for leg in self._legs]
         if not all(0.5 < abs(each) < 2 for each in errors):
             return
@@ -191,8 +191,8 @@ class Crosscheck(Copyable):
             abs(cmath.phase(each * cmath.rect(1, -error))) < min(abs(error) / 2, 0.5) for each in errors
         )
         if not self._has_wheels:
-            is_steady = is_steady and has_turned and abs(error) > 0.8
-        if is_steady and abs(error) > (0.6 if key == ESTIMATE else 0.3):
+            is_steady = is_steady and turn > 0.8 and abs(error) > 0.8
+        if is_steady and abs(error) > (0.6 if key == ESTIMATE else 0.3 if turn > 1.5 else 0.5):
             self._set(key, "heading_wrong", degrees=math.degrees(error))
         elif abs(error) < 0.15:
             self._set(key, "")

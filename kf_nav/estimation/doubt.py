@@ -18,6 +18,11 @@ class Doubt(Copyable):
         self.displacement = 0j  # how far off the estimate may be, weighted by the chance that it is
         self._run, self._earned = 0, 0.0
 
+    @property
+    def is_patient(self) -> bool:
+        """Whether the estimate has earned the right to hold a fix off."""
+        return self._earned > 0
+
     def gives_up(self, stamp: int, unexplained: complex) -> bool:
         """Count a fix, by its residual if no mode explains it, and else by zero."""
         gap, self.last_fix = (stamp - self.last_fix) / SECOND, stamp

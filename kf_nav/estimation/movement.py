@@ -148,7 +148,7 @@ class Movement(Copyable):
         reading, has_turn, has_heading, _, is_at_rest = self.senses
         pushed, pushed_time = regimes.forward, regimes.forward_time
         aside, aside_time = regimes.sideways, regimes.sideways_time
-        if has_heading or (reading and reading.is_zero):
+        if has_heading or not reading or reading.is_zero:
             aside = np.where(regimes.slips, pushed, aside)
             aside_time = np.where(regimes.slips, pushed_time, aside_time)
         if not reading:

@@ -80,9 +80,10 @@ def script_of(state: State) -> Script:
     """The likeliest regimes of each step in hindsight: the last weights, passed back through the shares."""
     mixings, weights, modes, jolts = state.log.entries(Mixing), state.bank.weights, [], 0.0
     for mixing in reversed(mixings):
-        (fix, _), (motion, _) = likeliest(mixing.modes, weights * _FAVOUR[mixing.modes // _MOTIONS])
+        favoured = weights * _FAVOUR[mixing.modes // _MOTIONS]
+        (fix, _), (motion, _) = likeliest(mixing.modes, favoured)
         # A jolt is spread thinly over the steps that it may have come in, so their chances are added up.
-        jolts = 0.95 * jolts + weights.dot(mixing.modes % _MOTIONS == JOLT)
+        jolts = 0.9 * jolts + favoured.dot(mixing.modes % _MOTIONS == JOLT) / favoured.sum()
         if jolts > 0.5:
             motion, jolts = JOLT, 0.0
         modes.append(fix * _MOTIONS + motion)
@@ -125,7 +126,7 @@ def fix_switches(seconds: float, possible: Array) -> Array:
 
 def motion_switches(dt: float, senses: Senses, may_reverse: bool, is_stopping: bool, adapts: bool) -> Array:
     is_blind = not (senses.speed and senses.turn)
-    may_slip = bool(senses.speed) or senses.has_heading
+    may_slip = bool(senses.speed or senses.turn) or senses.has_heading
     targets, rates = _motion_rates(is_blind, may_slip, may_reverse, is_stopping, adapts)
     leaves = -np.expm1(-dt * rates)
     return targets * leaves[:, None] + identity(_MOTIONS) * (1 - leaves)

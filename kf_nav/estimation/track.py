@@ -127,7 +127,7 @@ class Track(Copyable):
             self.restart(batch.fix)
             return self.update(batch, may_doubt=False)._replace(is_outlier=True)
         log_likelihood = state.weigh(fit.log_likelihoods)
-        if is_unexplained:  # It is held off, for as long as the doubt's patience lasts.
+        if is_unexplained and self.doubt.is_patient:
             state.bank = before
         else:
             handover.keep_length(state, self.movement)
@@ -234,7 +234,7 @@ class Track(Copyable):
     def _favour_forwards(self, dt: float, pose: Pose) -> None:
         """Where nothing else tells the front from the back, take it that vehicles mostly drive forwards."""
         speed, _, has_heading, has_sign, _ = self.movement.senses
-        forward = (self.movement.velocity + pose.slip / pose.facing).real
+        forward = (self.movement.velocity if speed else pose.slip / pose.facing).real
         self._net_distance = min(max(self._net_distance + forward * dt, -_ESTABLISHED), _ESTABLISHED)
         if speed and has_sign:
             self._net_distance = 0.0

@@ -54,7 +54,7 @@ class MotionRegime(NamedTuple):
     name: str
     forward: float  # m/s/√s, on the forward slip
     forward_time: float  # s, in which that slip fades
-    sideways: float  # Where the wheels stand still or a heading is measured, a slip's is as its forward.
+    sideways: float  # With no wheel turning, or with a heading input, a slip's is as its forward.
     sideways_time: float
     yaw: float  # rad/√s, beyond yaw_drift
     bias: float  # rad/s, the sigma of a passing bias of the yaw rate
