@@ -14,6 +14,7 @@ import numpy as np
 from kf_nav.core.context import Copyable
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.calibration import WANDER, Rate, Senses, calibrated
+from kf_nav.estimation.odometry import CREEP
 from kf_nav.estimation.pose import Gauge
 from kf_nav.estimation.state import HOUR, Prediction, State
 from kf_nav.estimation.switching import regimes_of
@@ -29,6 +30,7 @@ _AXLE, _TURN_LAG = (("", "axle"), 1.0), (("", "turn_lag"), 0.3)
 _COASTING_TIME = 60.0  # s, over which an unmeasured velocity fades
 _WALKING_PACE = 5.0  # m/s; below it, sideways acceleration no longer limits how fast a vehicle turns
 _FASTEST_WANDER = 0.3  # rad²/s; any faster, and the direction is forgotten before a fix can show it
+_BRISKEST = 4.0  # m/s²; a faster change of speed is more likely the wheels' than the vehicle's
 _STILL = 1e-7  # m²/s, and the like: keeps the covariance definite at rest
 
 
@@ -129,7 +131,9 @@ class Movement(Copyable):
         change *= abs(change) ** 2 > 4 * speed.reading.scatter
         self._clear_speed += change
         if (index := state.indices.get(LATENCY)) is not None:
-            by_latency = -change - 1j * clear_turn * velocity
+            # Nor may wheels that break loose teach it.
+            is_real = (abs(change) < _BRISKEST * dt + CREEP) * (1 - regimes.slips)
+            by_latency = (-change - 1j * clear_turn * velocity) * is_real
             way = way + by_latency * (state.bank.means[:, index] + (settings.fix_latency - latency))
             gradient.append((index, gains * by_latency))
         if state.model.shows_scale and speed.gradient[0][1].item(0):

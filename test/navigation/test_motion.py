@@ -84,6 +84,18 @@ def test_a_skid_is_followed_and_leaves_the_heading_right(seed, has_heading):
     assert worst_yaw(result, 50) < 0.03
 
 
+def test_wheels_that_break_loose_are_not_taken_for_late_fixes(seed):
+    scene = Scene(seed, [(30, 2.0, 0.05)])
+    result = filtered(scene.fixes().wheels(scene.velocity + 1.5 * scene.between(10, 17)).gyro())
+    assert result.codes == {"wheel_slip"}
+    assert result.rmse(19) < 0.05
+
+
+def test_a_boat_with_only_a_gyro_is_followed_sideways(seed):
+    scene = Scene(seed, [*rows(3, speed=1.5, seconds=25), (30, 0, 0)], ease=1.5, current=0.5 + 0.3j)
+    assert filtered(scene.fixes(0.4).gyro()).rmse(10) < 0.8
+
+
 def test_a_mower_that_is_carried_is_followed(seed):
     scene = Scene(seed, [*REST, *rows(2), *REST, (9, -0.3 - 0.8j, -0.2), *REST, *rows(2)])
     result = filtered(scene.fixes().wheels(scene.velocity * ~scene.between(46.5, 59)).gyro())
