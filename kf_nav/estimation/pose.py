@@ -19,7 +19,7 @@ LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then al
 
 _VAGUE_YAW = 0.8**2  # Beyond this variance, a linearised yaw means nothing.
 _FINEST_LATENCY = 0.01  # s; stamps and sensors are no better than this
-_CAUTION = 4.0  # A needless correction for latency counts as this many missed ones.
+_CAUTION = 2.0  # A needless correction for latency counts as this many missed ones.
 
 # A speed or yaw rate since the last step: its mean, its latest value, that value's variance, and the
 # variance of its integral. It is a plain tuple because two are made for every output.
