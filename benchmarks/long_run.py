@@ -2,9 +2,9 @@
 
     python -m benchmarks.long_run
 
-It is driven as the node drives it: 100 Hz odometry, 100 Hz gyro, 10 Hz fixes that are 0.1 s late, and 50 Hz
-output. The same ten minutes repeat, each time from where the last ended. A machine's speed drifts over such
-a run, so each hour's time is taken over that of a fixed piece of arithmetic done during the same hour.
+It is driven as the node drives it: 100 Hz odometry, a 100 Hz six-axis IMU, 10 Hz fixes that are 0.1 s late,
+and 50 Hz output. The same ten minutes repeat, each time from where the last ended. A machine's speed drifts
+over such a run, so each hour's time is taken over that of a fixed piece of arithmetic done in the same hour.
 """
 
 import cmath
@@ -15,7 +15,7 @@ from collections.abc import Iterator
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, Measurement
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.offline.simulator import Drive, Scenario, simulate
+from kf_nav.offline.simulator import SIX_AXES, Drive, Scenario, simulate
 
 LAP = 600  # s
 HOURS = 10
@@ -45,7 +45,14 @@ def laps(drive: Drive) -> Iterator[list[tuple[int, Measurement]]]:
 
 
 def main() -> int:
-    scenario = Scenario(duration=LAP, fix_rate=10, speed_rate=100, gyro_rate=100, wheel_yaw_rate_sigma=0.02)
+    scenario = Scenario(
+        duration=LAP,
+        fix_rate=10,
+        speed_rate=100,
+        gyro_rate=100,
+        wheel_yaw_rate_sigma=0.02,
+        **SIX_AXES | {"grade": 0.0},
+    )
     navigator, source, due, hours = Navigator(), laps(simulate(scenario)), 0, []
     print("hour   state, kB   µs per message   time over the yardstick's")
     for hour in range(1, HOURS + 1):

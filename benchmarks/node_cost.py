@@ -2,9 +2,9 @@
 
     make benchmark          (or, with ROS sourced: python3 -m benchmarks.node_cost [--seconds S])
 
-Both nodes run at once and hear the same simulated drive in real time: 100 Hz odometry, 100 Hz IMU and 10 Hz
-fixes. Both publish Odometry and NavSatFix at 50 Hz. With --tf, both also hear odom → base_link at 100 Hz and
-publish map → odom. The age of an output is its arrival at a listener less its stamp. Linux only.
+Both nodes run at once and hear the same simulated drive in real time: 100 Hz odometry, a 100 Hz six-axis IMU
+and 10 Hz fixes. Both publish Odometry and NavSatFix at 50 Hz. With --tf, both also hear odom → base_link at
+100 Hz and publish map → odom. The age of an output is its arrival at a listener less its stamp. Linux only.
 """
 
 import argparse
@@ -26,6 +26,7 @@ from sensor_msgs.msg import Imu, NavSatFix
 
 INPUTS = {"gps/fix": NavSatFix, "odom": Odometry, "imu/data": Imu}
 FREQUENCY = 50
+MOST_CPU = 0.65  # over the empty node's
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 WARM_UP = 15.0  # s; by then the filter has found its heading and runs its whole model
 
@@ -112,12 +113,12 @@ class Driver:
 
 def measure(seconds, with_tf):
     from kf_nav.messages.fields import stamp_of
-    from kf_nav.offline.simulator import Scenario, simulate
+    from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
     from kf_nav.ros.demo import keep_to_this_machine
     from kf_nav.ros.executor import decode, ros_context, take
 
     rates = {"fix_rate": 10, "speed_rate": 100, "gyro_rate": 100, "wheel_yaw_rate_sigma": 0.03}
-    drive = simulate(Scenario(duration=WARM_UP + seconds, outage=0, **rates)).measurements
+    drive = simulate(Scenario(duration=WARM_UP + seconds, outage=0, **rates, **SIX_AXES)).measurements
     keep_to_this_machine()
     settings = ["-p", f"frequency:={FREQUENCY}", "-p", f"publish_tf:={'map_to_odom' if with_tf else 'none'}"]
     with ExitStack() as stack, ros_context():
@@ -158,14 +159,14 @@ def main():
     for name in cpu:
         print(f"{name:12}{cpu[name]:7.1%} of one core{memory[name]:7.0f} MB at most")
     ratio = cpu["kf_nav"] / cpu["empty node"]
-    print(f"CPU over the empty node's: {ratio:.2f} (target: at most 1)")
+    print(f"CPU over the empty node's: {ratio:.2f} (target: at most {MOST_CPU})")
     print(f"Messages sent {sent}, used {used}; outputs {len(ages)} in {arguments.seconds} s")
     print(
         "Age of the output: median {:.2f} ms, 99th percentile {:.2f} ms".format(
             *np.percentile(ages, [50, 99])
         )
     )
-    return 0 if ratio <= 1 and memory["kf_nav"] < 150 and used == sent else "A target was missed."
+    return 0 if ratio <= MOST_CPU and memory["kf_nav"] < 150 and used == sent else "A target was missed."
 
 
 if __name__ == "__main__":

@@ -1,12 +1,11 @@
-"""How fast, and in how much memory, `kf_nav replay` turns a long mcap into CSV.
+"""The CPU time and memory of `kf_nav replay` on a long mcap, beside those of the first release.
 
-    python benchmarks/replay_speed.py [--hours 0.1 1 10]
+    python benchmarks/replay_speed.py [--hours 1 10] [--rounds 3]
 
-Each bag is a simulated drive with 100 Hz odometry, 100 Hz IMU and 10 Hz fixes, and takes 0.45 GB an hour
-in the temporary folder. Replay runs as a command with default settings, and its start-up counts. It reads
-in a second process, so it needs two idle cores; CPU time is that of both, and memory that of the larger.
-"reading" is the CPU time of a process that only reads and decodes the same bag, as a share of replay's. The
-exit status is 1 if a target is missed.
+Each bag is a simulated drive with 100 Hz odometry, 100 Hz IMU and 10 Hz fixes, and takes 0.45 GB an hour in
+the temporary folder. One has only a gyro, and one a whole IMU on hills. The release, which this needs from
+git, and the present code take turns on each. Both run as a command with default settings and write CSV, and
+their start-up and any helper process count. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -16,28 +15,23 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
-LEAST_SPEED = 150  # times real time, from one hour up
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "b60b673"
+MOST_CPU = {"gyro": 1.25, "imu": 1.75}  # over the release's
 MOST_MEMORY = 250  # MB
-MOST_GROWTH = 1.25  # of time per hour and of memory, from one length to the next
+MOST_GROWTH = 1.25  # of that ratio and of memory, from one length to the next
 
 WRITE = """
 import sys
 from pathlib import Path
 from kf_nav.offline.bags.writer import write_measurements
-from kf_nav.offline.simulator import Scenario, simulate
-scenario = Scenario(float(sys.argv[2]), fix_rate=10, speed_rate=100, gyro_rate=100, wheel_yaw_rate_sigma=0.03)
+from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
+rates = {"fix_rate": 10, "speed_rate": 100, "gyro_rate": 100, "wheel_yaw_rate_sigma": 0.03}
+scenario = Scenario(float(sys.argv[2]), **rates, **(SIX_AXES if sys.argv[3] == "imu" else {}))
 write_measurements(Path(sys.argv[1]), simulate(scenario).measurements, start=1_700_000_000 * 10**9)
-"""
-READ = """
-import sys
-from pathlib import Path
-from kf_nav.core.settings import Settings
-from kf_nav.offline.inputs import open_recording
-with open_recording([Path(sys.argv[1])], Settings()) as recording:
-    for _ in recording:
-        pass
 """
 
 
@@ -47,10 +41,10 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def run(*arguments: object) -> Cost:
+def run(source: Path, *arguments: object) -> Cost:
     """All work is done in child processes, since a child's peak memory starts from its parent's."""
     start = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, cwd=source)
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:
@@ -58,30 +52,43 @@ def run(*arguments: object) -> Cost:
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
+def compare(release: Path, kit: str, hours: float, rounds: int) -> list[Cost]:
+    """The release's cost and the present one, each the median of the rounds."""
+    with tempfile.TemporaryDirectory() as scratch:
+        bag, track = Path(scratch, "drive.mcap"), Path(scratch, "track.csv")
+        run(ROOT, "-c", WRITE, bag, 3600 * hours, kit)
+        costs = [
+            [run(source, "-m", "kf_nav", "replay", bag, "-o", track) for source in (release, ROOT)]
+            for _ in range(rounds)
+        ]
+    return [Cost(*map(median, zip(*each, strict=True))) for each in zip(*costs, strict=True)]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--hours", nargs="+", type=float, default=[0.1, 1.0])
-    missed, previous = [], None
-    print("hours    wall s     CPU s   × real time (wall, CPU)   reading   peak MB")
-    for hours in sorted(parser.parse_args().hours):
-        seconds = 3600 * hours
-        with tempfile.TemporaryDirectory() as scratch:
-            bag = Path(scratch, "drive.mcap")
-            run("-c", WRITE, bag, seconds)
-            reading = run("-c", READ, bag)
-            cost = run("-m", "kf_nav", "replay", bag, "-o", Path(scratch, "track.csv"))
-        print(
-            f"{hours:5g}{cost.wall:10.1f}{cost.cpu:10.1f}{seconds / cost.wall:20.0f}{seconds / cost.cpu:6.0f}"
-            f"{reading.cpu / cost.cpu:10.0%}{cost.megabytes:10.0f}",
-            flush=True,
-        )
-        if hours >= 1 and seconds / cost.wall < LEAST_SPEED:
-            missed.append(f"{hours:g} h is slower than {LEAST_SPEED} times real time")
-        if cost.megabytes > MOST_MEMORY:
-            missed.append(f"{hours:g} h takes more than {MOST_MEMORY} MB")
-        if previous and max(cost.cpu / hours / previous[0], cost.megabytes / previous[1]) > MOST_GROWTH:
-            missed.append(f"time per hour, or memory, grows up to {hours:g} h")
-        previous = cost.cpu / hours, cost.megabytes
+    parser.add_argument("--hours", nargs="+", type=float, default=[1.0])
+    parser.add_argument("--rounds", type=int, default=3, choices=range(1, 10), metavar="1..9")
+    options, missed = parser.parse_args(), []
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for both alike
+    print("IMU   hours   × real time   CPU s   the release's   ratio   peak MB")
+    with tempfile.TemporaryDirectory() as release:
+        files = subprocess.check_output(["git", "archive", RELEASE, "kf_nav"], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=files, cwd=release, check=True)
+        for kit, most in MOST_CPU.items():
+            previous = None
+            for hours in sorted(options.hours):
+                then, now = compare(Path(release), kit, hours, options.rounds)
+                ratio = now.cpu / then.cpu
+                print(
+                    f"{kit:6}{hours:5g}{3600 * hours / now.wall:14.0f}{now.cpu:8.1f}{then.cpu:16.1f}"
+                    f"{ratio:8.2f}{now.megabytes:10.0f}",
+                    flush=True,
+                )
+                if ratio > most or now.megabytes > MOST_MEMORY:
+                    missed.append(f"{kit}, {hours:g} h: at most {most} times the CPU, and {MOST_MEMORY} MB")
+                if previous and max(ratio / previous[0], now.megabytes / previous[1]) > MOST_GROWTH:
+                    missed.append(f"{kit}: time per hour, or memory, grows up to {hours:g} h")
+                previous = ratio, now.megabytes
     print("\n".join(f"missed: {target}" for target in missed) or "every target is met")
     return 1 if missed else 0
 

@@ -5,7 +5,7 @@
     # Inputs. Each takes a list of topics, or "" for none. Only a position fix is required.
     fix_topics: [gps/fix]     # NavSatFix, or a pose in the map frame
     odom_topics: [odom]       # speed and yaw rate: Odometry, a stamped twist, or a bare Float32/64
-    imu_topics: [imu/data]    # yaw rate from a gyro
+    imu_topics: [imu/data]    # a gyro, and its accelerometer if it has one
 
     frequency: 30.0           # Hz of odometry/filtered, gps/filtered and tf
 
@@ -13,13 +13,14 @@
     odom_frame: odom
     base_frame: base_link
     publish_tf: map_to_odom   # map_to_base for a robot with no odom frame; or none
+    two_d_mode: true          # false also publishes height, roll and pitch
 
     # The map's origin. Unset, it is the first good fix, and so differs at each start.
     # datum: [48.0, 11.0, 500.0]   # latitude, longitude, altitude
 
     # Mountings, for a robot that does not have them on /tf_static.
-    # antenna_offset: [0.3, 0.0]   # m forward and left of the base
-    # imu_rpy: [0.0, 0.0, 0.0]     # rad
+    # antenna_offset: [0.3, 0.0, 1.2]   # m forward, left and up from the base
+    # imu_rpy: [0.0, 0.0, 0.0]          # rad
 
-    model: auto               # vehicle where there is a yaw rate, else pv
+    model: auto               # inertial with a six-axis IMU, vehicle with a yaw rate, else pv
     # fix_sigma: 1.0          # m per axis, if the receiver states no accuracy and you know it

@@ -62,7 +62,7 @@ class Scene:
         def make(stamp, place, said, is_heard):
             covariance = (said**2, 0.0, said**2) if said else None
             return is_heard and Fix(
-                stamp, "fix", place.real, place.imag, covariance, (lever.real, lever.imag)
+                stamp, "fix", place.real, place.imag, covariance, (lever.real, lever.imag, 0.0)
             )
 
         places = self.position + lever * np.exp(1j * self.yaw) + error
@@ -79,6 +79,20 @@ class Scene:
     def gyro(self, extra=0.0):
         rates = self.yaw_rate + extra + self.random.normal(0.003, 0.003, len(self.t))
         return self._add(20, lambda stamp, rate: Gyro(stamp, "gyro", rate), rates)
+
+    def imu(self):
+        """On level ground."""
+        push = np.gradient(self.velocity, self.t) + 1j * self.yaw_rate * self.velocity
+        noise = self.random.normal(
+            (0.002, -0.002, 0.003, 0.05, 0.1, 9.8), np.repeat((0.003, 0.05), 3), (len(push), 6)
+        ).T
+        axes = *noise[:2], push.real + noise[3], push.imag + noise[4], noise[5]
+        return self._add(
+            20,
+            lambda stamp, rate, *others: Gyro(stamp, "gyro", rate, others),
+            self.yaw_rate + noise[2],
+            *axes,
+        )
 
     def heading(self, sigma=0.01):
         yaws = self.yaw + self.random.normal(0, sigma, len(self.t))

@@ -55,6 +55,9 @@ MESSAGES = {
         "while it is. Yaw must be 0 to the east and counter-clockwise; a constant error goes in "
         "heading_offset."
     ),
+    "accelerometer_unusable": (
+        "The accelerometer on {source} {reason}. It is not used while that lasts, so the estimate is planar."
+    ),
     "wheel_slip": (
         "The vehicle has moved at {speed:.1f} m/s against what {source} says, so the fixes are followed: the "
         "wheels spin or skid, or the vehicle is carried. The topic wheel_slip is true whenever that lasts. "

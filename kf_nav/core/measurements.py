@@ -5,12 +5,16 @@ floats. A variance or covariance is None where the sensor states none. Values ma
 drops and counts what it cannot use.
 """
 
+import math
 from typing import NamedTuple
 
 SECOND = 1_000_000_000
 
 Covariance = tuple[float, float, float]  # var_east, cov_east_north, var_north
-Lever = tuple[float, float]  # forward and left, from the base to the sensor
+Lever = tuple[float, float, float]  # forward, left and up, from the base to the sensor
+Axes = tuple[float, float, float, float, float]  # roll rate, pitch rate, and the force forward, left and up
+
+NO_LEVER: Lever = (0.0, 0.0, 0.0)
 
 
 class GeoFix(NamedTuple):
@@ -20,20 +24,23 @@ class GeoFix(NamedTuple):
     source: str
     latitude: float
     longitude: float
-    altitude: float = float("nan")
+    altitude: float = math.nan
     covariance: Covariance | None = None
-    lever: Lever = (0.0, 0.0)
+    lever: Lever = NO_LEVER
+    var_up: float | None = None
 
 
 class Fix(NamedTuple):
-    """A position in the map frame."""
+    """A position in the map frame. `up` may be NaN."""
 
     stamp: int
     source: str
     east: float
     north: float
     covariance: Covariance | None = None
-    lever: Lever = (0.0, 0.0)
+    lever: Lever = NO_LEVER
+    up: float = math.nan
+    var_up: float | None = None
 
 
 class Odometer(NamedTuple):
@@ -47,11 +54,13 @@ class Odometer(NamedTuple):
 
 
 class Gyro(NamedTuple):
-    """Yaw rate about the vertical, counter-clockwise."""
+    """Yaw rate, counter-clockwise, and where there is an accelerometer the other five axes, in the base's."""
 
     stamp: int
     source: str
     yaw_rate: float
+    others: Axes | None = None
+    lever: Lever = NO_LEVER
 
 
 class Velocity(NamedTuple):
@@ -62,7 +71,7 @@ class Velocity(NamedTuple):
     east: float
     north: float
     variance: float | None = None
-    lever: Lever = (0.0, 0.0)
+    lever: Lever = NO_LEVER
 
 
 class Heading(NamedTuple):

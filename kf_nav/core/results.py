@@ -12,6 +12,25 @@ class Mode(str, Enum):
     DEAD_RECKONING = "dead reckoning"
 
 
+class Height(NamedTuple):
+    up: float  # above the datum's altitude
+    var_up: float
+
+
+class Tilt(NamedTuple):
+    """REP 103 angles. The rates and the upward speed are in the body frame."""
+
+    roll: float
+    pitch: float
+    var_roll: float
+    var_pitch: float
+    roll_rate: float
+    pitch_rate: float
+    var_tilt_rate: float
+    upward: float
+    var_upward: float
+
+
 class Estimate(NamedTuple):
     """The base's state at one stamp. Position and velocity are in the map frame, speeds in the body frame."""
 
@@ -35,6 +54,8 @@ class Estimate(NamedTuple):
     sideways: float  # speed to the left
     is_slipping: bool  # whether the vehicle has for a while not moved as its wheels say
     mode: Mode
+    height: Height | None = None  # None while unknown, as is the tilt
+    tilt: Tilt | None = None
 
 
 class Finding(NamedTuple):
@@ -71,7 +92,7 @@ class InputStatus:
 @dataclass
 class Status:
     mode: Mode
-    model: str  # pv or vehicle
+    model: str  # pv, vehicle or inertial
     inputs: dict[str, InputStatus]
     calibration: dict[str, Learnt]  # odometer_scale, gyro_bias, fix_latency, ...: those that the model has
     regimes: dict[str, tuple[str, float]]  # of the fix and of the motion, the likeliest and its probability

@@ -31,7 +31,9 @@ class Settings:
         ("odom",),
         "Speed and yaw rate: Odometry, TwistStamped, TwistWithCovarianceStamped, Float32 or Float64.",
     )
-    imu_topics: tuple[str, ...] = _topics(("imu/data",), "Yaw rate from a gyro: Imu.")
+    imu_topics: tuple[str, ...] = _topics(
+        ("imu/data",), "A gyro, and where it has one an accelerometer: Imu."
+    )
     velocity_topics: tuple[str, ...] = _topics(
         (), "A receiver's east-north velocity: TwistStamped or TwistWithCovarianceStamped."
     )
@@ -49,6 +51,7 @@ class Settings:
         "The transform to publish; map_to_base is for a robot with no odom frame.",
         choices=("map_to_odom", "map_to_base", "none"),
     )
+    two_d_mode: bool = declare(True, "Keep height, roll and pitch at zero in Odometry and tf.")
     transform_time_offset: float = declare(
         0.0, "Added to the stamp of the published transform.", unit="s", limits=(0.0, 10.0)
     )
@@ -66,11 +69,11 @@ class Settings:
     # Mounting
     antenna_offset: tuple[float, ...] = declare(
         (),
-        "Forward and left distance from the base to the antenna. Unset: from tf, else zero.",
+        "Forward, left and optionally up from the base to the antenna. Unset: from tf, else zero.",
         float,
         unit="m",
         limits=(-100.0, 100.0),
-        lengths=(0, 2),
+        lengths=(0, 2, 3),
     )
     imu_rpy: tuple[float, ...] = declare(
         (),
@@ -89,7 +92,9 @@ class Settings:
 
     # Filter
     model: str = declare(
-        "auto", "auto is vehicle where there is a yaw rate, else pv.", choices=("auto", "pv", "vehicle")
+        "auto",
+        "auto is inertial with a six-axis IMU, vehicle with a yaw rate, else pv.",
+        choices=("auto", "pv", "vehicle", "inertial"),
     )
     propagation: str = declare(
         "auto", "auto is discrete for pv and hybrid for vehicle.", choices=("auto", "discrete", "hybrid")
@@ -119,6 +124,9 @@ class Settings:
     heading_sigma: float = _noise(0.1, "rad", 10.0, "Error of a heading that states none.")
     position_drift: float = _noise(0.04, "m/√m", 10.0, "Position error of wheels that grip, after one metre.")
     yaw_drift: float = _noise(0.001, "rad/√s", 10.0, "Yaw error beyond the sensor's noise, after one second.")
+    velocity_drift: float = _noise(
+        0.03, "m/s/√s", 10.0, "Velocity error beyond the accelerometer's noise, after one second."
+    )
     acceleration_psd: float = _noise(
         4.0, "m²/s³", 1000.0, "Spectral density of unmeasured acceleration in a manoeuvre."
     )
@@ -175,7 +183,7 @@ class Settings:
             raise SettingsError(
                 f"map_frame, odom_frame and base_frame must be three different names: {frames}"
             )
-        if self.speed_update == "textbook" and self.model == "vehicle":
+        if self.speed_update == "textbook" and self.model not in ("pv", "auto"):
             raise SettingsError("speed_update: textbook is the published pv filter; set model to pv or auto")
         if self.filter_form == "steady_state" and self.speed_update != "textbook":
             raise SettingsError(

@@ -18,7 +18,7 @@ def apply_velocity(track: Track, measurement: Velocity) -> float:
     settings, state, movement = track.context.settings, track.state, track.movement
     latency, trail = movement.latency(state, settings), movement.trail
     _, facing, wheels = trail.back(latency)
-    body = (trail.back(latency, complex(*measurement.lever) + movement.swing)[2] - wheels) * np.ones(1)
+    body = (trail.back(latency, complex(*measurement.lever[:2]) + movement.swing)[2] - wheels) * np.ones(1)
     variance, gradient = measurement.variance or settings.velocity_sigma**2, []
     heading, slip = state.model.heading(state.motion), state.model.slip(state.motion)
     if movement.speed and movement.speed.gain:

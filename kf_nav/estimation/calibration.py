@@ -79,14 +79,14 @@ def calibrated(state: State, reading: Reading, speed: float, dt: float, settings
         reading.value, means[:, scale], nominal_bias + means[:, bias] if bias else 0.0, bias_gain
     )
     is_clear = abs(values.item(0)) ** 2 > 4 * reading.scatter  # Regressing on noise would bias the scale.
-    gradient = [(scale, values * -is_clear), *([(bias, by_bias)] if bias else [])]
+    gradient = [(scale, values * -float(is_clear)), *([(bias, by_bias)] if bias else [])]
     return Rate(reading, values, gains, gradient, variance)
 
 
-def rests(state: State, readings: list[Reading], dt: float, settings: Settings) -> bool:
-    """Whether the wheels stand still and nothing turns. If so, each gyro has just read its bias."""
+def rests(state: State, readings: list[Reading], seems_still: bool, dt: float, settings: Settings) -> bool:
+    """Whether the wheels, or else the IMU, stand still and nothing turns. Each gyro then reads its bias."""
     speeds, turns = _by_rate(readings)
-    if not (speeds and all(each.is_zero for each in readings if each.key[1] != GYRO)):
+    if not ((speeds or seems_still) and all(each.is_zero for each in readings if each.key[1] != GYRO)):
         return False
     for reading in turns:
         if reading.key[1] == GYRO:
@@ -122,7 +122,7 @@ def compare_sensors(state: State, readings: list[Reading], dt: float, settings: 
 def learnt(state: State, settings: Settings) -> dict[str, Learnt]:
     """The calibration in the terms of the settings. A second sensor of a kind has its source in the name."""
     nominals = {name: getattr(settings, name) for name in ("odometer_scale", "gyro_bias", "fix_latency")}
-    nominals |= {"gyro_scale": 1.0, "wheel_yaw_rate_scale": 1.0, "wheel_curvature": 0.0}
+    nominals |= {"gyro_scale": 1.0, "wheel_yaw_rate_scale": 1.0, "wheel_curvature": 0.0, "imu_lag": 0.0}
     mean, sigmas = state.bank.mean.tolist(), np.sqrt(state.bank.covariance.diagonal()).tolist()
     result: dict[str, Learnt] = {}
     for (source, name), index in state.indices.items():

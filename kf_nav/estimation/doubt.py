@@ -29,7 +29,7 @@ class Doubt(Copyable):
         self._earned = max(self._earned - max(gap - 2.0, 0.0) / 2, 0.0)
         if not unexplained:
             self._earned = min(self._earned + min(gap, 1.0) / 2, _MOST_PATIENCE)
-            self._run, self._run_start, self.displacement = 0, stamp, 0j
+            self._run, self.displacement = 0, 0j
             return False
         if not self._run:
             self._run_start = stamp

@@ -1,4 +1,4 @@
-"""What happens to fixes before the filter sees them: frozen ones are set aside, and fast ones averaged."""
+"""Fixes on their way through the filter: frozen ones are set aside, fast ones averaged, and each recorded."""
 
 import math
 from typing import NamedTuple
@@ -7,10 +7,11 @@ import numpy as np
 
 from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND, Covariance, Fix
+from kf_nav.core.results import FixRecord, Learnt
 from kf_nav.core.settings import Settings
-from kf_nav.filters.factors import Array, cholesky
+from kf_nav.filters.factors import Array, cholesky, positive_diagonal
 
-_SPAN = 380_000_000  # ns
+_SPAN = 520_000_000  # ns, at most from one batch to the next
 # For a fix this coarse, nothing that matters happens within the span.
 _COARSE_STATED, _COARSE_BELIEVED = 0.3, 0.06  # m
 
@@ -56,13 +57,33 @@ class FixIntake(Copyable):
         is_alike = 0.5 * self._variance < variance < 2 * self._variance
         self._variance = variance
         is_coarse = variance > _COARSE_STATED**2 and believed > _COARSE_BELIEVED
-        if is_alike and is_coarse and fix.stamp - self._released < _SPAN:
+        following = 2 * fix.stamp - (self._held[-1].stamp if self._held else self._released)
+        if is_alike and is_coarse and following - self._released < _SPAN:
             self._held = (*self._held, fix)
             return None
         held, self._held, self._released = self._held, (), fix.stamp
-        if not (held and is_alike and fix.stamp - held[0].stamp < 2 * _SPAN):
+        if not (held and is_alike and fix.stamp - held[0].stamp < 1.5 * _SPAN):
             return Batch(fix)
-        size, east, north, age = len(held) + 1, fix.east, fix.north, 0
+        size, east, north, up, age = len(held) + 1, fix.east, fix.north, fix.up, 0
         for each in held:
-            east, north, age = east + each.east, north + each.north, age + fix.stamp - each.stamp
-        return Batch(fix._replace(east=east / size, north=north / size), size, age / (size * SECOND))
+            east, north, up = east + each.east, north + each.north, up + each.up
+            age += fix.stamp - each.stamp
+        mean = fix._replace(east=east / size, north=north / size, up=up / size)
+        return Batch(mean, size, age / (size * SECOND))
+
+
+def fix_record(
+    fix: Fix,
+    residual: complex,
+    triangle: Array,
+    weight: float,
+    log_likelihood: float,
+    calibration: dict[str, Learnt],
+) -> FixRecord:
+    innovation = residual.real, residual.imag
+    factor = positive_diagonal(triangle)
+    east, north = np.linalg.norm(factor, axis=0).tolist()
+    first, second = np.linalg.solve(factor.T, innovation).tolist()
+    return FixRecord(
+        *fix[:4], innovation, (east, north), (first, second), weight, log_likelihood, calibration
+    )

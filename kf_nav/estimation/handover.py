@@ -1,6 +1,7 @@
 """The start, and every other time that the motion's states are replaced: by another model's, or afresh.
 
-Each drive starts in the pv model, which finds the heading by a linear fit of the odometry to the fixes.
+Each drive starts in the pv model, which finds the heading by a linear fit of the odometry to the fixes. The
+vehicle model follows, and from it the inertial one.
 """
 
 import math
@@ -13,6 +14,7 @@ from kf_nav.estimation.calibration import Senses
 from kf_nav.estimation.fix_intake import covariance_factor
 from kf_nav.estimation.movement import Movement
 from kf_nav.estimation.pose import Pose
+from kf_nav.estimation.space import Space
 from kf_nav.estimation.state import State
 from kf_nav.filters.factors import Array
 from kf_nav.filters.forms import FORMS
@@ -36,21 +38,30 @@ def first_state(position: complex, settings: Settings, is_logged: bool) -> State
     return State(bank, PositionVelocity(), is_logged)
 
 
-def choose_model(state: State, pose: Pose, movement: Movement, senses: Senses, settings: Settings) -> None:
+def choose_model(
+    state: State, pose: Pose, movement: Movement, space: Space, senses: Senses, settings: Settings
+) -> None:
     """Fit the model to what is measured over the coming step. `pose` and `movement` are the last step's."""
     if senses.speed and not movement.speed:
         state.redraw((2, 3), np.full(2, _SLIGHT_SLIP))
-    elif movement.speed and not senses.speed:  # The wheels' velocity goes on as slip.
-        velocity = state.model.as_slip(state.motion, np.full(len(state.motion), movement.velocity))
+    elif (
+        movement.speed and not senses.speed and isinstance(state.model, Model)
+    ):  # The wheels' velocity goes on as slip.
+        velocity = np.full(len(state.motion), movement.velocity)
+        if isinstance(state.model, PositionVelocity):
+            velocity *= pair(state.motion, DIRECTION)
         sigma = abs(movement.velocity) * math.sqrt(max(1 - abs(pose.heading) ** 2, 0.0) / 2 + 1e-4)
         state.redraw((2, 3), np.full(2, sigma), velocity[:, None].view(float), kept=1.0)
 
-    wants_vehicle = settings.model == "vehicle" or (settings.model == "auto" and senses.turn is not None)
+    wants_vehicle = settings.model == "vehicle" or (settings.model != "pv" and senses.turn is not None)
+    is_settled = bool(movement.speed) == bool(senses.speed)
     if not isinstance(state.model, PositionVelocity):
         if wants_vehicle and pose.var_yaw < YAW_LOST**2:
+            if is_settled and isinstance(state.model, Vehicle):
+                space.rise(state, movement)
             return
-        _to_pv(state)
-    elif wants_vehicle and pose.var_yaw < YAW_FOUND**2 and bool(movement.speed) == bool(senses.speed):
+        _to_pv(state, space)
+    elif wants_vehicle and pose.var_yaw < YAW_FOUND**2 and is_settled:
         state.replace_motion(Vehicle(), *to_vehicle(state.motion, state.model, pose.heading))
         return
     mean, covariance, pace = state.bank.mean, state.bank.covariance, None
@@ -71,9 +82,9 @@ def keep_length(state: State, movement: Movement) -> None:
         state.update(residuals, state.row(slopes), sigmas[:, None, None], math.inf)
 
 
-def forget_heading(state: State) -> None:
+def forget_heading(state: State, space: Space) -> None:
     if not isinstance(state.model, PositionVelocity):
-        _to_pv(state)
+        _to_pv(state, space)
     state.redraw((DIRECTION, DIRECTION + 1), np.full(2, _ANY_DIRECTION))
     state.model = PositionVelocity()
 
@@ -101,7 +112,8 @@ def _replace(state: State, model: Model, mean: Array, factor: Array) -> None:
     state.replace_motion(model, np.tile(mean, (count, 1)), nothing, np.tile(factor, (count, 1, 1)))
 
 
-def _to_pv(state: State) -> None:
+def _to_pv(state: State, space: Space) -> None:
+    space.flatten(state)
     var_yaw = np.square(state.bank.factors[:, :, YAW]).sum(axis=1)
     state.replace_motion(PositionVelocity(), *from_vehicle(state.motion, var_yaw))
 

@@ -7,7 +7,7 @@ corrections, and a wrong one cannot pull the estimate off the fixes.
 
 import cmath
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,11 @@ from kf_nav.estimation.state import HOUR, Prediction, State
 from kf_nav.estimation.switching import regimes_of
 from kf_nav.filters.factors import Array
 from kf_nav.models.antenna import Trail
-from kf_nav.models.motion import Noise
-from kf_nav.models.regimes import BIAS_TIME, REVERSING_SPEED, USUAL_REVERSE
+from kf_nav.models.inertial import VELOCITY, Inertial
+from kf_nav.models.motion import Model, Noise
+from kf_nav.models.regimes import REVERSING_SPEED, USUAL_REVERSE
 
-LATENCY = ("", "fix_latency")
+LATENCY, IMU_LAG = ("", "fix_latency"), ("", "imu_lag")  # each behind the speed
 # In a turn the base swings sideways by so many metres per radian: by its distance ahead of the axle, and by
 # the speed times a lag, which is the gyro's or the tyres'. These are their sigmas, in m and s.
 _AXLE, _TURN_LAG = (("", "axle"), 1.0), (("", "turn_lag"), 0.3)
@@ -32,6 +33,17 @@ _WALKING_PACE = 5.0  # m/s; below it, sideways acceleration no longer limits how
 _FASTEST_WANDER = 0.3  # rad²/s; any faster, and the direction is forgotten before a fix can show it
 _BRISKEST = 4.0  # m/s²; a faster change of speed is more likely the wheels' than the vehicle's
 _STILL = 1e-7  # m²/s, and the like: keeps the covariance definite at rest
+
+
+class Stride(NamedTuple):
+    """A step by the odometry, for each mode."""
+
+    dt: float
+    speed: Rate | None
+    turn: Rate | None
+    travel: Array  # m, in the body frame
+    gradient: list[tuple[int, Any]]  # its derivatives by sensor errors
+    noise: Noise
 
 
 class Movement(Copyable):
@@ -49,10 +61,7 @@ class Movement(Copyable):
         index = state.indices.get(LATENCY)
         return settings.fix_latency + (0.0 if index is None else state.bank.mean.item(index))
 
-    def predict(
-        self, state: State, senses: Senses, dt: float, settings: Settings
-    ) -> tuple[Prediction, Array]:
-        """The step, with the motion filled in, and the motion's noise."""
+    def stride(self, state: State, senses: Senses, dt: float, settings: Settings) -> Stride:
         self.senses, regimes = senses, regimes_of(state)
         speed, turn = self._rates(state, dt, settings)
         weights, model = state.bank.weights, state.model
@@ -66,6 +75,9 @@ class Movement(Copyable):
         forward = (
             np.hypot(state.motion[:, 2], state.motion[:, 3]) if model.name == "pv" else state.motion[:, 2]
         )
+        is_inertial = isinstance(model, Inertial)
+        if is_inertial and not senses.speed:
+            forward = state.motion[:, VELOCITY.start]
         travel, self.velocity, self.swing = np.zeros(len(weights), complex), 0j, 0.0
         gradient: list[tuple[int, Any]] = []
         if speed:
@@ -77,12 +89,20 @@ class Movement(Copyable):
             swing = state.bank.means[:, axle] + state.bank.means[:, lag] * forward
             travel = travel + 1j * angle * swing
             gradient += [(axle, 1j * clear_turn), (lag, 1j * clear_turn * forward)]
-            self.swing = float(weights.dot(swing))
+            self.swing = float(weights.dot(swing)) if senses.speed or not is_inertial else 0.0
 
-        noise = self._noise(regimes, speed, turn, forward, dt, settings)
+        noise = self._noise(regimes, speed, turn, forward, is_inertial, dt, settings)
         self.densities = tuple(
             weights.dot(each**2) / dt for each in (noise.position, noise.yaw, noise.forward)
         )
+        return Stride(dt, speed, turn, travel, gradient, noise)
+
+    def predict(
+        self, state: State, model: Model, stride: Stride, settings: Settings
+    ) -> tuple[Prediction, Array]:
+        """A planar model's step, with the motion filled in, and the motion's noise."""
+        dt, _, turn, travel, gradient, noise = stride
+        angle = turn.values * dt if turn else np.zeros(len(travel))
         moved = model.move(state.motion, travel, angle, noise, dt, settings.propagation != "discrete")
         step, size = state.begin(dt), model.size
         step.means[:, :size], step.jacobians[:, :size, :size] = moved.states, moved.jacobian
@@ -90,8 +110,6 @@ class Movement(Copyable):
             step.jacobians[:, :2, index] = (moved.by_travel * slope)[:, None].view(float)
         for index, slope in turn.gradient if turn else ():
             step.jacobians[:, :size, index] = moved.by_turn * (slope * dt)[:, None]
-        if WANDER in state.indices:
-            step.fade(state.indices[WANDER], math.exp(-dt / BIAS_TIME), regimes.bias + 1e-6)
         return step, moved.noise
 
     def _rates(self, state: State, dt: float, settings: Settings) -> tuple[Rate | None, Rate | None]:
@@ -120,7 +138,8 @@ class Movement(Copyable):
     ) -> tuple[Array, list[tuple[int, Any]]]:
         """How far the fixes should see the base go by the wheels, and its derivatives by sensor errors."""
         dt, velocity, yaw_rate = self.trail.steps[0]
-        latency, half_turn = self.latency(state, settings), cmath.rect(1.0, yaw_rate * dt / 2)
+        is_shifted = not isinstance(state.model, Inertial)
+        latency, half_turn = self.latency(state, settings) * is_shifted, cmath.rect(1.0, yaw_rate * dt / 2)
         way: Any = (
             velocity * dt + self.trail.back(latency)[0] * half_turn - before.back(latency)[0] / half_turn
         )
@@ -130,7 +149,7 @@ class Movement(Copyable):
         change = velocity - self._clear_speed
         change *= abs(change) ** 2 > 4 * speed.reading.scatter
         self._clear_speed += change
-        if (index := state.indices.get(LATENCY)) is not None:
+        if is_shifted and (index := state.indices.get(LATENCY)) is not None:
             # Nor may wheels that break loose teach it.
             is_real = (abs(change) < _BRISKEST * dt + CREEP) * (1 - regimes.slips)
             by_latency = (-change - 1j * clear_turn * velocity) * is_real
@@ -146,6 +165,7 @@ class Movement(Copyable):
         speed: Rate | None,
         turn: Rate | None,
         forward: Array,
+        is_inertial: bool,
         dt: float,
         settings: Settings,
     ) -> Noise:
@@ -155,7 +175,7 @@ class Movement(Copyable):
         if has_heading or not reading or reading.is_zero:
             aside = np.where(regimes.slips, pushed, aside)
             aside_time = np.where(regimes.slips, pushed_time, aside_time)
-        if not reading:
+        if not (reading or is_inertial):
             pushed = np.sqrt(settings.acceleration_psd * regimes.acceleration)
             pushed_time = np.full(len(pushed), _COASTING_TIME)
         position = settings.position_drift**2 * np.abs(forward) + _STILL
@@ -165,8 +185,8 @@ class Movement(Copyable):
         elif not has_turn:
             steering = settings.acceleration_psd * regimes.steering / (forward**2 + _WALKING_PACE**2)
             yaw = yaw + np.minimum(steering, _FASTEST_WANDER) * (0.1 if is_at_rest else 1.0)
-        if reading and is_at_rest:
-            position = position + abs(reading.value) ** 2 / 2  # It may be creeping.
+        if is_at_rest:
+            position = position + abs(reading.value if reading else 0.0) ** 2 / 2  # It may be creeping.
             pushed, aside = (np.where(regimes.slips, each, 0.002) for each in (pushed, aside))
             yaw = yaw * (regimes.slips if has_turn else 1.0)
         travel = cmath.rect(math.sqrt(speed.variance) * dt, cmath.phase(speed.reading.value)) if speed else 0j

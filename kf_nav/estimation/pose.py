@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Estimate, Mode
+from kf_nav.core.results import Estimate, Height, Mode
+from kf_nav.estimation.inertial.relief import Relief, Since
 from kf_nav.estimation.odometry import Reading
 from kf_nav.filters.factors import Array
 from kf_nav.models.antenna import Trail
+from kf_nav.models.inertial import PITCH, Inertial
 from kf_nav.models.motion import Layout
 
 UNKNOWN_YAW = math.pi**2 / 3  # the variance of a uniform angle
@@ -55,6 +57,8 @@ class Sight(NamedTuple):
     doubt: complex = 0j  # m
     slip_chance: float = 0.0
     is_slipping: bool = False
+    relief: Relief = Relief()
+    lead: float = 0.0  # s, by which the heading and the velocity are behind the position
 
 
 class Pose:
@@ -65,6 +69,13 @@ class Pose:
         self.heading, self.slip = heading.value.item(), slip.value.item()
         if sight.speed and not sight.speed.gain and sight.slip_chance < 0.5:
             self.slip = 0j
+        self._relief, self._slope, self._is_pushed = sight.relief, 0.0, False
+        if isinstance(sight.model, Inertial):
+            self._relief, self._is_pushed = (
+                sight.relief.read(mean, covariance, sight.model.wobble),
+                not sight.speed,
+            )
+            self._slope = -math.sin(mean.item(PITCH))
         self.yaw, length = cmath.phase(self.heading), max(abs(self.heading), 1e-9)
         self.facing = cmath.rect(1.0, self.yaw)
 
@@ -89,6 +100,15 @@ class Pose:
         along = east * east * rows[2][2] + 2 * east * north * rows[2][3] + north * north * rows[3][3]
         self.var_along, self.var_across = max(along, 1e-8), max(rows[2][2] + rows[3][3] - along, 1e-8)
 
+        if isinstance(sight.model, Inertial):
+            ahead = cmath.rect(1.0, sight.lead * sight.turn.pace[0].real if sight.turn else 0.0)
+            self.heading *= ahead * math.cos(mean.item(PITCH))
+            self.slip, self.facing, self.yaw = (
+                self.slip * ahead,
+                self.facing * ahead,
+                self.yaw + cmath.phase(ahead),
+            )
+
         rows[0][0] += sight.unseen
         rows[1][1] += sight.unseen
         # The state's position is the fixes'. If they are late, the vehicle has gone on since.
@@ -96,6 +116,10 @@ class Pose:
         latency, latency_error = _believed_latency(*sight.latency, mean, covariance, stakes)
         behind = sight.trail.back(latency)[0] * (sight.speed.gain if sight.speed else 0.0)
         self.position = complex(mean[0], mean[1]) - self.heading * behind + self.slip * latency
+        if self._slope and (height := self._relief.height):
+            climb = self._slope * (velocity / self.facing).real
+            height = Height(height.up + climb * latency, height.var_up + (climb * latency_error) ** 2)
+            self._relief = self._relief._replace(height=height)
         # Where the estimate and the fixes disagree, either may be right.
         disputed = (
             0j if sight.fix_error is None else complex(mean[sight.fix_error], mean[sight.fix_error + 1])
@@ -105,7 +129,9 @@ class Pose:
             rows[0][1] += error.real * error.imag
             rows[1][1] += error.imag**2
 
-    def at(self, stamp: int, speed: Pace | None, turn: Pace | None, mode: Mode) -> Estimate:
+    def at(
+        self, stamp: int, speed: Pace | None, turn: Pace | None, mode: Mode, since: Since | None = None
+    ) -> Estimate:
         """The estimate a moment later."""
         sight = self.sight
         creep, yaw_drift, acceleration = sight.densities
@@ -113,6 +139,12 @@ class Pose:
         mean_turn, turning, var_yaw_rate, turn_drift = turn or (0.0, 0.0, UNKNOWN_YAW_RATE, 0.0)
         mean_wheels, wheels, var_wheels, drift = speed or (0j, 0j, 0.0, 0.0)
         angle, yaw_rate = mean_turn.real * dt, turning.real
+        height, tilt = self._relief[0], None
+        if self._relief.rocking:
+            climb = (mean_wheels + self.slip / self.facing).real * self._slope + self._relief.lift[0]
+            height, tilt, push = self._relief.at(dt, since, mean_turn.real, climb)
+            if self._is_pushed and sight.turn and sight.turn.gain:  # The IMU stands in for the wheels.
+                mean_wheels, wheels = push * (dt / 2 + sight.lead), push * (dt + sight.lead)
         half_turn, wheels = cmath.rect(1.0, angle / 2), wheels + 1j * yaw_rate * sight.swing
         way = self.heading * (mean_wheels * dt + 1j * angle * sight.swing) + self.slip * dt
         position, velocity = (
@@ -149,6 +181,8 @@ class Pose:
             body.imag,
             sight.is_slipping,
             mode if has_yaw or mode is not Mode.TRACKING else Mode.FINDING_HEADING,
+            height,
+            tilt,
         )
 
 

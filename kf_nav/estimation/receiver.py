@@ -6,7 +6,7 @@ The lasting error b fades, and slides at a rate d:
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from kf_nav.estimation.movement import Movement
 from kf_nav.estimation.state import HOUR, Prediction, State
 from kf_nav.estimation.switching import fix_regimes, regimes_of
 from kf_nav.filters.factors import Array, identity
+from kf_nav.models.inertial import Inertial
 from kf_nav.models.motion import pair
 from kf_nav.models.regimes import (
     AS_STATED,
@@ -30,6 +31,7 @@ from kf_nav.models.regimes import (
 
 _DEAD_BAND = 1.3  # Each change of size renews a part of the lasting error, so jitter must not cause one.
 _UNSEEN_RISES, _UNSEEN_FALLS = 2.0, 15.0  # s; an error stays for a while after its cause has gone
+_TILTING_TIME = 0.2  # s, for which a rate of roll or pitch holds
 _ERRORS = ("error_east", "error_north", "drift_east", "drift_north")
 _TABLE = np.array([each[1:5] for each in FIX_REGIMES])
 _IN_METRES = np.array([each.in_metres for each in FIX_REGIMES])
@@ -64,13 +66,16 @@ class Receiver(Copyable):
         self._distinct = np.where(_IN_METRES, totals < 0.4, (totals > 0.6) | (totals * self.sigma > 0.04))
         table[:, :2] = np.maximum(table[:, :2], min(FINEST_ERROR / self.sigma, 1.0))
         table[:, 2] += 1e-4
+        self._sized: tuple[Any, Any] = None, None  # the last answer of `sizes`
 
     def possible(self, settings: Settings) -> Array:
         return self._distinct if settings.adapt_noise else identity(len(FIX_REGIMES))[AS_STATED] > 0
 
     def sizes(self, state: State) -> Sizes:
-        regimes = fix_regimes(state)
-        return Sizes(*self._table.T.take(regimes if self.leads else np.full(len(regimes), AS_STATED), 1))
+        regimes = fix_regimes(state) if self.leads else np.full(len(state.bank.modes), AS_STATED)
+        if self._sized[0] is not regimes:
+            self._sized = regimes, Sizes(*self._table.T.take(regimes, 1))
+        return self._sized[1]
 
     def index(self, state: State) -> int:
         return state.indices[self.source, _ERRORS[0]]
@@ -120,9 +125,9 @@ class Receiver(Copyable):
             step.means[:, :2] += handed
 
     def compare(
-        self, state: State, movement: Movement, batch: Batch, settings: Settings
+        self, state: State, movement: Movement, batch: Batch, ago: float, settings: Settings
     ) -> tuple[Array, Array, Array]:
-        """Each mode's residual, Jacobian and noise factor."""
+        """Each mode's residual, Jacobian and noise factor. The fixes are `ago` later than the IMU."""
         fix, key = batch.fix, (self.source, "fix_latency")
         if not self.leads and settings.fix_latency_sigma:  # Its own, beyond that of the state's position.
             state.error(key, settings.fix_latency_sigma, 10 * HOUR)
@@ -132,15 +137,26 @@ class Receiver(Copyable):
         heading, slip = state.model.heading(state.motion), state.model.slip(state.motion)
         place, facing, velocity = movement.trail.back(latency + age)
         gains = regimes_of(state).direction * (movement.speed.gain if movement.speed else 0.0) if age else 0.0
-        arm = complex(*fix.lever) * facing + gains * (place - movement.trail.back(latency)[0])
+        lever: Any = complex(*fix.lever[:2])
+        by_tilt: Any = 0.0
+        if isinstance(state.model, Inertial) and any(fix.lever):
+            facing, recent = (
+                movement.trail.back(ago + age)[1],
+                min(max(ago + age, -_TILTING_TIME), _TILTING_TIME),
+            )
+            lever, by_tilt = state.model.reach(state.motion, fix.lever, recent)
+            by_tilt *= (heading.value * facing)[:, None]
+        arm = lever * facing + gains * (place - movement.trail.back(latency)[0])
         predicted = pair(means, 0) + pair(means, first) + heading.value * arm - slip.value * age
-        slopes = heading.slopes * np.reshape(arm, (-1, 1)) - slip.slopes * age
+        slopes = heading.slopes * np.reshape(arm, (-1, 1)) - slip.slopes * age + by_tilt
         gradient: list = [(0, 1), (1, 1j), (first, 1), (first + 1, 1j)]
         if own is not None:
             by_age = -heading.value * velocity - slip.value
             predicted += by_age * (means[:, own] - state.bank.mean.item(own))
             gradient.append((own, by_age))
         white = self.sizes(state).white / math.sqrt(batch.size)
+        if isinstance(state.model, Inertial):
+            white = np.hypot(white, state.model.wobble * fix.lever[2] / self.sigma)
         noise = white[:, None, None] * covariance_factor(stated_covariance(fix, settings))
         return complex(fix.east, fix.north) - predicted, state.row(slopes, gradient), noise
 

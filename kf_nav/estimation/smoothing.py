@@ -1,7 +1,7 @@
 """Estimates that use the whole recording: the filter's log, run backwards through the RTS smoother."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,13 +46,29 @@ def resampled(steps: list[Estimate], stamps: Sequence[int]) -> list[Estimate]:
         return [steps[0]._replace(stamp=stamp) for stamp in stamps]
     known = np.array([(step.stamp - steps[0].stamp) / SECOND for step in steps])
     wanted = np.clip([(stamp - steps[0].stamp) / SECOND for stamp in stamps], 0.0, known[-1])
-    table = np.array([step[1:-2] for step in steps])
+    table = np.array([step[1:-4] for step in steps])
     table[:, 4] = np.unwrap(table[:, 4])
     rows = np.column_stack([np.interp(wanted, known, column) for column in table.T])
     rows[:, :2] = CubicHermiteSpline(known, table[:, :2], table[:, 2:4])(wanted)
     rows[:, 4] = (rows[:, 4] + np.pi) % (2 * np.pi) - np.pi
     before = np.searchsorted(known, wanted, side="right") - 1
+    heights = _between([step.height for step in steps], known, wanted, before)
+    tilts = _between([step.tilt for step in steps], known, wanted, before)
     return [
-        Estimate._make((stamp, *row, *steps[index][-2:]))
-        for stamp, row, index in zip(stamps, rows.tolist(), before.tolist(), strict=True)
+        Estimate._make((stamp, *row, *steps[index][-4:-2], *relief))
+        for stamp, row, index, *relief in zip(
+            stamps, rows.tolist(), before.tolist(), heights, tilts, strict=True
+        )
+    ]
+
+
+def _between(parts: list[Any], known: Array, wanted: Array, before: Array) -> list[Any]:
+    """Interpolate tuples of numbers. Where the one before is None, so is the result."""
+    there = [index for index, part in enumerate(parts) if part]
+    if not there:
+        return [None] * len(wanted)
+    columns = np.array([parts[index] for index in there]).T
+    rows = np.column_stack([np.interp(wanted, known[there], column) for column in columns]).tolist()
+    return [
+        parts[index] and parts[index]._make(row) for index, row in zip(before.tolist(), rows, strict=True)
     ]

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kf_nav.core.context import Copyable
-from kf_nav.filters.factors import Array, identity
+from kf_nav.filters.factors import Array, identity, triangular
 from kf_nav.filters.mixture import Fit, Mixture
 from kf_nav.filters.smoother import Step
-from kf_nav.models.motion import Model
+from kf_nav.models.motion import Layout
 
 GATE = 12.0  # the NIS above which a measurement other than a fix is an outlier
 HOUR = 3600.0
+_SLOW_STEP = 4.0  # s; each state that gains noise in a step adds a row to every factor
 
 Key = tuple[str, str]  # source, name
 
@@ -39,6 +40,7 @@ class Prediction(NamedTuple):
     means: Array
     jacobians: Array
     sigmas: Array  # of the noise that is independent from state to state
+    slow_time: float  # s, for which errors that wander slowly do so in this step; mostly none
 
     def fade(self, index: int | slice, kept: Any, sigma: Any) -> None:
         """Make these states a Gauss-Markov process, which stays within its sigma."""
@@ -50,12 +52,13 @@ class Prediction(NamedTuple):
 class State(Copyable):
     """A bank of beliefs, and the meaning of their entries. No member is changed in place."""
 
-    def __init__(self, bank: Mixture, model: Model, is_logged: bool) -> None:
+    def __init__(self, bank: Mixture, model: Layout, is_logged: bool) -> None:
         self.bank, self.model = bank, model
         self.indices: dict[Key, int] = {}
         self.log = Log()
         self._is_logged = is_logged  # whether each transform is kept for the smoother, which takes one mode
         self._sigmas = self._rates = np.zeros(0)  # of the sensor errors; a rate is 1/τ
+        self._waited = 0.0  # s, since the slow ones last wandered
 
     @property
     def motion(self) -> Array:
@@ -89,7 +92,7 @@ class State(Copyable):
     def forget_errors(self) -> None:
         self.redraw(range(self.model.size, len(self.bank.mean)), self._sigmas)
 
-    def replace_motion(self, model: Model, states: Array, jacobians: Array, noise: Array) -> None:
+    def replace_motion(self, model: Layout, states: Array, jacobians: Array, noise: Array) -> None:
         """Put new states in place of the motion's, which may be those of another model."""
         old, new, errors = self.model.size, model.size, len(self._sigmas)
         whole = np.zeros((len(states), new + errors, old + errors))
@@ -102,15 +105,20 @@ class State(Copyable):
         """A step in which the motion stands still, and each sensor error wanders within its own sigma."""
         (count, size), first = self.bank.means.shape, self.model.size
         kept, sigmas = np.ones(size), np.zeros((count, size))
-        kept[first:] = np.exp(-dt * self._rates)
+        self._waited += dt
+        slow_time, self._waited = (self._waited, 0.0) if self._waited > _SLOW_STEP else (0.0, self._waited)
+        kept[first:] = np.exp(-self._rates * np.where(self._rates > 1 / HOUR, dt, slow_time))
         sigmas[:, first:] = self._sigmas * np.sqrt(1 - kept[first:] ** 2)
-        return Prediction(self.bank.means * kept, (identity(size) * kept)[None].repeat(count, 0), sigmas)
+        return Prediction(
+            self.bank.means * kept, (identity(size) * kept)[None].repeat(count, 0), sigmas, slow_time
+        )
 
     def predict(self, step: Prediction, motion_noise: Array) -> None:
         (count, size), (_, rows, first) = step.means.shape, motion_noise.shape
-        noise = np.zeros((count, rows + size - first, size))
+        (noisy,) = step.sigmas[0].nonzero()
+        noise = np.zeros((count, rows + len(noisy), size))
         noise[:, :rows, :first] = motion_noise
-        noise[:, rows:] = identity(size)[first:] * step.sigmas[:, None]
+        noise[:, np.arange(rows, rows + len(noisy)), noisy] = step.sigmas[:, noisy]
         self._transform(step.means, step.jacobians, noise)
 
     def update(self, residuals: Array, jacobians: Array, noise: Any, gate: float = GATE) -> Fit:
@@ -121,7 +129,7 @@ class State(Copyable):
         else:
             residuals, jacobians = residuals[:, None], jacobians[:, None]
         if isinstance(noise, float):
-            noise = (noise * identity(residuals.shape[1]))[None].repeat(len(residuals), 0)
+            noise = noise * identity(residuals.shape[1])
         self.bank, fit = self.bank.updated(residuals, jacobians, noise, gate)
         return fit
 
@@ -148,5 +156,6 @@ class State(Copyable):
 
     def _transform(self, means: Array, jacobians: Array, noise: Array) -> None:
         if self._is_logged:
-            self.note(Step(self.bank.means[0], self.bank.factors[0], jacobians[0], noise[0], means[0]))
+            factor = triangular(self.bank.factors[0])
+            self.note(Step(self.bank.means[0], factor, jacobians[0], noise[0], means[0]))
         self.bank = self.bank.predicted(means, jacobians, noise)

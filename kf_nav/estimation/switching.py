@@ -17,6 +17,7 @@ from kf_nav.models.regimes import (
     MOTION_REGIMES,
     REVERSE,
     ROUGH,
+    SHAKEN,
     SLIP,
     SWITCHES,
     MotionRegime,
@@ -118,28 +119,39 @@ class Switching:
 
 def fix_switches(seconds: float, possible: Array) -> Array:
     """Between two fixes. A regime that is not `possible` ends at once."""
+    return _within(seconds, *_fix_rates(possible.tobytes()))
+
+
+@cache
+def _fix_rates(is_possible: bytes) -> tuple[Array, Array]:
+    possible = np.frombuffer(is_possible, bool)
     odds = _ENTERS * possible * (1 - identity(len(possible)))
     totals = odds.sum(axis=1)
-    leaves = np.where(possible, -np.expm1(-seconds * _LEAVES), 1.0) * (totals > 0)
-    return odds * (leaves / np.maximum(totals, 1e-9))[:, None] + np.diag(1 - leaves)
+    changes = odds / np.maximum(totals, 1e-9)[:, None] - identity(len(possible))
+    return changes, (np.where(possible, _LEAVES, 1e12) * (totals > 0))[:, None]
 
 
-def motion_switches(dt: float, senses: Senses, may_reverse: bool, is_stopping: bool, adapts: bool) -> Array:
-    is_blind = not (senses.speed and senses.turn)
+def _within(seconds: float, changes: Array, rates: Array) -> Array:
+    """The chances of a switch. A regime ends at its rate, and its row of `changes` then moves its weight."""
+    return identity(len(rates)) - changes * np.expm1(-seconds * rates)
+
+
+def motion_switches(
+    dt: float, senses: Senses, is_inertial: bool, may_reverse: bool, is_stopping: bool, adapts: bool
+) -> Array:
+    is_blind = not (is_inertial or (senses.speed and senses.turn))
     may_slip = bool(senses.speed or senses.turn) or senses.has_heading
-    targets, rates = _motion_rates(is_blind, may_slip, may_reverse, is_stopping, adapts)
-    leaves = -np.expm1(-dt * rates)
-    return targets * leaves[:, None] + identity(_MOTIONS) * (1 - leaves)
+    return _within(dt, *_motion_rates(is_blind, is_inertial, may_slip, may_reverse, is_stopping, adapts))
 
 
 @cache
 def _motion_rates(
-    is_blind: bool, may_slip: bool, may_reverse: bool, is_stopping: bool, adapts: bool
+    is_blind: bool, is_inertial: bool, may_slip: bool, may_reverse: bool, is_stopping: bool, adapts: bool
 ) -> tuple[Array, Array]:
-    """Where each regime leads, and how often it ends."""
     usual = MANOEUVRE if is_blind and not adapts else GRIP
     possible = {GRIP: adapts, MANOEUVRE: is_blind, REVERSE: may_reverse, usual: True}
     possible |= {ROUGH: adapts and not is_blind, SLIP: adapts and may_slip, JOLT: adapts}
+    possible[SHAKEN] = adapts and is_inertial
     rates = np.zeros((_MOTIONS, _MOTIONS))
     for source, switches in SWITCHES.items():
         for target, rate in switches.items():
@@ -148,4 +160,4 @@ def _motion_rates(
         if not possible[source] or (source == REVERSE and is_stopping and not possible[GRIP]):
             rates[source] = 1e12 * identity(_MOTIONS)[usual]
     totals = rates.sum(axis=1)
-    return rates / np.maximum(totals, 1e-9)[:, None], totals
+    return rates / np.maximum(totals, 1e-9)[:, None] - identity(_MOTIONS), totals[:, None]

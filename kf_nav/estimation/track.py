@@ -3,24 +3,26 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from kf_nav.core.context import Context, Copyable
 from kf_nav.core.measurements import SECOND, Fix, Placement
-from kf_nav.core.results import FixRecord
 from kf_nav.estimation import handover
-from kf_nav.estimation.calibration import Senses, best_of, compare_sensors, learnt, rests
+from kf_nav.estimation.calibration import WANDER, Senses, best_of, compare_sensors, learnt, rests
 from kf_nav.estimation.doubt import Doubt
-from kf_nav.estimation.fix_intake import Batch
+from kf_nav.estimation.fix_intake import Batch, fix_record
+from kf_nav.estimation.inertial.accelerometer import Sensed
 from kf_nav.estimation.movement import LATENCY, Movement, discount_reversing
 from kf_nav.estimation.odometry import CREEP, Reading, Window
 from kf_nav.estimation.pose import LONGEST_STEP, Pose, Sight
 from kf_nav.estimation.receiver import Receiver
 from kf_nav.estimation.slip import SlipWatch
-from kf_nav.estimation.state import HOUR
+from kf_nav.estimation.space import Space
+from kf_nav.estimation.state import HOUR, Prediction
 from kf_nav.estimation.switching import HeldOff, Script, Switching, fix_switches, motion_switches, regimes_of
 from kf_nav.filters.factors import Array
 from kf_nav.filters.mixture import Mixture
+from kf_nav.models.inertial import VELOCITY, Inertial
+from kf_nav.models.motion import Model
+from kf_nav.models.regimes import BIAS_TIME
 
 _ESTABLISHED, _MOSTLY_BACKWARDS = 30.0, -15.0  # m, net
 _RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
@@ -41,6 +43,7 @@ class Track(Copyable):
         self.state = handover.first_state(position, context.settings, is_logged=script is not None)
         self.switching = Switching(script, is_logged=context.record)
         self.movement, self.slip, self.doubt = Movement(), SlipWatch(), Doubt(stamp)
+        self.space = Space()
         self.receivers: dict[str, Receiver] = {}
         self._leader = ""  # its source
         self._is_placed = False  # whether a person has set the pose since the last fix
@@ -53,6 +56,7 @@ class Track(Copyable):
         twin = super().copy()
         twin.state, twin.movement = self.state.copy(), self.movement.copy()
         twin.slip, twin.doubt = self.slip.copy(), self.doubt.copy()
+        twin.space = self.space.copy()
         twin.receivers = {source: receiver.copy() for source, receiver in self.receivers.items()}
         return twin
 
@@ -62,26 +66,44 @@ class Track(Copyable):
         return self.receivers.get(self._leader)
 
     @property
+    def is_inertial(self) -> bool:
+        return isinstance(self.state.model, Inertial)
+
+    @property
+    def forward_speed(self) -> float:
+        """Over the last step. Without wheels or a heading, the vehicle is taken to go forwards."""
+        mean, wheels = self.state.bank.mean, self.movement.velocity.real
+        if self.state.model.name == "pv":
+            return wheels if self.movement.speed else math.hypot(mean.item(2), mean.item(3))
+        return wheels + mean.item(VELOCITY.start if self.is_inertial and not self.movement.speed else 2)
+
+    @property
     def is_backwards(self) -> bool:
         """Whether it has reversed so far, with no signed speed to say so, that the heading is in doubt."""
         return self._net_distance < _MOSTLY_BACKWARDS
 
-    def predict(self, stamp: int, readings: list[Reading], has_heading: bool, has_sign: bool) -> None:
+    def predict(
+        self, stamp: int, readings: list[Reading], sensed: Sensed | None, has_heading: bool, has_sign: bool
+    ) -> None:
         """One step, up to its measurements."""
-        settings, state = self.context.settings, self.state
+        settings, state, movement, space = self.context.settings, self.state, self.movement, self.space
         dt, pose = min((stamp - self.stamp) / SECOND, LONGEST_STEP), self.pose
         self._watch_slip()
         self._compare_sensors(readings, dt)
-        senses = Senses(*best_of(readings, dt), has_heading, has_sign, rests(state, readings, dt, settings))
-        handover.choose_model(state, pose, self.movement, senses, settings)
+        is_at_rest = rests(state, readings, space.seems_still(state, sensed), dt, settings)
+        senses = Senses(*best_of(readings, dt), has_heading, has_sign, is_at_rest)
+        space.sense(state, sensed)
+        handover.choose_model(state, pose, movement, space, senses, settings)
         self._switch_regimes(stamp, dt, senses, pose)
-        step, noise = self.movement.predict(state, senses, dt, settings)
-        for receiver in self.receivers.values():
-            receiver.predict(state, step, dt, settings)
-            if not self.switching.script:  # In hindsight, later fixes tell whose the error was.
-                receiver.limit_error(state, step)
-        state.predict(step, noise)
+        stride = movement.stride(state, senses, dt, settings)
+        if isinstance(state.model, Model):
+            self._advance(*movement.predict(state, state.model, stride, settings), dt)
+        elif sensed:
+            step, noise, leg = space.strapdown.predict(state, movement, stride, sensed.folded, settings)
+            self._advance(step, noise, dt)
+            space.ground.correct(state, movement, stride, sensed.folded, leg)
         self.stamp = stamp
+        space.altitude.drive(abs(movement.velocity * pose.heading + pose.slip) * dt)
         self._favour_forwards(dt, pose)
 
     def hear(self, fix: Fix) -> None:
@@ -109,7 +131,8 @@ class Track(Copyable):
         gate = (
             -2 * math.log(1 - settings.outlier_probability) if settings.outlier_probability < 1 else math.inf
         )
-        residuals, jacobians, noises = receiver.compare(state, self.movement, batch, settings)
+        ago = -self.space.strapdown.lead
+        residuals, jacobians, noises = receiver.compare(state, self.movement, batch, ago, settings)
         before, best = state.bank, state.bank.weights.argmax()
         script, mark = self.switching.script, HeldOff(*batch.fix[:2])
         fit = state.update(residuals, jacobians, noises, gate)
@@ -132,10 +155,14 @@ class Track(Copyable):
         else:
             handover.keep_length(state, self.movement)
             receiver.judge(state, settings)
+            if receiver.leads:
+                self.space.lever = batch.fix.lever
+                self.space.altitude.update(state, batch, receiver, settings)
         self._is_placed = False
         if self.context.record and receiver.count:
             weight = min(gate / max(fit.nis.item(best), 1e-9), 1.0)
-            self._record(batch.fix, residuals.item(best), fit.triangles[best], weight, log_likelihood)
+            misfit = residuals.item(best), fit.triangles[best], weight, log_likelihood
+            state.note(fix_record(batch.fix, *misfit, learnt(state, settings)))
         return Verdict(fit.nis.item(best), fit.nis.item(best) > gate)
 
     def restart(self, fix: Fix, is_misled: bool = False) -> None:
@@ -156,7 +183,7 @@ class Track(Copyable):
         """Make way for a measured heading. Motion alone may not have shown which end is the front."""
         pose, senses = self.pose, self.movement.senses
         if math.cos(yaw - pose.yaw) < -0.8 and pose.var_yaw < 1 and not (senses.speed and senses.has_sign):
-            handover.forget_heading(self.state)
+            handover.forget_heading(self.state, self.space)
         handover.measure_direction(self.state)
 
     @property
@@ -182,6 +209,8 @@ class Track(Copyable):
             movement.swing,
             slip_chance=slipping,
             is_slipping=self.slip.is_slipping,
+            relief=self.space.relief(state, self.context.settings),
+            lead=max(self.space.strapdown.lead, 0.0),
         )
         if leader is None or self._is_placed:
             return sight
@@ -192,6 +221,17 @@ class Track(Copyable):
             unseen=leader.unseen * leader.sigma**2 + self.slip.disputed_variance,
             doubt=self.doubt.displacement,
         )
+
+    def _advance(self, step: Prediction, motion_noise: Array, dt: float) -> None:
+        """Add the errors that the regimes size to the motion's step, and take it."""
+        state = self.state
+        if WANDER in state.indices:
+            step.fade(state.indices[WANDER], math.exp(-dt / BIAS_TIME), regimes_of(state).bias + 1e-6)
+        for receiver in self.receivers.values():
+            receiver.predict(state, step, dt, self.context.settings)
+            if not self.switching.script:  # In hindsight, later fixes tell whose the error was.
+                receiver.limit_error(state, step)
+        state.predict(step, motion_noise)
 
     def _spread_regimes(self) -> None:
         settings = self.context.settings
@@ -211,7 +251,9 @@ class Track(Copyable):
         may_reverse = bool(senses.speed) and not senses.has_sign and pose.var_yaw < handover.YAW_LOST**2
         # Also where the speed falls so fast that it may have passed zero between two steps.
         is_stopping = speed < max(CREEP, (last_speed - speed) / 2)
-        motions = motion_switches(dt, senses, may_reverse, is_stopping, settings.adapt_noise)
+        motions = motion_switches(
+            dt, senses, self.is_inertial, may_reverse, is_stopping, settings.adapt_noise
+        )
         self.switching.switch(self.state, stamp, dt, motions, fixes)
         if may_reverse:
             discount_reversing(self.state, speed, dt)
@@ -239,19 +281,5 @@ class Track(Copyable):
         if speed and has_sign:
             self._net_distance = 0.0
         elif self.is_backwards and not has_heading:
-            handover.forget_heading(self.state)
+            handover.forget_heading(self.state, self.space)
             self._net_distance = 0.0
-
-    def _record(
-        self, fix: Fix, residual: complex, triangle: Array, weight: float, log_likelihood: float
-    ) -> None:
-        innovation = residual.real, residual.imag
-        factor = triangle * np.sign(triangle.diagonal())[:, None]
-        east, north = np.linalg.norm(factor, axis=0).tolist()
-        first, second = np.linalg.solve(factor.T, innovation).tolist()
-        calibration = learnt(self.state, self.context.settings)
-        self.state.note(
-            FixRecord(
-                *fix[:4], innovation, (east, north), (first, second), weight, log_likelihood, calibration
-            )
-        )

@@ -11,6 +11,7 @@ from kf_nav.estimation.calibration import learnt
 from kf_nav.estimation.crosscheck import ESTIMATE, HEADING, Crosscheck
 from kf_nav.estimation.engine import Engine, Input, Ledger, View, mode_at
 from kf_nav.estimation.fix_intake import FixIntake, stated_covariance
+from kf_nav.estimation.inertial.accelerometers import Accelerometers
 from kf_nav.estimation.odometry import Odometry
 from kf_nav.estimation.pose import Gauge, Pace
 from kf_nav.estimation.smoothing import Mark, smoothed_steps
@@ -20,8 +21,10 @@ from kf_nav.estimation.track import Track
 from kf_nav.models.regimes import FIX_REGIMES, MOTION_REGIMES
 
 _STEP = 500_000_000  # ns; speeds and yaw rates are folded into steps this long, unless a fix comes first
+_GRACE = 50_000_000  # ns more, for the fix that will end a batch
 _HEADING_PERIOD = 190_000_000  # ns; a heading's errors last, so a faster rate adds nothing
 _HEADING_LIFE = 1.5 * SECOND
+_SHARP = 0.2  # m; fixes this good show the vehicle's acceleration
 _FROZEN_DISTANCE, _SURELY_FROZEN = 1.0, 30.0  # m
 
 
@@ -37,15 +40,17 @@ class Tracker(Engine):
         self._script, self._absorbed = script, Log()
         self._track: Track | None = None
         self._intakes: dict[str, FixIntake] = {}
+        self._accelerometers = Accelerometers(context)
         self._headings: dict[str, Heading] = {}  # the latest of each source
         self._heard = 0  # the stamp of the last measurement
-        self._mileage = 0.0
+        self._mileage, self._longest = 0.0, _STEP
 
     def copy(self) -> "Tracker":
         twin = super().copy()
         twin._odometry, twin._crosscheck = self._odometry.copy(), self._crosscheck.copy()
         twin._ledger, twin._track = self._ledger.copy(), self._track.copy() if self._track else None
         twin._intakes = {source: intake.copy() for source, intake in self._intakes.items()}
+        twin._accelerometers = self._accelerometers.copy()
         return twin
 
     def absorb(self, measurements: Sequence[Input]) -> None:
@@ -55,11 +60,14 @@ class Tracker(Engine):
             self._absorbed = Log(measurements, self._absorbed)
         for measurement in measurements:
             stamp = measurement.stamp
-            if stamp - self.stamp >= _STEP and stamp > self._heard:
+            if stamp - self.stamp >= self._longest and stamp > self._heard:
                 self._catch_up(stamp)
             self._heard = stamp
             if type(measurement) is Gyro:
-                self._odometry.add_gyro(*measurement)
+                _, source, yaw_rate, others, _ = measurement
+                self._odometry.add_gyro(stamp, source, yaw_rate)
+                if others:
+                    self._accelerometers.add(measurement)
             elif type(measurement) is Odometer:
                 if not self._odometry.add_odometer(*measurement):
                     self._ledger.ignore(measurement.source, "spike")
@@ -77,28 +85,37 @@ class Tracker(Engine):
     def _catch_up(self, stamp: int) -> None:
         """Take the step that the last measurement made due, then ever longer ones through any silence."""
         assert self.stamp is not None
-        if self._heard - self.stamp >= _STEP:
+        if self._heard - self.stamp >= self._longest:
             self._step(self._heard)
         while stamp - self.stamp > 1.25 * (stride := max(SECOND, (self.stamp - self._heard) // 10)):
             self._step(self.stamp + stride)
 
     def _step(self, stamp: int) -> None:
-        start, self.stamp = self.stamp, stamp
+        start, self.stamp, self._longest = self.stamp, stamp, _STEP
         if start is None or stamp == start:
             return
         odometry, faults, track = self._odometry, self._crosscheck.faults, self._track
         readings = odometry.close(start, stamp)
+        trusted = [each for each in readings if each.key not in faults and odometry.is_in_use(each.key)]
+        sensed = None
+        if self._accelerometers.all:
+            sensed = self._accelerometers.close(start, stamp, {each.key for each in readings} - faults.keys())
         if track is None:
             return
         self._mark(track)
         yaws = {
             (h.source, HEADING): h.yaw for h in self._headings.values() if stamp - h.stamp < _HEADING_LIFE
         }
-        trusted = [each for each in readings if each.key not in faults and odometry.is_in_use(each.key)]
         pose = track.pose
-        track.predict(stamp, trusted, any(key not in faults for key in yaws), odometry.has_sign)
+        track.predict(stamp, trusted, sensed, any(key not in faults for key in yaws), odometry.has_sign)
 
         dt, movement = (stamp - start) / SECOND, track.movement
+        if self._accelerometers.all:
+            leader, shaken = track.leader, track.space.ground.shaken * track.is_inertial
+            is_sharp = movement.speed or (leader and leader.is_heard(stamp) and leader.believed < _SHARP)
+            self._accelerometers.compare(
+                dt, track.forward_speed, bool(is_sharp), shaken, track.state.model.name == "pv"
+            )
         self._mileage += abs(movement.velocity) * dt
         if track.state.model.name != "pv":
             yaws[ESTIMATE] = pose.yaw
@@ -122,6 +139,7 @@ class Tracker(Engine):
         stated, believed = math.sqrt((ee + nn) / 2), known.believed if known else 0.0
         batch = intake.add(fix, stated**2, believed)
         if batch is None:
+            self._longest = _STEP + _GRACE
             return
         if self._track is None:
             self._step(fix.stamp)
@@ -160,8 +178,9 @@ class Tracker(Engine):
             self._catch_up(stamp)
         pose = self._track.pose
         start, speed, turn = pose.sight.stamp, pose.sight.speed, pose.sight.turn
+        since = self._accelerometers.since()
         return pose.at(
-            stamp, self._pace(speed, start, stamp), self._pace(turn, start, stamp), self._mode(stamp)
+            stamp, self._pace(speed, start, stamp), self._pace(turn, start, stamp), self._mode(stamp), since
         )
 
     def _mode(self, stamp: int) -> Mode:

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf
+from scipy.linalg.lapack import dgeqrf, dormqr
 
 from kf_nav.filters.belief import Belief
 from kf_nav.filters.factors import Array, Singular, triangular, upper_mask, whiten
@@ -46,6 +46,11 @@ class Mixture:
         return (spread.T * self.weights).dot(spread) + self.weights.dot(self._products).reshape(
             len(self.mean), -1
         )
+
+    def variance(self, index: int) -> float:
+        """One entry of the covariance, at a small part of its cost."""
+        column, spread = self.factors[:, :, index], self.means[:, index] - self.mean[index]
+        return float(self.weights.dot((column * column).sum(axis=1) + spread * spread))
 
     @cached_property
     def _products(self) -> Array:
@@ -86,14 +91,13 @@ class Mixture:
         the state less, and the likelihood has the heavy tail that this implies.
         """
         m = residuals.shape[1]
-        blocks = self._decomposed(jacobians, noises)
-        triangles, gains = blocks[:, :m, :m], blocks[:, :m, m:]
+        triangles, gains, factors = self._decomposed(jacobians, noises)
         diagonals = np.abs(triangles.diagonal(axis1=1, axis2=2))
         if not diagonals.all():
             raise Singular("the innovation covariance is singular")
-        whitened = np.linalg.solve(triangles.transpose(0, 2, 1), residuals[:, :, None])[:, :, 0]
+        whitened = _whitened(triangles, residuals)
         nis = misfits = (whitened * whitened).sum(axis=1)
-        corrections, factors = (whitened[:, None] @ gains)[:, 0], blocks[:, m:, m:]
+        corrections = (whitened[:, None] @ gains)[:, 0]
         if nis.max() > gate:
             excess = np.maximum(nis / gate, 1.0)
             corrections /= excess[:, None]
@@ -130,21 +134,39 @@ class Mixture:
             [triangular(np.vstack((*stack, spread))) for stack, spread in zip(stacks, spreads, strict=True)]
         )
 
-    def _decomposed(self, jacobians: Array, noises: Array) -> Array:
-        """Each mode's [U Y; 0 S⁺], as in SquareRootQR. Another form computes U and S⁺ in its own way."""
+    def _decomposed(self, jacobians: Array, noises: Array) -> tuple[Array, Array, Array]:
+        """Each mode's U, Y and S⁺, as in SquareRootQR. Another form computes U and S⁺ in its own way.
+
+        The QR decomposition stops after the measurement's columns, as S⁺ need not be triangular.
+        """
         (count, rows, n), m = self.factors.shape, jacobians.shape[1]
         if self.form is not SquareRootQR:
-            blocks = np.zeros((count, m + n, m + n))
-            for block, factor, jacobian, noise in zip(blocks, self.factors, jacobians, noises, strict=True):
+            parts = []
+            jacobians, noises = (
+                np.broadcast_to(jacobians, (count, m, n)),
+                np.broadcast_to(noises, (count, m, m)),
+            )
+            for factor, jacobian, noise in zip(self.factors, jacobians, noises, strict=True):
                 prior = self.form.from_factor(np.zeros(n), factor)
                 posterior, innovation = prior.update(np.zeros(m), jacobian, noise)
-                block[:m, :m], block[m:, m:] = innovation.factor, posterior.factor
-                block[:m, m:] = whiten(block[:m, :m], jacobian.dot(prior.covariance), "innovation covariance")
-            return blocks
-        blocks = np.zeros((count, m + n, m + rows)).transpose(0, 2, 1)  # Each is laid out as LAPACK wants it.
-        blocks[:, :m, :m] = noises
-        blocks[:, m:, :m] = self.factors @ jacobians.transpose(0, 2, 1)
-        blocks[:, m:, m:] = self.factors
-        for block in blocks:
-            dgeqrf(block, 3 * (m + n), True)
-        return blocks[:, : m + n] * upper_mask(m + n, m + n)
+                gain = whiten(innovation.factor, jacobian.dot(prior.covariance), "innovation covariance")
+                parts.append((innovation.factor, gain, posterior.factor))
+            triangles, gains, factors = map(np.array, zip(*parts, strict=True))
+            return triangles, gains, factors
+        # Both are laid out so that LAPACK can work in place, on the second as its transpose.
+        left, right = np.empty((count, m, m + rows)).transpose(0, 2, 1), np.empty((count, m + rows, n))
+        left[:, :m], left[:, m:] = noises, self.factors @ jacobians.transpose(0, 2, 1)
+        right[:, :m], right[:, m:] = 0.0, self.factors
+        for columns, rest in zip(left, right.transpose(0, 2, 1), strict=True):
+            dormqr("R", "N", columns, dgeqrf(columns, 3 * m, True)[1], rest, n, True)
+        return left[:, :m] * upper_mask(m, m), right[:, :m], right[:, m:]
+
+
+def _whitened(triangles: Array, residuals: Array) -> Array:
+    """U⁻ᵀ·r for each mode. The usual sizes are substituted by hand, in a third of the time."""
+    if residuals.shape[1] > 2:
+        return np.linalg.solve(triangles.transpose(0, 2, 1), residuals[:, :, None])[:, :, 0]
+    whitened = residuals / triangles.diagonal(0, 1, 2)
+    if residuals.shape[1] == 2:
+        whitened[:, 1] -= whitened[:, 0] * triangles[:, 0, 1] / triangles[:, 1, 1]
+    return whitened

@@ -1,10 +1,10 @@
-"""Yaw rate from a gyro, and heading from anything that states an orientation."""
+"""An IMU's rates and force, and heading from anything that states an orientation."""
 
 import math
 from functools import cached_property
 from typing import Any
 
-from kf_nav.core.measurements import Gyro, Heading, Measurement, Unusable
+from kf_nav.core.measurements import Heading, Measurement, Unusable
 from kf_nav.messages.fields import UNMEASURED, Vector, stamp_of, yaw_of
 from kf_nav.messages.frames import ON_BASE, Mounting
 from kf_nav.messages.gravity import UpFinder
@@ -14,33 +14,41 @@ ABSENT = -1.0  # An Imu puts this first in the covariance of a quantity that it 
 
 
 class GyroReader(Reader):
+    _has_force = False  # whether the acceleration has ever been more than a constant that stands for none
+    _guessed = ON_BASE
+
     @cached_property
     def _gravity(self) -> UpFinder:
         return UpFinder()
 
     def imu(self, message: Any) -> Measurement:
-        header, angular = message.header, message.angular_velocity
-        x, y, z = angular.x, angular.y, angular.z
-        if not (z or y or x) and message.angular_velocity_covariance[0] == ABSENT:
+        header, angular, linear = message.header, message.angular_velocity, message.linear_acceleration
+        rate, force = (angular.x, angular.y, angular.z), (linear.x, linear.y, linear.z)
+        if message.angular_velocity_covariance[0] == ABSENT and not any(rate):
             return Unusable(stamp_of(header), self.source, "no angular velocity")
-        mounting = self.imu_mounting(header.frame_id)
-        if mounting:
-            return Gyro(stamp_of(header), self.source, _about(mounting.up, x, y, z))
-        gravity, force = self._gravity, message.linear_acceleration
-        gravity.add(force.x, force.y, force.z, _about(gravity.up, x, y, z))
-        if gravity.up[2] != 1 and gravity.settled and not self._said:
+        mounting = self.imu_mounting(header.frame_id) or self._guess(header.frame_id, rate, force)
+        self._has_force = self._has_force or is_measured(force)
+        has_force = self._has_force and any(force) and message.linear_acceleration_covariance[0] != ABSENT
+        return mounting.gyro(stamp_of(header), self.source, rate, force if has_force else None)
+
+    def _guess(self, frame: str, rate: Vector, force: Vector) -> Mounting:
+        gravity = self._gravity
+        gravity.add(*force, rate[2] if self._guessed is ON_BASE else self._guessed.gyro(0, "", rate, None)[2])
+        if gravity.up != self._guessed.up:
+            self._guessed = ON_BASE if gravity.up == ON_BASE.up else Mounting.from_up(gravity.up)
+        if self._guessed is not ON_BASE and gravity.settled and not self._said:
             self.say_once(
                 "imu_mounting",
                 f"{self.source} is not level, and tf has no transform from '{self.settings.base_frame}' to "
-                f"'{header.frame_id}'. Going by gravity, up is {[round(part, 2) for part in gravity.up]} in "
+                f"'{frame}'. Going by gravity, up is {[round(part, 2) for part in gravity.up]} in "
                 "its axes. If that is wrong, publish the transform or set imu_rpy.",
             )
-        return Gyro(stamp_of(header), self.source, _about(gravity.up, x, y, z))
+        return self._guessed
 
 
-def _about(up: Vector, x: float, y: float, z: float) -> float:
-    """The rate about `up`. A level single-axis gyro may hold NaN on its other axes."""
-    return z * up[2] if abs(up[2]) == 1 else up[0] * x + up[1] * y + up[2] * z
+def is_measured(force: Vector) -> bool:
+    """False for what drivers without an accelerometer fill in: zeros, or gravity on one axis."""
+    return force.count(0.0) < 2
 
 
 class HeadingReader(Reader):

@@ -1,5 +1,6 @@
 """Where each sensor sits on the robot, from tf."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ from transforms3d.affines import compose
 from transforms3d.euler import euler2mat
 from transforms3d.quaternions import quat2mat
 
-from kf_nav.core.measurements import Lever
+from kf_nav.core.measurements import NO_LEVER, Gyro, Lever
 from kf_nav.messages.fields import Vector
 
 LONGEST_LINK = 100.0  # m; a longer transform places the robot in the world, not a sensor on the robot
@@ -16,20 +17,46 @@ MOST_FRAMES = 10_000  # bounds memory against a publisher that keeps inventing f
 
 
 class Mounting(NamedTuple):
-    """The base's forward and up axes in the sensor's coordinates, and the way from base to sensor."""
+    """The base's axes in the sensor's coordinates, and the way from base to sensor."""
 
     forward: Vector = (1.0, 0.0, 0.0)
     up: Vector = (0.0, 0.0, 1.0)
-    lever: Lever = (0.0, 0.0)
+    lever: Lever = NO_LEVER
+    left: Vector = (0.0, 1.0, 0.0)
 
     @classmethod
     def from_matrix(cls, base_from_sensor: np.ndarray) -> "Mounting":
         forward, left, up = base_from_sensor[:3].tolist()
-        return cls(tuple(forward[:3]), tuple(up[:3]), (forward[3], left[3]))
+        return cls(tuple(forward[:3]), tuple(up[:3]), (forward[3], left[3], up[3]), tuple(left[:3]))
 
     @classmethod
     def from_rpy(cls, rpy: Sequence[float]) -> "Mounting":
         return cls.from_matrix(compose(np.zeros(3), euler2mat(*rpy), np.ones(3)))
+
+    @classmethod
+    def from_up(cls, up: Vector) -> "Mounting":
+        """The least turn that stands the sensor upright; one that hangs upside down is taken to be rolled."""
+        x, y, z = up
+        return cls.from_rpy((math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), 0.0))._replace(up=up)
+
+    def gyro(self, stamp: int, source: str, rate: Vector, force: Vector | None) -> Gyro:
+        """An IMU's reading in the base's axes. A level single-axis gyro may hold NaN on its other axes."""
+        x, y, z = rate
+        if self is ON_BASE:
+            return Gyro(stamp, source, z, force and (x, y, *force))
+        (fx, fy, fz), (ux, uy, uz), lever, (lx, ly, lz) = self
+        yaw_rate = z * uz if abs(uz) == 1 else ux * x + uy * y + uz * z
+        if force is None:
+            return Gyro(stamp, source, yaw_rate)
+        a, b, c = force
+        others = (
+            fx * x + fy * y + fz * z,
+            lx * x + ly * y + lz * z,
+            fx * a + fy * b + fz * c,
+            lx * a + ly * b + lz * c,
+            ux * a + uy * b + uz * c,
+        )
+        return Gyro(stamp, source, yaw_rate, others, lever)
 
 
 ON_BASE = Mounting()

@@ -8,6 +8,15 @@ from kf_nav.core.settings import Settings
 from kf_nav.messages.frames import ON_BASE, FrameTree, Mounting
 
 
+def stated_mountings(settings: Settings) -> tuple[Mounting | None, Lever | None]:
+    """The IMU's and the antenna's, where the settings give them."""
+    imu = Mounting.from_rpy(settings.imu_rpy) if settings.imu_rpy else None
+    if not settings.antenna_offset:
+        return imu, None
+    forward, left, up, *_ = *settings.antenna_offset, 0.0
+    return imu, (forward, left, up)
+
+
 class Reader:
     """Reads the messages of one input. A subclass has one method for each message type of its role."""
 
@@ -19,7 +28,7 @@ class Reader:
         self.frames = frames
         self._report = report
         self._said: set[str] = set()
-        self._imu_mounting = Mounting.from_rpy(settings.imu_rpy) if settings.imu_rpy else None
+        self._imu_mounting, self._antenna = stated_mountings(settings)
 
     def say_once(self, code: str, message: str) -> None:
         if code not in self._said:
@@ -27,8 +36,7 @@ class Reader:
             self._report(Finding(code, self.source, message))
 
     def antenna_lever(self, frame: str) -> Lever:
-        offset = self.settings.antenna_offset
-        return (offset[0], offset[1]) if offset else (self.frames.mounting(frame) or ON_BASE).lever
+        return self._antenna or (self.frames.mounting(frame) or ON_BASE).lever
 
     def imu_mounting(self, frame: str) -> Mounting | None:
         return self._imu_mounting or self.frames.mounting(frame)

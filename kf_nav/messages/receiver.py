@@ -35,7 +35,8 @@ class FixReader(Reader):
         elif position == self._last_rated:  # gpsd keeps its last position and status when the fix is lost.
             return Unusable(stamp, self.source, "no fix")
         lever = self.antenna_lever(header.frame_id)
-        return GeoFix(stamp, self.source, latitude, longitude, message.altitude, covariance, lever)
+        var_up = float(matrix[8]) or None
+        return GeoFix(stamp, self.source, latitude, longitude, message.altitude, covariance, lever, var_up)
 
     def odometry(self, message: Any) -> Measurement:
         return self.pose(message, message.child_frame_id)
@@ -51,8 +52,10 @@ class FixReader(Reader):
         covariance = (float(matrix[0]), float(matrix[1]), float(matrix[7]))
         if covariance[0] >= NO_FIX_VARIANCE or covariance[2] >= NO_FIX_VARIANCE:
             return Unusable(stamp_of(header), self.source, "no fix")
-        lever = self.antenna_lever(sensor_frame)
-        return Fix(stamp_of(header), self.source, point.x, point.y, covariance, lever)
+        lever, up = self.antenna_lever(sensor_frame), point.z or math.nan  # A planar source leaves it zero.
+        return Fix(
+            stamp_of(header), self.source, point.x, point.y, covariance, lever, up, float(matrix[14]) or None
+        )
 
 
 class VelocityReader(Reader):

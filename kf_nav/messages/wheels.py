@@ -83,7 +83,7 @@ class OdometerReader(Reader):
             return Unusable(stamp, self.source, "no speed")
         if yaw_rate is None or not math.isfinite(yaw_rate):
             return Odometer(stamp, self.source, speed, None, left)
-        ahead, aside = mounting.lever
+        ahead, aside, _ = mounting.lever
         return Odometer(
             stamp, self.source, speed + yaw_rate * aside, yaw_rate, left and left - yaw_rate * ahead
         )
@@ -91,7 +91,7 @@ class OdometerReader(Reader):
 
 def _along_base_axes(twist: Any, mounting: Mounting) -> tuple[float, float]:
     linear, angular = twist.linear, twist.angular
-    forward, up, _ = mounting
+    forward, up, _, _ = mounting
     # An axis that plays no part is not read, for it may hold NaN.
     speed = (
         linear.x if forward[0] == 1 else forward[0] * linear.x + forward[1] * linear.y + forward[2] * linear.z

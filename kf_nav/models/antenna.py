@@ -5,7 +5,7 @@ today's body frame, also through a turn or a stop, where −τ·v would be wrong
 """
 
 import cmath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 TRAIL_LENGTH = 4.0  # s; longer than any latency that is learnt
 
@@ -17,11 +17,7 @@ class Trail(NamedTuple):
     length: float = 0.0
 
     def extended(self, dt: float, velocity: complex, yaw_rate: float) -> "Trail":
-        kept, length = len(self.steps), self.length + dt
-        while kept and length - self.steps[kept - 1][0] > TRAIL_LENGTH:
-            kept -= 1
-            length -= self.steps[kept][0]
-        return Trail(((dt, velocity, yaw_rate), *self.steps[:kept]), length)
+        return Trail(*_extended(self.steps, self.length, (dt, velocity, yaw_rate)))
 
     def back(self, latency: float, lever: complex = 0j) -> tuple[complex, complex, complex]:
         """a(τ), the heading then, and the velocity then at `lever`. The end steps extend as needed."""
@@ -36,3 +32,41 @@ class Trail(NamedTuple):
                 break
         heading = cmath.rect(1.0, yaw)
         return place, heading, (velocity + 1j * yaw_rate * lever) * heading
+
+
+class Surges(NamedTuple):
+    """The latest steps as (seconds, acceleration in the map, forward acceleration), newest first."""
+
+    steps: tuple[tuple[float, complex, complex], ...] = ((0.0, 0j, 0j),)
+    length: float = 0.0
+
+    def extended(self, dt: float, in_map: complex, forward: float) -> "Surges":
+        return Surges(*_extended(self.steps, self.length, (dt, in_map, forward)))
+
+    def shift(self, before: "Surges", latency: float, column: int) -> complex:
+        """How much further a sensor that is `latency` late saw the last step go.
+
+        Only measured accelerations enter, so the filter's own corrections cannot pass for a latency.
+        """
+        gain = self.steps[0][0] * self.steps[0][column]
+        return self._bend(latency, column) - before._bend(latency, column) - latency * gain
+
+    def _bend(self, latency: float, column: int) -> complex:
+        """p(t − τ) − p(t) + τ·v(t). The end steps extend as needed."""
+        bend = gain = 0j
+        for index, step in enumerate(self.steps, 1):
+            part = latency if latency < step[0] or index == len(self.steps) else step[0]
+            bend += (gain + step[column] * part / 2) * part
+            gain += step[column] * part
+            latency -= part
+            if not latency:
+                break
+        return bend
+
+
+def _extended(steps: tuple[Any, ...], length: float, step: Any) -> tuple[tuple[Any, ...], float]:
+    kept, length = len(steps), length + step[0]
+    while kept and length - steps[kept - 1][0] > TRAIL_LENGTH:
+        kept -= 1
+        length -= steps[kept][0]
+    return (step, *steps[:kept]), length

@@ -49,6 +49,11 @@ class Layout(ABC):
     name: str
     size: int
 
+    @property
+    def shows_scale(self) -> bool:
+        """Whether a path that is too short can only be the odometer's fault."""
+        return True
+
     @abstractmethod
     def heading(self, states: Array) -> Vector:
         """The forward direction, of length one; shorter while it is uncertain."""
@@ -59,18 +64,11 @@ class Layout(ABC):
 
 
 class Model(Layout):
-    @property
-    def shows_scale(self) -> bool:
-        """Whether a path that is too short can only be the odometer's fault."""
-        return True
+    """One that the odometry moves, in the plane."""
 
     @abstractmethod
     def move(self, states: Array, travel: Array, turn: Array, noise: Noise, dt: float, arc: bool) -> Moved:
         """Go `travel` metres, in the body frame, while turning by `turn`: on an arc, or else a chord."""
-
-    @abstractmethod
-    def as_slip(self, states: Array, velocity: Array) -> Array:
-        """A velocity in the body frame, in the terms of the slip's two states."""
 
 
 def pair(states: Array, index: int) -> Array:

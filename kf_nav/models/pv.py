@@ -76,9 +76,6 @@ class PositionVelocity(Model):
     def slip(self, states: Array) -> Vector:
         return read_pair(states, 2)
 
-    def as_slip(self, states: Array, velocity: Array) -> Array:
-        return pair(states, DIRECTION) * velocity
-
 
 def unit_length(states: Array, doubts: Array) -> tuple[Array, Array, Array]:
     """The residual, Jacobian and sigma of |u| = 1, which a linear update does not keep.

@@ -63,35 +63,46 @@ class MotionRegime(NamedTuple):
     slips: bool = False
     learns_scale: bool = False  # Where the odometer errs by itself, regressing on it would bias its scale.
     direction: float = 1.0
+    force: float = 0.0  # m/s/√s, on the velocity that the accelerometer gives
+    tilt: float = 0.0  # rad/√s
+    is_felt: bool = False  # whether the accelerometer may speak for it or against it; else the fixes alone do
+    is_shaken: bool = False
 
 
 # fmt: off
 MOTION_REGIMES = (
     #             name         forward       sideways     yaw    bias   acceleration, steering
     # The odometry is right, and what it does not measure hardly changes.
-    MotionRegime("grip",       0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   0.01, 0.02, learns_scale=True),
+    MotionRegime("grip",       0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   0.01, 0.02, learns_scale=True,
+                 is_felt=True),
     # The same, while the vehicle speeds up or steers unmeasured.
     MotionRegime("manoeuvre",  0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  learns_scale=True),
     # The same, backwards, under a speed that has no sign.
-    MotionRegime("reverse",    0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  direction=-1.0),
+    MotionRegime("reverse",    0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  direction=-1.0,
+                 is_felt=True),
     # Soft ground or cheap sensors: the odometry is right only on average.
     MotionRegime("rough",      0.25,  0.5,   0.015, 0.3,  0.005, 0.004, 1.0,  1.5),
     # A velocity that the wheels do not see, and that lasts: spinning, being carried, a current.
     MotionRegime("slip",       0.1,   10.0,  0.015, 2.0,  0.015, 0.0,   0.02, 1.5,  slips=True),
     # An abrupt change of that velocity or of the yaw: a skid, a knock, a gyro's glitch.
-    MotionRegime("jolt",       8.0,   1e9,   8.0,   1e9,  0.3,   0.0,   4.0,  1.5,  slips=True),
+    MotionRegime("jolt",       8.0,   1e9,   8.0,   1e9,  0.3,   0.0,   4.0,  1.5,  slips=True,
+                 is_felt=True, force=2.0),
+    # Only in the inertial model. The odometry is right and the IMU is not: it is knocked, loose or clipped.
+    MotionRegime("shaken",     0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  is_shaken=True,
+                 is_felt=True, force=0.7, tilt=0.02),
 )
 # fmt: on
-GRIP, MANOEUVRE, REVERSE, ROUGH, SLIP, JOLT = range(len(MOTION_REGIMES))
+GRIP, MANOEUVRE, REVERSE, ROUGH, SLIP, JOLT, SHAKEN = range(len(MOTION_REGIMES))
 BIAS_TIME = 200.0  # s, for which a passing bias lasts
 
 # Switches of the motion, per second. Slip is rare, so that it takes clear evidence.
 SWITCHES: Mapping[int, Mapping[int, float]] = {
-    GRIP: {MANOEUVRE: 0.06, ROUGH: 2e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
+    GRIP: {MANOEUVRE: 0.06, ROUGH: 2e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3},
     MANOEUVRE: {GRIP: 0.2, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
     REVERSE: {GRIP: 2.0},  # To and from reverse only through a stop.
-    ROUGH: {GRIP: 0.003, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
+    ROUGH: {GRIP: 0.003, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3},
     SLIP: {GRIP: 0.05, JOLT: 0.03},
     JOLT: {GRIP: 2.0, SLIP: 1.0},
+    SHAKEN: {GRIP: 0.2, JOLT: 1e-4},
 }
 USUAL_REVERSE, REVERSING_SPEED = 3.0, 2.0  # m, m/s; further and faster is ever less likely

@@ -54,6 +54,3 @@ class Vehicle(Model):
         slopes = heading[:, None] * (0, 0, 1, 1j, 1j)
         slopes[:, YAW] *= slip
         return Vector(heading * slip, slopes)
-
-    def as_slip(self, states: Array, velocity: Array) -> Array:
-        return velocity

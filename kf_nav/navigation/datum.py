@@ -42,7 +42,8 @@ class Datum:
                 self.map, east, north = self._start_at(fix), 0.0, 0.0
         if not math.isfinite(east + north):
             return "beyond the map's horizon"
-        return Fix(fix.stamp, fix.source, east, north, fix.covariance, fix.lever)
+        up = fix.altitude - self.map.datum[2]
+        return Fix(fix.stamp, fix.source, east, north, fix.covariance, fix.lever, up, fix.var_up)
 
     def _start_at(self, fix: GeoFix) -> LocalMap:
         self._near, self._far, self._since = 0, 0, fix.stamp

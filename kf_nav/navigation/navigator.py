@@ -35,7 +35,6 @@ class Navigator:
         self._datum = Datum(self._context)
         self._span = round(self._context.settings.history * SECOND)
         self._tallies: dict[str, Tally] = defaultdict(Tally)
-        self.altitude = math.nan  # of the latest fix that had one
         self._now: int | None  # the present, which only a restart takes back
         self._last_stamp: int
         self._late_run: int
@@ -76,8 +75,6 @@ class Navigator:
         projected = self._datum.project(fix)
         if before is not None and self.map is not before:
             self.reset()
-        if isinstance(projected, Fix) and abs(fix.altitude) < 1e6:
-            self.altitude = fix.altitude
         return projected
 
     def _keep_time(self, stamp: int, received: int | None) -> None:

@@ -16,7 +16,8 @@ from kf_nav.core.measurements import (
 
 # Wide enough for km/h and deg/s, which get a better message than "out of range".
 _FASTEST = 1000.0
-_FURTHEST = 1e8  # m
+_HARDEST = 1e5  # wide enough for mg and cm/s²
+_FURTHEST, _HIGHEST = 1e8, 1e6  # m
 _LEAST_VARIANCE = 1e-6
 _MOST_VARIANCE = 1e6
 _INVALID = "invalid value"
@@ -27,7 +28,10 @@ Screened = Fix | GeoFix | Odometer | Gyro | Velocity | Heading
 def screened(measurement: Measurement) -> Screened | str:
     """The measurement, repaired where need be, or the reason to drop it. NaN fails every comparison here."""
     if isinstance(measurement, Gyro):
-        return measurement if abs(measurement.yaw_rate) < _FASTEST else _INVALID
+        _, _, yaw_rate, others, _ = measurement
+        if others and not math.hypot(*others) < _HARDEST:
+            measurement = measurement._replace(others=None)
+        return measurement if abs(yaw_rate) < _FASTEST else _INVALID
     if isinstance(measurement, Odometer):
         if not abs(measurement.speed) < _FASTEST:
             return _INVALID
@@ -40,7 +44,7 @@ def screened(measurement: Measurement) -> Screened | str:
         return measurement.reason
     if isinstance(measurement, Heading):
         return _with_usable_variance(measurement) if abs(measurement.yaw) < _FURTHEST else _INVALID
-    if not abs(measurement.lever[0]) + abs(measurement.lever[1]) < _FASTEST:
+    if not math.hypot(*measurement.lever) < _FASTEST:
         return _INVALID
     if isinstance(measurement, Velocity):
         is_valid = abs(measurement.east) + abs(measurement.north) < _FASTEST
@@ -78,4 +82,9 @@ def _screened_fix(fix: Fix | GeoFix) -> Fix | GeoFix | str:
     covariance = usable_covariance(fix.covariance)
     if covariance and min(covariance[0], covariance[2]) >= _MOST_VARIANCE:
         return "no fix"
+    var_up = usable_variance(fix.var_up)
+    if var_up == _MOST_VARIANCE or abs(fix.up if isinstance(fix, Fix) else fix.altitude) > _HIGHEST:
+        fix = fix._replace(up=math.nan) if isinstance(fix, Fix) else fix._replace(altitude=math.nan)
+    if var_up != fix.var_up:
+        fix = fix._replace(var_up=var_up)
     return fix if covariance == fix.covariance else fix._replace(covariance=covariance)

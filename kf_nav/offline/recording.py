@@ -18,8 +18,6 @@ class Input(NamedTuple):
 class Recording(ABC):
     """Measurements in order of arrival. It can be iterated more than once."""
 
-    can_read_ahead = False  # whether iterating changes nothing but `progress` and the findings
-
     def __init__(self) -> None:
         self.inputs: list[Input] = []
         self.files: list[Path] = []  # everything that is read, and so must not be overwritten

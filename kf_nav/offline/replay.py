@@ -76,7 +76,7 @@ def replay(
                 for write in (totals.add, *writers):
                     write(piece)
                 if report or not outputs:
-                    stretches.setdefault(len(run.fix_records), []).append(piece)
+                    stretches.setdefault(len(run.fix_records), []).append(dict(piece))
         status = run.navigator.status(run.newest)
         silent = list(run.silences.findings(source.inputs, status))
         if not totals.rows:
@@ -130,14 +130,10 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
             raise InputError(f"{path} is named for two outputs")
 
 
-class _Bar(tqdm):
-    monitor_interval = 0  # Its thread would rule out the fork of read_ahead.
-
-
 def _progress_bar(wanted: bool) -> tqdm:
     """Shown only on a terminal, and only once the work has taken a second."""
     layout = "{percentage:3.0f}% {bar:40} {remaining} left"
-    return _Bar(
+    return tqdm(
         total=1.0,
         disable=None if wanted else True,
         delay=1.0,

@@ -8,10 +8,9 @@ from kf_nav.core.settings import Settings
 from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.offline.read_ahead import read_ahead
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.silence import Silences
-from kf_nav.offline.track import Track, to_track
+from kf_nav.offline.track import Piece
 
 LONGEST_SILENCE = 1800 * SECOND  # of all inputs at once; a longer one is a jump of the clock and gets no rows
 PIECE = 4096  # rows
@@ -40,10 +39,10 @@ class Run:
         self._map: LocalMap | None = None  # of those rows
         self._to_smooth: list[int] = []
 
-    def pieces(self, show_progress: Callable[[float], object]) -> Iterator[Track]:
+    def pieces(self, show_progress: Callable[[float], object]) -> Iterator[Piece]:
         add, hear = self.navigator.add, self.silences.hear
         due = None  # when next to make the rows that late measurements can no longer change
-        for measurement, received in read_ahead(self._recording):
+        for measurement, received in self._recording:
             now = measurement.stamp if received is None else received
             # A recording's clock goes back only when it starts over.
             if due is None or not self.newest <= now <= self.newest + LONGEST_SILENCE:
@@ -66,7 +65,7 @@ class Run:
             yield from self._finish()
         self._pass_on_findings()
 
-    def _estimate_until(self, end: int) -> Iterator[Track]:
+    def _estimate_until(self, end: int) -> Iterator[Piece]:
         while (stamp := output_stamp(self._index, self.frequency)) <= end:
             self._index += 1
             if estimate := self.navigator.estimate(stamp):
@@ -77,21 +76,21 @@ class Run:
                 if len(self._rows) == PIECE:
                     yield from self._flush()
 
-    def _flush(self) -> Iterator[Track]:
+    def _flush(self) -> Iterator[Piece]:
         self._pass_on_findings()
         if self._smooth:
             self._to_smooth += [row.stamp for row in self._rows]
         elif self._rows:
-            yield to_track(self._rows, self._map)
-        self._rows.clear()
+            yield Piece(self._rows, self._map)
+        self._rows = []
 
-    def _finish(self) -> Iterator[Track]:
+    def _finish(self) -> Iterator[Piece]:
         """The last rows before the end, or before the clock jumps."""
         yield from self._estimate_until(self.newest)
         yield from self._flush()
         self.silences.end(self.newest)
         if self._to_smooth and (smoothed := self.navigator.smoothed(self._to_smooth)):
-            yield to_track(smoothed, self._map)
+            yield Piece(smoothed, self._map)
         self._to_smooth = []
         if self._record:
             self.fix_records.append(self.navigator.fix_records())

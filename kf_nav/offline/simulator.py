@@ -2,18 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lfilter
+from scipy.spatial.transform import Rotation
 
-from kf_nav.core.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
+from kf_nav.core.measurements import NO_LEVER, SECOND, GeoFix, Gyro, Lever, Measurement, Odometer
 from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.offline.terrain import Table, attitudes, felt, lay_on_hills
 
 TRUTH_RATE = 100.0  # Hz
 DATUM = (48.0, 11.0, 500.0)
-
-Table = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Scenario:
     cruise_speed: float = 4.0
     reverses: bool = True
     starts_moving: bool = False
+    grade: float = 0.0  # of the steepest hills; on level ground the fixes repeat one altitude
 
     fix_rate: float = 5.0
     fix_sigma: float = 1.5  # per axis, white and lasting errors together
@@ -32,7 +34,7 @@ class Scenario:
     fix_correlation_time: float = 30.0
     stated_share: float | None = 1.0  # the sigma that the receiver states over the true one; None states none
     fix_latency: float = 0.0
-    antenna_offset: tuple[float, float] = (0.0, 0.0)
+    antenna_offset: Lever = NO_LEVER
     outage: float = 15.0  # seconds without fixes, from 60 % of the drive on; at most a fifth of it
 
     speed_rate: float = 20.0
@@ -45,12 +47,22 @@ class Scenario:
     gyro_rate: float = 50.0
     gyro_sigma: float = 0.01
     gyro_bias: float = 0.005
+    accelerometer_sigma: float | None = (
+        None  # None: the IMU has only a yaw rate, and the next three are unused
+    )
+    accelerometer_bias: float = 0.1  # its sigma; the rates of roll and pitch have gyro_bias for theirs
+    imu_rpy: tuple[float, float, float] = (0.0, 0.0, 0.0)  # which nobody is told
+    imu_lag: float = 0.0
+
+
+SIX_AXES: dict[str, Any] = {"grade": 0.1, "accelerometer_sigma": 0.1, "imu_rpy": (0.01, -0.03, 0.02)}
+"""What puts a Scenario on hills, with a whole IMU that is mounted by eye."""
 
 
 @dataclass(frozen=True)
 class Drive:
     measurements: list[Measurement]  # in time order, from the sources fix, speed and gyro
-    truth: Table  # t, east, north, lat, lon, yaw (unwrapped), speed, yaw_rate
+    truth: Table  # t, east, north, up, lat, lon, yaw (unwrapped), pitch, roll, speed, yaw_rate
     map: LocalMap
 
     def true(self, name: str, times: np.ndarray) -> np.ndarray:
@@ -62,6 +74,7 @@ def simulate(scenario: Scenario) -> Drive:
     route, fixes, wheels, gyro = map(np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(4))
     local_map = LocalMap(*DATUM)
     truth = _drive_route(scenario, route)
+    lay_on_hills(truth, scenario.grade, 8 * scenario.cruise_speed, route)
     truth["lat"], truth["lon"] = local_map.to_geodetic(truth["east"], truth["north"])
     drive = Drive([], truth, local_map)
     drive.measurements.extend(_fixes(scenario, drive, fixes))
@@ -125,15 +138,12 @@ def _sample_times(scenario: Scenario, rate: float) -> tuple[list[int], np.ndarra
 def _fixes(scenario: Scenario, drive: Drive, random: np.random.Generator) -> list[GeoFix]:
     stamps, t = _sample_times(scenario, scenario.fix_rate)
     then = t - scenario.fix_latency
-    antenna = drive.true("east", then) + 1j * drive.true("north", then)
-    antenna += complex(*scenario.antenna_offset) * np.exp(1j * drive.true("yaw", then))
-
-    white, shocks = random.normal(size=(2, len(t))) + 1j * random.normal(size=(2, len(t)))
-    memory = math.exp(-1 / (scenario.fix_rate * scenario.fix_correlation_time))
-    shocks[1:] *= math.sqrt(1 - memory**2)
-    lasting = lfilter([1.0], [1.0, -memory], shocks)
-    share = scenario.lasting_share
-    antenna += scenario.fix_sigma * (math.sqrt(share) * lasting + math.sqrt(1 - share) * white)
+    reach = attitudes(drive.truth, then).apply(scenario.antenna_offset)
+    antenna = drive.true("east", then) + reach[:, 0] + 1j * (drive.true("north", then) + reach[:, 1])
+    antenna += _fix_errors(scenario, len(t), random)
+    altitudes = DATUM[2] + drive.true("up", then) + reach[:, 2]
+    if scenario.grade:
+        altitudes += 2 * _fix_errors(scenario, len(t), random).real
 
     covariance = None
     if scenario.stated_share is not None:
@@ -143,12 +153,20 @@ def _fixes(scenario: Scenario, drive: Drive, random: np.random.Generator) -> lis
     heard = (since_outage <= 0) | (since_outage >= min(scenario.outage, scenario.duration / 5))
     latitude, longitude = drive.map.to_geodetic(antenna.real, antenna.imag)
     return [
-        GeoFix(stamp, "fix", lat, lon, DATUM[2], covariance, scenario.antenna_offset)
-        for stamp, lat, lon, is_heard in zip(
-            stamps, latitude.tolist(), longitude.tolist(), heard, strict=True
+        GeoFix(stamp, "fix", lat, lon, altitude, covariance, scenario.antenna_offset)
+        for stamp, lat, lon, altitude, is_heard in zip(
+            stamps, latitude.tolist(), longitude.tolist(), altitudes.tolist(), heard, strict=True
         )
         if is_heard
     ]
+
+
+def _fix_errors(scenario: Scenario, count: int, random: np.random.Generator) -> np.ndarray:
+    white, shocks = random.normal(size=(2, count)) + 1j * random.normal(size=(2, count))
+    memory = math.exp(-1 / (scenario.fix_rate * scenario.fix_correlation_time))
+    shocks[1:] *= math.sqrt(1 - memory**2)
+    lasting, share = lfilter([1.0], [1.0, -memory], shocks), scenario.lasting_share
+    return scenario.fix_sigma * (math.sqrt(share) * lasting + math.sqrt(1 - share) * white)
 
 
 def _odometer(scenario: Scenario, drive: Drive, random: np.random.Generator) -> list[Odometer]:
@@ -165,5 +183,14 @@ def _odometer(scenario: Scenario, drive: Drive, random: np.random.Generator) -> 
 
 def _gyro(scenario: Scenario, drive: Drive, random: np.random.Generator) -> list[Gyro]:
     stamps, t = _sample_times(scenario, scenario.gyro_rate)
-    rates = drive.true("yaw_rate", t) + random.normal(scenario.gyro_bias, scenario.gyro_sigma, len(t))
-    return [Gyro(stamp, "gyro", rate) for stamp, rate in zip(stamps, rates.tolist(), strict=True)]
+    errors = random.normal(scenario.gyro_bias, scenario.gyro_sigma, len(t))
+    if scenario.accelerometer_sigma is None:
+        readings = (felt(drive.truth, t)[0][:, 2] + errors).tolist()
+        return [Gyro(stamp, "gyro", rate) for stamp, rate in zip(stamps, readings, strict=True)]
+    to_imu = Rotation.from_euler("xyz", scenario.imu_rpy).inv()
+    rates, forces = map(to_imu.apply, felt(drive.truth, t - scenario.imu_lag))
+    biases = random.normal(0, np.repeat((scenario.gyro_bias, scenario.accelerometer_bias), (2, 3)))
+    sigmas = np.repeat((scenario.gyro_sigma, scenario.accelerometer_sigma), (2, 3))
+    others = np.hstack((rates[:, :2], forces)) + random.normal(biases, sigmas, (len(t), 5))
+    rows = zip(stamps, (rates[:, 2] + errors).tolist(), others.tolist(), strict=True)
+    return [Gyro(stamp, "gyro", rate, tuple(rest)) for stamp, rate, rest in rows]

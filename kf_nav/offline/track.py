@@ -1,11 +1,12 @@
 """Estimates as columns, which is how every output takes them."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Estimate
+from kf_nav.core.results import Estimate, Height, Tilt
 from kf_nav.navigation.geodesy import LocalMap
 
 Track = dict[str, np.ndarray]
@@ -27,18 +28,39 @@ COLUMNS = {
     "var_north": "%.17g",
     "var_yaw": "%.7g",
     "var_speed": "%.7g",
+    "alt": "%.4f",
+    "roll": "%.6f",
+    "pitch": "%.6f",
+    "var_alt": "%.5g",
+    "var_roll": "%.5g",
+    "var_pitch": "%.5g",
 }
 
 
+class Piece(Track):
+    """A stretch of the track, with the estimates that its columns were made of."""
+
+    def __init__(self, estimates: Sequence[Estimate], local_map: LocalMap | None) -> None:
+        super().__init__(to_track(estimates, local_map))
+        self.estimates, self.map = estimates, local_map
+
+
 def to_track(estimates: Sequence[Estimate], local_map: LocalMap | None) -> Track:
-    """Each numeric field of Estimate, `t` in seconds, and with a datum `lat`, `lon` and its `alt`."""
-    fields = zip(Estimate._fields, zip(*estimates, strict=True), strict=True)
-    track = {name: np.array(values) for name, values in fields if name not in ("mode", "is_slipping")}
+    """Each number in Estimate, NaN where unknown; `t` in seconds, `alt`, and with a datum `lat` and `lon`."""
+    *numbers, _, _, heights, tilts = zip(*estimates, strict=True)
+    track = {name: np.array(values) for name, values in zip(Estimate._fields, numbers, strict=False)}
+    for kind, parts in ((Height, heights), (Tilt, tilts)):
+        unknown = (np.nan,) * len(kind._fields)
+        if any(parts):
+            flat = np.fromiter(chain.from_iterable([part or unknown for part in parts]), float)
+        else:
+            flat = np.tile(unknown, len(parts))
+        track.update(zip(kind._fields, flat.reshape(len(parts), -1).T, strict=True))
+    track["alt"], track["var_alt"] = track["up"] + (local_map.datum[2] if local_map else 0.0), track["var_up"]
     track["t"] = track["stamp"] / SECOND
     if local_map:
         latitude, longitude = local_map.to_geodetic(track["east"].tolist(), track["north"].tolist())
         track["lat"], track["lon"] = np.array(latitude), np.array(longitude)
-        track["alt"] = np.full(len(estimates), local_map.datum[2])
     return track
 
 

@@ -10,46 +10,49 @@ import numpy as np
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.settings import Settings
+from kf_nav.messages.estimates import quaternion_of, relief_of
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic
-from kf_nav.offline.track import COLUMNS, Track, seconds
+from kf_nav.offline.track import COLUMNS, Piece, Track, seconds
 
-Write = Callable[[Track], None]
+Write = Callable[[Piece], None]
 
 _FIRST_DATE = 315_532_800 * SECOND  # 1980; a clock that reads less counts from a start, not from 1970
 
 
 @contextmanager
-def _csv(file: TextIO) -> Iterator[Write]:
+def _csv(file: TextIO, _: Settings) -> Iterator[Write]:
     names: list[str] = []
 
     def write(track: Track) -> None:
         if not names:
             names.extend(name for name in COLUMNS if name in track)
             file.write(",".join(names) + "\n")
-        _write_rows(
-            file, ",".join(COLUMNS[name] for name in names), track, [track[name] for name in names[1:]]
-        )
+        known = [name for name in names if not np.isnan(track[name]).all()]
+        pattern = ",".join(COLUMNS[name] if name in known else "" for name in names)
+        columns = (track[name].tolist() for name in known[1:])
+        rows = zip(map(seconds, track["stamp"].tolist()), *columns, strict=True)
+        file.write("\n".join([pattern % row for row in rows]).replace("nan", "") + "\n")
 
     yield write
 
 
 @contextmanager
-def _tum(file: TextIO) -> Iterator[Write]:
-    def write(track: Track) -> None:
-        columns = [track["east"], track["north"], np.sin(track["yaw"] / 2), np.cos(track["yaw"] / 2)]
-        _write_rows(file, "%s %.6f %.6f 0 0 0 %.9f %.9f", track, columns)
+def _tum(file: TextIO, settings: Settings) -> Iterator[Write]:
+    def write(track: Piece) -> None:
+        lines = []
+        for each in track.estimates:
+            height, tilt = relief_of(each, settings.two_d_mode and not each.tilt)
+            x, y, z, w = quaternion_of(each.yaw, tilt.pitch, tilt.roll)
+            relief = f"{height.up:.6f} {x:.9f} {y:.9f}" if height.up or x or y else "0 0 0"
+            lines.append(f"{seconds(each.stamp)} {each.east:.6f} {each.north:.6f} {relief} {z:.9f} {w:.9f}\n")
+        file.writelines(lines)
 
     yield write
 
 
-def _write_rows(file: TextIO, pattern: str, track: Track, columns: list[np.ndarray]) -> None:
-    rows = zip(map(seconds, track["stamp"].tolist()), *(column.tolist() for column in columns), strict=True)
-    file.write("\n".join([pattern % row for row in rows]) + "\n")
-
-
 @contextmanager
-def _geojson(file: TextIO) -> Iterator[Write]:
+def _geojson(file: TextIO, _: Settings) -> Iterator[Write]:
     span: dict[str, float] = {}
     count, point = 0, ""
 
@@ -70,14 +73,15 @@ def _geojson(file: TextIO) -> Iterator[Write]:
 
 
 @contextmanager
-def _gpx(file: TextIO) -> Iterator[Write]:
+def _gpx(file: TextIO, _: Settings) -> Iterator[Write]:
     def write(track: Track) -> None:
         dates = np.datetime_as_string(track["stamp"].astype("datetime64[ns]"), unit="us")
-        for (latitude, longitude), stamp, date in zip(
-            _degrees(track, "GPX"), track["stamp"], dates, strict=True
+        for (latitude, longitude), altitude, stamp, date in zip(
+            _degrees(track, "GPX"), track["alt"].tolist(), track["stamp"], dates, strict=True
         ):
+            height = "" if np.isnan(altitude) else f"<ele>{altitude:.3f}</ele>"
             time = f"<time>{date}Z</time>" if stamp >= _FIRST_DATE else ""
-            file.write(f'<trkpt lat="{latitude:.9f}" lon="{longitude:.9f}">{time}</trkpt>\n')
+            file.write(f'<trkpt lat="{latitude:.9f}" lon="{longitude:.9f}">{height}{time}</trkpt>\n')
 
     file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
     file.write(
@@ -111,7 +115,7 @@ def writer(path: Path, settings: Settings) -> AbstractContextManager[Write]:
     """The format that the path's ending names. The file appears, whole, when the block ends without error."""
     ending = path.suffix.lower()
     if ending in _TEXT_FORMATS:
-        return _text_writer(path, _TEXT_FORMATS[ending])
+        return _text_writer(path, lambda file: _TEXT_FORMATS[ending](file, settings))
     if ending in _BAG_ENDINGS:
         from kf_nav.offline.bags.writer import track_writer  # rosbags takes a while to import.
 

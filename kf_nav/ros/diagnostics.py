@@ -9,8 +9,9 @@ from rclpy.node import Node
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate, Finding, InputStatus, Mode, Status
+from kf_nav.messages.estimates import set_stamp
 from kf_nav.ros.inputs import Inputs, Topic
-from kf_nav.ros.outputs import advertise, set_stamp
+from kf_nav.ros.outputs import advertise
 from kf_nav.ros.watch import PATIENCE
 
 UNHEALTHY_NIS = 4.0  # innovations twice as large as the filter expects

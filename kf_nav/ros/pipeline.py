@@ -85,7 +85,7 @@ class Pipeline:
         self._next_stamp = output_stamp(index + 1, self._frequency)
         self._estimate = self.navigator.estimate(output_stamp(index, self._frequency))
         if self._estimate is not None and self.active:
-            self._outputs.publish(self._estimate, self.navigator.map, self.navigator.altitude)
+            self._outputs.publish(self._estimate, self.navigator.map)
             self._transforms.publish(self._estimate)
 
     def _check(self, now: int) -> None:

@@ -6,7 +6,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
 
 from kf_nav.core.measurements import GeoFix, Gyro, Measurement, Odometer
-from kf_nav.ros.outputs import set_stamp
+from kf_nav.messages.estimates import set_stamp
 
 TYPES = {"gps/fix": NavSatFix, "odom": Odometry, "imu/data": Imu}
 
@@ -22,8 +22,9 @@ def as_message(measurement: Measurement, start: int) -> tuple[str, Any]:
     else:
         assert isinstance(measurement, Gyro)
         topic, frame, message = "imu/data", "imu_link", Imu()
-        message.angular_velocity.z = measurement.yaw_rate
-        message.linear_acceleration.z = 9.81
+        rate, force = message.angular_velocity, message.linear_acceleration
+        rate.z = measurement.yaw_rate
+        rate.x, rate.y, force.x, force.y, force.z = measurement.others or (0.0,) * 5
         message.orientation_covariance[0] = -1.0
     message.header.frame_id = frame
     set_stamp(message.header, start + measurement.stamp)
@@ -35,6 +36,6 @@ def _fix(fix: GeoFix) -> NavSatFix:
     message.status.status = NavSatStatus.STATUS_FIX
     if fix.covariance:
         east, both, north = fix.covariance
-        message.position_covariance[[0, 1, 3, 4, 8]] = (east, both, both, north, east + north)
+        message.position_covariance[[0, 1, 3, 4, 8]] = (east, both, both, north, fix.var_up or east + north)
         message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
     return message

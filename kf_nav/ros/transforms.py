@@ -8,17 +8,22 @@ import math
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
+import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from transforms3d.affines import compose
+from transforms3d.euler import euler2mat, mat2euler
+from transforms3d.quaternions import quat2mat
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate
 from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import Converter
+from kf_nav.messages.estimates import relief_of, set_angles, set_stamp
 from kf_nav.messages.fields import stamp_of, yaw_of
 from kf_nav.ros.executor import decode, subscribe, take
-from kf_nav.ros.outputs import advertise, set_stamp, set_yaw
+from kf_nav.ros.outputs import advertise
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -31,10 +36,14 @@ LONGEST_GAP = 1.0  # s; an odom → base stamped further from now is stale or on
 FARTHEST = 1e8  # m
 
 
+Angles = tuple[float, float, float]  # yaw, pitch, roll
+
+
 class _Pose(NamedTuple):
     stamp: int
     position: complex
     yaw: float
+    link: Any  # as it came
 
 
 class Transforms:
@@ -67,7 +76,12 @@ class Transforms:
     def publish(self, estimate: Estimate) -> None:
         if self._publisher is None:
             return
-        position, yaw = complex(estimate.east, estimate.north), estimate.yaw
+        height, tilt = relief_of(estimate, self._settings.two_d_mode)
+        position, up, angles = (
+            complex(estimate.east, estimate.north),
+            height.up,
+            (estimate.yaw, tilt.pitch, tilt.roll),
+        )
         if self._dynamic:
             odometry = self._newest_odometry(take(self._dynamic))
             self.lacks_odometry = odometry is None
@@ -75,17 +89,35 @@ class Transforms:
                 return
             # map → odom = (map → base)(odom → base)⁻¹, both for the instant of the latter.
             gap = (odometry.stamp - estimate.stamp) / SECOND
-            if abs(gap) <= LONGEST_GAP:
-                turn = estimate.yaw_rate * gap
-                position += complex(estimate.v_east, estimate.v_north) * cmath.rect(gap, turn / 2)
-                yaw += turn
-            yaw -= odometry.yaw
-            position -= odometry.position * cmath.rect(1, yaw)
+            gap *= abs(gap) <= LONGEST_GAP
+            yaw = estimate.yaw + estimate.yaw_rate * gap
+            position += complex(estimate.v_east, estimate.v_north) * cmath.rect(
+                gap, estimate.yaw_rate * gap / 2
+            )
+            if self._settings.two_d_mode:
+                angles = yaw - odometry.yaw, 0.0, 0.0
+                position -= odometry.position * cmath.rect(1, angles[0])
+            else:
+                up -= estimate.speed * math.sin(tilt.pitch) * gap
+                angles = yaw, tilt.pitch + tilt.pitch_rate * gap, tilt.roll + tilt.roll_rate * gap
+                position, up, angles = self._less_odometry(position, up, angles, odometry.link)
         link = self._message.transforms[0]
         set_stamp(link.header, estimate.stamp + round(self._settings.transform_time_offset * SECOND))
-        link.transform.translation.x, link.transform.translation.y = position.real, position.imag
-        set_yaw(link.transform.rotation, yaw)
+        translation = link.transform.translation
+        translation.x, translation.y, translation.z = position.real, position.imag, float(up)
+        set_angles(link.transform.rotation, *angles)
         self._publisher.publish(self._message)
+
+    def _less_odometry(
+        self, position: complex, up: float, angles: Angles, link: Any
+    ) -> tuple[complex, float, Angles]:
+        """The same in three dimensions."""
+        t, q, same = link.transform.translation, link.transform.rotation, np.ones(3)
+        from_base = compose((position.real, position.imag, up), euler2mat(*angles, "rzyx"), same)
+        from_child = compose((t.x, t.y, t.z), quat2mat((q.w, q.x, q.y, q.z)), same)
+        mounting = self._converter.frames.base_from(link.child_frame_id)
+        matrix = from_base @ (np.eye(4) if mounting is None else mounting) @ np.linalg.inv(from_child)
+        return complex(*matrix[:2, 3].tolist()), matrix[2, 3], mat2euler(matrix[:3, :3], "rzyx")
 
     def _newest_odometry(self, taken: list[tuple[bytes, Any]]) -> _Pose | None:
         """/tf is busy, and a search of the bytes spares the decoding of most of it."""
@@ -104,8 +136,9 @@ class Transforms:
                 continue
             if mounting := self._converter.frames.mounting(link.child_frame_id):
                 x, y = link.transform.translation.x, link.transform.translation.y
+                z = 0.0 if self._settings.two_d_mode else link.transform.translation.z
                 yaw = yaw_of(link.transform.rotation, mounting.forward)
-                if abs(x) + abs(y) < FARTHEST and not math.isnan(yaw):
-                    position = complex(x, y) - complex(*mounting.lever) * cmath.rect(1, yaw)
-                    return _Pose(stamp_of(link.header), position, yaw)
+                if abs(x) + abs(y) + abs(z) < FARTHEST and not math.isnan(yaw):
+                    position = complex(x, y) - complex(*mounting.lever[:2]) * cmath.rect(1, yaw)
+                    return _Pose(stamp_of(link.header), position, yaw, link)
         return None

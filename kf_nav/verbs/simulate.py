@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="the same seed gives the same drive; 0"
     )
+    parser.add_argument("--imu", action="store_true", help="drive on hills, with a six-axis IMU for the gyro")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -23,7 +24,9 @@ def run(options: argparse.Namespace) -> None:
         raise InputError(f"--seed must be 0 or more, not {options.seed}")
     # scipy.signal takes a while to import, and the other verbs do without it.
     from kf_nav.offline.logs.drive import write_drive
-    from kf_nav.offline.simulator import Scenario, simulate
+    from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
 
-    write_drive(simulate(Scenario(duration=options.duration, seed=options.seed)), options.output)
-    print(f"wrote {options.duration:g} s of fixes, speed, gyro and truth to {options.output}")
+    scenario = Scenario(options.duration, options.seed, **(SIX_AXES if options.imu else {}))
+    write_drive(simulate(scenario), options.output)
+    sensor = "IMU" if options.imu else "gyro"
+    print(f"wrote {options.duration:g} s of fixes, speed, {sensor} and truth to {options.output}")

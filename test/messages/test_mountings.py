@@ -52,9 +52,9 @@ def test_a_chain_may_pass_above_the_base_and_may_come_late_or_change():
     converter.add_transforms(
         transforms(link("base_footprint", "base_link", (1, 0, 0.3), (0, 0, math.pi / 2)))
     )
-    assert converter.frames.mounting("gps").lever == pytest.approx((2, 0))
+    assert converter.frames.mounting("gps").lever == pytest.approx((2, 0, -0.3))
     converter.add_transforms(transforms(link("base_footprint", "gps", (1, 3, 0))))
-    assert converter.frames.mounting("gps").lever == pytest.approx((3, 0))
+    assert converter.frames.mounting("gps").lever == pytest.approx((3, 0, -0.3))
 
 
 def test_what_moves_or_places_the_robot_in_the_world_is_no_mounting():
@@ -63,7 +63,7 @@ def test_what_moves_or_places_the_robot_in_the_world_is_no_mounting():
         links = [link("base_link", "gps", (1, 0, 0)), link("base_link", "wheel", rpy=(0, angle, 0))]
         links += [link("odom", "base_link", (5, 0, 0)), link("base_link", "utm", (5e5, 0, 0))]
         converter.add_transforms(transforms(*links), static=False)
-    assert converter.frames.mounting("gps").lever == (1, 0)
+    assert converter.frames.mounting("gps").lever == (1, 0, 0)
     assert [converter.frames.mounting(frame) for frame in ("wheel", "odom", "utm")] == [None] * 3
 
 

@@ -78,8 +78,9 @@ def test_a_position_that_freezes_as_its_covariance_turns_nan_is_a_lost_fix():
 
 def test_the_lever_arm_comes_from_the_parameter_or_else_from_tf():
     links = link("base_link", "mast", (1, 0, 2), (0, 0, math.pi / 2)), link("/mast", "gps", (0.5, 0, 0))
-    assert reader("fix", FIX, *links)[0](fix()).lever == pytest.approx((1.0, 0.5))
-    assert reader("fix", FIX, *links, antenna_offset=(2, 3))[0](fix()).lever == (2.0, 3.0)
+    assert reader("fix", FIX, *links)[0](fix()).lever == pytest.approx((1.0, 0.5, 2.0))
+    assert reader("fix", FIX, *links, antenna_offset=(2, 3))[0](fix()).lever == (2.0, 3.0, 0.0)
+    assert reader("fix", FIX, antenna_offset=(2, 3, 4))[0](fix()).lever == (2.0, 3.0, 4.0)
 
 
 @pytest.mark.parametrize("kind", [POSE, ODOMETRY])
@@ -88,8 +89,9 @@ def test_a_pose_is_a_fix_in_the_map(kind, frame, codes):
     read, converter = reader("fix", kind)
     message = blank(kind, 1.0, frame)
     message.pose.pose.position.x, message.pose.pose.position.y = 3.0, 4.0
+    message.pose.pose.position.z = 5.0
     message.pose.covariance[[0, 1, 7, 14]] = (1.0, 0.2, 2.0, 1e12)
-    assert read(message) == Fix(SECOND, "in", 3.0, 4.0, (1.0, 0.2, 2.0))
+    assert read(message) == Fix(SECOND, "in", 3.0, 4.0, (1.0, 0.2, 2.0), up=5.0, var_up=1e12)
     assert [finding.code for finding in converter.findings()] == codes
 
 
@@ -98,7 +100,7 @@ def test_a_receivers_velocity_stays_east_north_under_the_antennas_frame():
     message = blank(COVARIANT_TWIST, 1.0, "gps")
     message.twist.twist.linear.x, message.twist.twist.linear.y = 3.0, 4.0
     message.twist.covariance[[0, 7, 21]] = -1.0
-    assert read(message) == Velocity(SECOND, "in", 3.0, 4.0, None, (1.0, 0.0))
+    assert read(message) == Velocity(SECOND, "in", 3.0, 4.0, None, (1.0, 0.0, 0.0))
     message.twist.covariance[[0, 7]] = 0.04
     assert read(message).variance == 0.04
 
@@ -214,3 +216,20 @@ def test_no_message_makes_a_reader_raise(role, kind):
         converter.add_transforms(transforms(moved))
         assert read(blank(kind, chance.uniform(0, 2), "", lambda: chance.choice(odd))).source == "in"
     assert read(object()) == Unusable(0, "in", "malformed")
+
+
+def test_an_imu_without_an_acceleration_is_a_gyro():
+    absent, level = imu((0.1, 0.2, 0.3), (1, 2, 9)), link("base_link", "imu")
+    absent.linear_acceleration_covariance[0] = -1.0
+    for message in (absent, imu((0.1, 0.2, 0.3)), imu((0.1, 0.2, 0.3), (0, 0, 9.81))):
+        assert reader("imu", "sensor_msgs/msg/Imu", level)[0](message)[2:4] == (0.3, None)
+
+
+def test_an_imus_mounting_counts_in_all_three_axes():
+    read, _ = reader(
+        "imu", "sensor_msgs/msg/Imu", link("base_link", "imu", (1, 2, 3), (math.pi / 2, 0, math.pi / 2))
+    )
+    sample = read(imu((0.1, 0.2, 0.3), (1, 9, 2)))
+    assert (sample.yaw_rate, *sample.others, *sample.lever) == pytest.approx(
+        (0.2, 0.3, 0.1, 2, 1, 9, 1, 2, 3)
+    )

@@ -75,7 +75,7 @@ def test_turning_on_the_spot_with_the_antenna_off_centre_leaves_the_base_put():
         measurements += [
             Odometer(stamp, "speed", float(tick <= 100), 0.5 * (tick > 100)),
             Gyro(stamp, "gyro", 0.5 * (tick > 100) + 1e-9),
-            Fix(stamp, "fix", antenna.real, antenna.imag, (4e-4, 0.0, 4e-4), (lever.real, lever.imag)),
+            Fix(stamp, "fix", antenna.real, antenna.imag, (4e-4, 0.0, 4e-4), (lever.real, lever.imag, 0.0)),
         ]
     result = run(simulate(BASE), measurements)
     assert np.abs(result.position[result.during(11)] - 10.05).max() < 0.03

@@ -9,6 +9,7 @@ import pytest
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Heading, Odometer, Unusable, Velocity
 from kf_nav.core.settings import FILTER_FORMS, Settings
 from kf_nav.navigation.navigator import Navigator
+from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
 
 NASTY = (
     0.0,
@@ -57,10 +58,20 @@ class Chaos:
                 (0, -5, 2**62, stamp - 3 * SECOND, stamp + SECOND // 2, stamp - 60 * SECOND)
             )
         source = self.random.choice("aab")
-        covariance, lever = (value(1.0), value(0.0), value(1.0)), (value(0.3), value(0.0))
+        covariance, lever = (value(1.0), value(0.0), value(1.0)), (value(0.3), value(0.0), value(1.0))
+        axes = value(0, 0.01), value(0, 0.01), value(0, 0.1), value(0, 0.1), value(9.8, 0.1)
         return self.random.choice(
             (
-                Fix(stamp, "fix" + source, value(self.east, 1), value(0, 1), covariance, lever),
+                Fix(
+                    stamp,
+                    "fix" + source,
+                    value(self.east, 1),
+                    value(0, 1),
+                    covariance,
+                    lever,
+                    value(0, 1),
+                    value(4),
+                ),
                 GeoFix(
                     stamp, "gps", value(0.001), value(self.east / 111319, 1e-5), value(0), covariance, lever
                 ),
@@ -71,7 +82,7 @@ class Chaos:
                     self.random.choice((None, value(0, 0.01))),
                     value(0),
                 ),
-                Gyro(stamp, "imu" + source, value(0, 0.01)),
+                Gyro(stamp, "imu" + source, value(0, 0.01), axes if source == "a" else None, lever),
                 Velocity(stamp, "velocity", value(2, 0.1), value(0, 0.1), value(0.01), lever),
                 Heading(stamp, "compass", value(0, 0.1), value(0.01)),
                 Unusable(stamp, "gps", "no fix"),
@@ -97,7 +108,10 @@ class Chaos:
 
 
 def assert_sound(estimate):
-    assert np.isfinite(estimate[1:-1]).all(), estimate
+    assert np.isfinite(estimate[1:-3]).all(), estimate
+    for part in filter(None, estimate[-2:]):
+        assert np.isfinite(part).all(), estimate
+        assert all(value > 0 for name, value in part._asdict().items() if name.startswith("var_")), estimate
     assert min(estimate.var_east, estimate.var_north, estimate.var_yaw) > 0, estimate
     assert min(estimate.var_speed, estimate.var_sideways, estimate.var_yaw_rate) > 0, estimate
     assert abs(estimate.yaw) <= math.pi
@@ -110,6 +124,26 @@ def assert_sound(estimate):
     )
     sigmas = np.sqrt(pose.diagonal())
     assert np.linalg.eigvalsh(pose / sigmas / sigmas[:, None])[0] > 0, estimate
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(12))
+def test_arbitrary_values_while_the_inertial_model_runs(seed):
+    chaos, navigator, inertial = Chaos(seed), Navigator(), 0
+    chaos.share = (0.0003, 0.003, 0.03)[seed % 3]
+    scenario = Scenario(20, seed, fix_sigma=0.1, speed_rate=10 * (seed % 2), starts_moving=True, **SIX_AXES)
+    for each in simulate(scenario).measurements:
+        if each.stamp > 5 * SECOND and isinstance(each, Gyro):
+            each = each._replace(
+                yaw_rate=chaos.value(each.yaw_rate), others=tuple(map(chaos.value, each.others))
+            )
+        elif isinstance(each, GeoFix):
+            each = each._replace(altitude=chaos.value(each.altitude), var_up=chaos.value(0.04))
+        navigator.add(each)
+        if isinstance(each, GeoFix) and (estimate := navigator.estimate(each.stamp)):
+            assert_sound(estimate)
+            inertial += navigator.status(each.stamp).model == "inertial"
+    assert inertial > 10 and estimate
 
 
 @pytest.mark.filterwarnings("error")

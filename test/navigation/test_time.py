@@ -9,10 +9,10 @@ from kf_nav.core.results import Mode
 from kf_nav.core.settings import Settings
 from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.offline.simulator import Scenario, simulate
+from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
 
 DRIVE = simulate(
-    Scenario(duration=60, fix_rate=10, speed_rate=20, gyro_rate=30, outage=5, signed_speed=False)
+    Scenario(duration=60, fix_rate=10, speed_rate=20, gyro_rate=30, outage=5, signed_speed=False, **SIX_AXES)
 )
 END, EPOCH = 60 * SECOND, 1_800_000_000 * SECOND
 

@@ -103,5 +103,5 @@ def test_mountings_come_from_tf(tmp_path, topic):
     with bag_writer(tmp_path / "x.mcap") as put:
         put("/fix", 1, fix), put("/imu", 2, imu), put(topic, 3, tf)
     first, second = read(tmp_path / "x.mcap")[0]
-    assert (type(first), first.lever) == (GeoFix, (0.5, 0.0))
+    assert (type(first), first.lever) == (GeoFix, (0.5, 0.0, 0.0))
     assert (type(second), second.yaw_rate) == (Gyro, -0.25)

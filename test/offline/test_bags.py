@@ -25,7 +25,7 @@ def same(some, others):
 
 def test_a_bag_holds_the_measurements_that_were_written(plain):
     def values(measurements, start):
-        return sorted((type(one).__name__, one.stamp + start, *one[2:]) for one in measurements)
+        return sorted((type(one).__name__, one.stamp + start, *one[2:7]) for one in measurements)
 
     assert values(read(plain)[0], 0) == values(drive().measurements, EPOCH)
 
@@ -149,7 +149,7 @@ def test_a_malformed_message_is_only_counted(tmp_path, raw):
     assert [one.reason for one in measurements if isinstance(one, Unusable)] == ["malformed"]
 
 
-@pytest.mark.parametrize("type_name", [ODOMETRY, IMU])
+@pytest.mark.parametrize("type_name", [ODOMETRY, IMU, "sensor_msgs/msg/NavSatFix"])
 @pytest.mark.parametrize("ros1", [False, True])
 def test_refilling_a_message_equals_decoding_it(type_name, ros1):
     store, chance = standard_types(), np.random.default_rng(0)
@@ -162,7 +162,10 @@ def test_refilling_a_message_equals_decoding_it(type_name, ros1):
             7 * count,
         )
         data = bytes(store.serialize_cdr(message, type_name))
-        doubles = chance.normal(size=85 if type_name == ODOMETRY else 37).tobytes()
+        doubles = chance.normal(
+            size={"Odometry": 85, "Imu": 37, "NavSatFix": 12}[type_name.split("/")[2]]
+        ).tobytes()
+        doubles += bytes([count // 3]) * type_name.endswith("Fix")  # the covariance's type
         data = data[: -len(doubles)] + doubles
         stored = bytes(store.cdr_to_ros1(data, type_name)) if ros1 else data
         assert flat(decode(stored)) == flat(store.deserialize_cdr(data, type_name))
@@ -170,5 +173,9 @@ def test_refilling_a_message_equals_decoding_it(type_name, ros1):
 
 def flat(value):
     if hasattr(value, "__dataclass_fields__"):
-        return {name: flat(getattr(value, name)) for name in value.__dataclass_fields__ if name != "seq"}
-    return list(value) if isinstance(value, tuple | np.ndarray) else value
+        return {
+            name: flat(getattr(value, name))
+            for name in value.__dataclass_fields__
+            if name != "seq" and name.islower()
+        }
+    return list(value) if isinstance(value, memoryview | np.ndarray) else value

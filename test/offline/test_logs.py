@@ -205,7 +205,7 @@ def test_a_folder_has_one_file_for_each_sensor(tmp_path):
     assert (fix[1:4], odometer[1:], gyro[1:]) == (
         ("gps.csv", 48, 11),
         ("wheels.csv", -2, 0.25, 0),
-        ("imu.csv", 0.5),
+        ("imu.csv", 0.5, None, (0, 0, 0)),
     )
     assert [finding[:2] for finding in recording.findings()] == [("unused_input", "battery.csv")]
     assert [one.source for one in read(tmp_path, odom_topics=())[0]] == ["gps.csv", "imu.csv"]

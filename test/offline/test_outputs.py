@@ -41,7 +41,7 @@ def test_csv_has_its_promised_columns_and_exact_stamps(written):
     header, *rows = (written / "out.csv").read_text().splitlines()
     assert header == (
         "t,lat,lon,east,north,v_east,v_north,yaw,speed,yaw_rate,"
-        "var_east,cov_east_north,var_north,var_yaw,var_speed"
+        "var_east,cov_east_north,var_north,var_yaw,var_speed,alt,roll,pitch,var_alt,var_roll,var_pitch"
     )
     assert [row.split(",")[0] for row in (rows[0], rows[2], rows[-1])] == [
         "1700000000.000000000",
@@ -118,7 +118,7 @@ def test_maps_have_the_track(written, track):
     np.testing.assert_allclose(feature["geometry"]["coordinates"], np.c_[track["lon"], track["lat"]], 0, 1e-9)
     points = ElementTree.parse(written / "out.gpx").findall(".//{http://www.topografix.com/GPX/1/1}trkpt")
     np.testing.assert_allclose([float(point.get("lat")) for point in points], track["lat"], 0, 1e-9)
-    assert points[1][0].text == "2023-11-14T22:13:20.033333Z"
+    assert points[1].find("{*}time").text == "2023-11-14T22:13:20.033333Z"
 
 
 @pytest.mark.parametrize(("name", "cause"), [("out", "no position fix"), ("out.csv", "own output")])
@@ -135,7 +135,7 @@ def test_a_row_depends_on_nothing_later(tmp_path, track):
     early = [one for one in drive().measurements if one.stamp <= 12 * SECOND]
     write_measurements(tmp_path / "early.mcap", early, EPOCH)
     replay(tmp_path / "early.mcap", tmp_path / "early.csv")
-    assert table(tmp_path / "early.csv").tolist() == track[:361].tolist()
+    np.testing.assert_equal(table(tmp_path / "early.csv").tolist(), track[:361].tolist())
 
 
 def test_smoothing_keeps_the_stamps_and_is_surer(folder):
@@ -165,7 +165,8 @@ def test_minutes_without_input_get_rows_and_years_do_not(tmp_path):
     result = replay(tmp_path / "log.csv", settings={"frequency": 1}, report=tmp_path / "report.html")
     assert result.track["t"].tolist() == [*range(410), *times[-10:]]
     assert [finding.code for finding in result.findings] == ["clock_jump"]
-    assert all(np.isfinite(column).all() for column in result.track.values())
+    known = (column for name, column in result.track.items() if not name.endswith(("alt", "roll", "pitch")))
+    assert all(np.isfinite(column).all() for column in known)
 
 
 @pytest.mark.parametrize(

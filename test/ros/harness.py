@@ -235,7 +235,7 @@ def check_outputs(outputs, fixes=(), restarts=0):
     for output in outputs:
         pose, twist = output.pose.pose, output.twist.twist
         assert np.isfinite([pose.position.x, pose.position.y, twist.linear.x, twist.angular.z]).all()
-        assert abs(np.hypot(pose.orientation.z, pose.orientation.w) - 1) < 1e-9
+        assert abs(np.linalg.norm([getattr(pose.orientation, axis) for axis in "xyzw"]) - 1) < 1e-9
         check_covariance(output.pose.covariance.reshape(6, 6))
         check_covariance(output.twist.covariance.reshape(6, 6))
     for fix in fixes:

@@ -9,7 +9,7 @@ from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import String
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.ros.outputs import set_stamp
+from kf_nav.messages.estimates import set_stamp
 
 OK, WARN = 0, 1
 

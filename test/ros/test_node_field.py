@@ -9,8 +9,8 @@ from harness import START, at
 from nav_msgs.msg import Odometry
 
 from kf_nav.core.measurements import SECOND
+from kf_nav.messages.estimates import set_angles, set_stamp
 from kf_nav.messages.fields import stamp_of
-from kf_nav.ros.outputs import set_stamp, set_yaw
 
 
 def worst(course, outputs, since):
@@ -73,7 +73,7 @@ def pose_only(t, topic, message):
     if topic == "odom":
         place, message.twist = Course().position(t) * 1j, Odometry().twist
         message.pose.pose.position.x, message.pose.pose.position.y = place.real, place.imag
-        set_yaw(message.pose.pose.orientation, Course().heading(t) + math.pi / 2)
+        set_angles(message.pose.pose.orientation, Course().heading(t) + math.pi / 2)
 
 
 def imu_on_its_side(t, topic, message):
@@ -150,7 +150,7 @@ def test_a_wrong_compass_is_not_asked(robot):
     def wrong(t, topic, message):
         if topic == "imu/data":
             message.orientation_covariance[[0, 4, 8]] = 1e-4
-            set_yaw(message.orientation, course.heading(t) + 1.5)
+            set_angles(message.orientation, course.heading(t) + 1.5)
 
     assert course.yaw_error(robot.play(course.events(0, 10, edit=wrong))) < 0.1
     assert robot.outputs[0].pose.covariance[35] > 3

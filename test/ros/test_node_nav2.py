@@ -6,44 +6,16 @@ import math
 import numpy as np
 import pytest
 from courses import DATUM, Course, position, seconds, yaw
-from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Quaternion, TransformStamped
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from harness import at
+from links import from_map, link, planar, publish_static
 from pyproj import Geod
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import ReliabilityPolicy
 from std_srvs.srv import Empty
-from transforms3d.euler import euler2quat
 
-from kf_nav.messages.fields import stamp_of, yaw_of
-from kf_nav.ros.outputs import set_stamp, set_yaw
+from kf_nav.messages.estimates import set_angles
+from kf_nav.messages.fields import stamp_of
 from kf_nav.ros.sensors import TYPES
-
-
-def link(parent, child, place=0j, rpy=(0, 0, 0), stamp=0, height=0.0):
-    message = TransformStamped(child_frame_id=child)
-    message.header.frame_id = parent
-    set_stamp(message.header, stamp)
-    shift = message.transform.translation
-    shift.x, shift.y, shift.z = float(place.real), float(place.imag), height
-    message.transform.rotation = Quaternion(**dict(zip("wxyz", euler2quat(*rpy).tolist(), strict=True)))
-    return message
-
-
-def planar(link):
-    return complex(link.transform.translation.x, link.transform.translation.y), yaw_of(
-        link.transform.rotation
-    )
-
-
-def publish_static(robot, tf2_msgs, *links):
-    """Before the node starts, as robot_state_publisher may."""
-    robot.advertise(
-        "/tf_static", tf2_msgs.TFMessage, QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    )
-    robot.publish("/tf_static", tf2_msgs.TFMessage(transforms=list(links)))
-
-
-def from_map(heard):
-    return [link for message in heard for link in message.transforms if link.header.frame_id == "map"]
 
 
 @pytest.mark.parametrize("child", ["base_link", "base_footprint"])
@@ -171,7 +143,7 @@ def test_a_pose_can_be_set(robot, localization, way):
     def send(frame, east, expected):
         message = PoseWithCovarianceStamped()
         message.header.frame_id, message.pose.pose.position.x = frame, east
-        set_yaw(message.pose.pose.orientation, 1.0)
+        set_angles(message.pose.pose.orientation, 1.0)
         message.pose.covariance[[0, 7, 35]] = (0.25, 0.25, 0.07)
         if way == "set_pose":
             robot.call(localization.SetPose, way, pose=message)

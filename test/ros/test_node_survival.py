@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.ros.outputs import set_stamp
+from kf_nav.messages.estimates import set_stamp
 from kf_nav.ros.sensors import TYPES
 
 ODD_NUMBERS = [math.nan, math.inf, -math.inf, 0.0, -1.0, 1e-300, 1e12, 1.7e308, -1.7e308]

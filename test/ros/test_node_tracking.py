@@ -15,8 +15,8 @@ from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import Bool, Float32, Float64
 
 from kf_nav.core.measurements import SECOND
+from kf_nav.messages.estimates import set_angles, set_stamp
 from kf_nav.messages.fields import stamp_of
-from kf_nav.ros.outputs import set_stamp, set_yaw
 from kf_nav.ros.sensors import TYPES
 
 
@@ -104,7 +104,7 @@ def test_knows_its_heading_at_rest_from_a_heading_input(robot, topic):
     course = Course(speed=0.0, yaw_rate=0.0)
     events = course.events(0, 4)
     for stamp, _, imu in [event for event in events if event[1] == "imu/data"]:
-        set_yaw(imu.orientation, course.yaw - 0.5)
+        set_angles(imu.orientation, course.yaw - 0.5)
         imu.orientation_covariance[[0, 4, 8]] = 1e-3
         if topic == "heading":
             events.append((stamp, topic, QuaternionStamped(header=imu.header, quaternion=imu.orientation)))

@@ -1,6 +1,5 @@
 """Recordings through the player and the node, against `kf_nav replay`; and the demo."""
 
-import copy
 import re
 import subprocess
 import sys
@@ -59,9 +58,7 @@ def test_the_husky_follows_its_fixes_and_replay_gives_the_same_track(robot, shar
 
     with Bag([path]) as bag:
         (topic,) = (topic for topic in bag.topics if topic.name == "/fix")
-        fixes = [
-            (received, copy.deepcopy(bag.decoder(topic)(data))) for _, received, data in bag.messages([topic])
-        ]
+        fixes = [(received, bag.decoder(topic)(data)) for _, received, data in bag.messages([topic])]
     local_map = LocalMap(fixes[0][1].latitude, fixes[0][1].longitude)
 
     def on_map(messages):

@@ -31,7 +31,8 @@ def on_stamp_clock(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
         if len(ahead) == _LOOK_AHEAD // 2:  # Reading in long runs is also faster than taking turns.
             ahead.extend(islice(arrivals, _LOOK_AHEAD))
         measurement, time = ahead.popleft()
-        if measurement.stamp and abs(shift := excess(measurement, time)) > _SLACK and len(ahead) >= 3:
+        shift = measurement[0] - time - offset - own.get(measurement[1], 0)
+        if not -_SLACK <= shift <= _SLACK and measurement.stamp and len(ahead) >= 3:
             later = (excess(*arrival) for arrival in ahead if arrival[0].stamp)
             if all(other * shift > 0 and abs(other) > abs(shift) // 2 for other in later):
                 offset += shift

@@ -14,8 +14,6 @@ _TF_SPAN = 30 * SECOND  # Enough of /tf to tell mountings from joints, without d
 
 
 class BagRecording(Recording):
-    can_read_ahead = True
-
     def __init__(self, bag: Bag, settings: Settings) -> None:
         super().__init__()
         self._bag, self._settings = bag, settings

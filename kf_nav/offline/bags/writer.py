@@ -1,7 +1,6 @@
 """Writes ROS 2 bags: a track as the node would publish it, or measurements as their drivers would."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,15 +11,15 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from kf_nav.core.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
 from kf_nav.core.settings import Settings
+from kf_nav.messages.estimates import fill_fix, fill_odometry, set_stamp
 from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
 from kf_nav.offline.errors import InputError
 from kf_nav.offline.files import atomic
-from kf_nav.offline.track import Track, seconds
+from kf_nav.offline.track import Piece, seconds
 
 _ODOMETRY, _FIX, _IMU = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/Imu"
 _MARK = "written_by: kf_nav"
 _COVARIANCE_KNOWN = 3
-_NOT_ESTIMATED = (1e4, 1e4, 1e4)  # the variances of height, roll and pitch, and of their rates
 
 Put = Callable[[str, int, Any], None]  # topic, time, message
 
@@ -74,7 +73,7 @@ def _may_replace(folder: Path) -> bool:
 def _stamp(header: Any, stamp: int) -> None:
     if not 0 <= stamp < 2**31 * SECOND:
         raise InputError(f"a ROS 2 bag cannot hold the time {seconds(stamp)} s; write CSV instead")
-    header.stamp.sec, header.stamp.nanosec = divmod(stamp, SECOND)
+    set_stamp(header, stamp)
 
 
 def write_measurements(path: Path, measurements: Iterable[Measurement], start: int = 0) -> None:
@@ -83,14 +82,14 @@ def write_measurements(path: Path, measurements: Iterable[Measurement], start: i
     fix.header.frame_id, imu.header.frame_id = "gps", "base_link"
     odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
     odometry.pose.pose.orientation.w = imu.orientation.w = 1.0
-    imu.orientation_covariance[0], imu.linear_acceleration.z = -1.0, 9.81
+    imu.orientation_covariance[0] = -1.0
     with bag_writer(path) as put:
         for one in measurements:
             if isinstance(one, GeoFix):
                 topic, message = "/gps/fix", fix
                 fix.latitude, fix.longitude, fix.altitude = one.latitude, one.longitude, one.altitude
                 east, cross, north = one.covariance or (0.0, 0.0, 0.0)
-                fix.position_covariance[[0, 1, 3, 4, 8]] = east, cross, cross, north, 4 * east
+                fix.position_covariance[[0, 1, 3, 4, 8]] = east, cross, cross, north, one.var_up or 4 * east
                 fix.position_covariance_type = _COVARIANCE_KNOWN if one.covariance else 0
             elif isinstance(one, Odometer):
                 topic, message = "/odom", odometry
@@ -99,7 +98,9 @@ def write_measurements(path: Path, measurements: Iterable[Measurement], start: i
                 odometry.twist.covariance[35] = 1e6 if one.yaw_rate is None else 0.0
             elif isinstance(one, Gyro):
                 topic, message = "/imu/data", imu
-                imu.angular_velocity.z = one.yaw_rate
+                rate, force = imu.angular_velocity, imu.linear_acceleration
+                rate.z = one.yaw_rate
+                rate.x, rate.y, force.x, force.y, force.z = one.others or (0.0,) * 5
             else:
                 raise TypeError(f"no message is written for {type(one).__name__}")
             _stamp(message.header, start + one.stamp)
@@ -107,49 +108,25 @@ def write_measurements(path: Path, measurements: Iterable[Measurement], start: i
 
 
 @contextmanager
-def track_writer(path: Path, settings: Settings) -> Iterator[Callable[[Track], None]]:
+def track_writer(path: Path, settings: Settings) -> Iterator[Callable[[Piece], None]]:
     """The bag stands alone, with no odom frame, so its transform is from the map to the base."""
     odometry, fix, tf = blank(_ODOMETRY), blank(_FIX), blank(TF_TYPE)
     odometry.header.frame_id, odometry.child_frame_id = settings.map_frame, settings.base_frame
     fix.header.frame_id, fix.header.stamp = settings.base_frame, odometry.header.stamp
-    fix.position_covariance_type = _COVARIANCE_KNOWN
     link, pose = blank("geometry_msgs/msg/TransformStamped"), odometry.pose.pose
     link.header, link.child_frame_id = odometry.header, settings.base_frame
     link.transform.translation, link.transform.rotation = pose.position, pose.orientation
     tf.transforms.append(link)
 
-    def write(track: Track) -> None:
-        for values in zip(*(column.tolist() for column in track.values()), strict=True):
-            row = dict(zip(track, values, strict=True))
-            _stamp(odometry.header, row["stamp"])
-            _fill_odometry(odometry, row)
-            put("/odometry/filtered", row["stamp"], odometry)
-            if "lat" in row:
-                fix.latitude, fix.longitude, fix.altitude = row["lat"], row["lon"], row["alt"]
-                fix.position_covariance[[0, 1, 3, 4, 8]] = odometry.pose.covariance[[0, 1, 6, 7, 14]]
-                put("/gps/filtered", row["stamp"], fix)
+    def write(track: Piece) -> None:
+        for estimate in track.estimates:
+            _stamp(odometry.header, estimate.stamp)
+            fill_odometry(odometry, estimate, settings.two_d_mode)
+            put("/odometry/filtered", estimate.stamp, odometry)
+            if track.map and fill_fix(fix, estimate, track.map):
+                put("/gps/filtered", estimate.stamp, fix)
             if settings.publish_tf != "none":
-                put("/tf", row["stamp"], tf)
+                put("/tf", estimate.stamp, tf)
 
     with bag_writer(path) as put:
         yield write
-
-
-def _fill_odometry(message: Any, row: Mapping[str, float]) -> None:
-    pose, twist = message.pose.pose, message.twist.twist
-    pose.position.x, pose.position.y = row["east"], row["north"]
-    pose.orientation.z, pose.orientation.w = math.sin(row["yaw"] / 2), math.cos(row["yaw"] / 2)
-    twist.linear.x, twist.linear.y, twist.angular.z = row["speed"], row["sideways"], row["yaw_rate"]
-    matrix = message.pose.covariance
-    matrix[::7] = row["var_east"], row["var_north"], *_NOT_ESTIMATED, row["var_yaw"]
-    matrix[[1, 5, 11]] = matrix[[6, 30, 31]] = (
-        row["cov_east_north"],
-        row["cov_east_yaw"],
-        row["cov_north_yaw"],
-    )
-    message.twist.covariance[::7] = (
-        row["var_speed"],
-        row["var_sideways"],
-        *_NOT_ESTIMATED,
-        row["var_yaw_rate"],
-    )

@@ -40,6 +40,15 @@ _SPEED = {
     "ft/s": (0.3048, "fps"),
 }
 _RATE = {"rad/s": (1.0, "radps radsec rads1"), "deg/s": (_DEGREE, "dps degps degsec degs1")}
+_FORCE = {
+    "m/s2": (1.0, "ms² mps2 mps² mss msec2"),
+    "g": (9.80665, "gs"),
+    "mg": (0.00980665, "millig"),
+    "cm/s2": (0.01, "cms²"),
+    "ft/s2": (0.3048, "fts²"),
+}
+_RATE_NAMES = "gyro{0} gyr{0} g{0} w{0} {0}gyro gyroscope{0} angularvelocity{0} omega{0}"
+_FORCE_NAMES = "accel{0} acc{0} a{0} {0}acc {0}accel accelerometer{0} acceleration{0} linearacceleration{0}"
 
 # Each quantity's units and usual names.
 QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
@@ -57,6 +66,7 @@ QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
     "east": (_LENGTH, "east easting x posx positionx utmx utmeast utmeasting"),
     "north": (_LENGTH, "north northing y posy positiony utmy utmnorth utmnorthing"),
     "sigma_h": (_LENGTH, "sigmah sigma hacc eph accuracy horizontalaccuracy"),
+    "sigma_v": (_LENGTH, "sigmav vacc epv verticalaccuracy"),
     "status": ({}, "status statusstatus fix fixtype fixquality quality"),
     "speed": (
         _SPEED,
@@ -64,8 +74,11 @@ QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
         "twisttwistlinearx",
     ),
     "yaw_rate": (_RATE, "yawrate turnrate omega angularvelocity wheelyawrate twisttwistangularz"),
-    "gyro": (_RATE, "gyro gyroz gyrz gz wz zgyro gyroyawrate angularvelocityz omegaz"),
+    "gyro": (_RATE, "gyro gyroyawrate " + _RATE_NAMES.format("z")),
+    **{f"gyro_{axis}": (_RATE, _RATE_NAMES.format(axis)) for axis in "xy"},
+    **{f"accel_{axis}": (_FORCE, _FORCE_NAMES.format(axis)) for axis in "xyz"},
 }
+OTHER_AXES = ("gyro_x", "gyro_y", "accel_x", "accel_y", "accel_z")  # With `gyro`, they are a whole IMU.
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 _TRUTH = re.compile(r"\b(gt|truth|true|reference)\b", re.IGNORECASE)
 
@@ -122,7 +135,11 @@ def is_known(header: str) -> bool:
 def canonical(flags: Mapping[str, str], flag: str) -> dict[str, str]:
     """The flags keyed by quantity, so that `t=` and `latitude=` do as well as `time=` and `lat=`."""
     result = {}
+    if flag == "--unit" and "accel" in flags:
+        flags = {**dict.fromkeys(OTHER_AXES[2:], flags["accel"]), **flags}
     for name, value in flags.items():
+        if (flag, name) == ("--unit", "accel"):
+            continue
         quantity = next((quantity for quantity in QUANTITIES if _is_named(quantity, name)), None)
         if quantity is None:
             raise InputError(f"{flag} {name}=...: the quantities are {', '.join(QUANTITIES)}")
@@ -156,7 +173,12 @@ def candidates(table: Table, chosen: Mapping[str, str]) -> dict[str, list[int]]:
         for quantity in QUANTITIES
         if chosen.get(quantity) != ""
     }
-    for quantity in ("speed", "yaw_rate", "gyro"):  # Unasked, the filter is never shown the truth.
+    for quantity in (
+        "speed",
+        "yaw_rate",
+        "gyro",
+        *OTHER_AXES,
+    ):  # Unasked, the filter is never shown the truth.
         if not mapped.get(quantity) and quantity in found:
             found[quantity] = [at for at in found[quantity] if not _TRUTH.search(table.header[at])]
     return {quantity: positions for quantity, positions in found.items() if positions}

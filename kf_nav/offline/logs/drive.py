@@ -15,7 +15,7 @@ _TRUTH_STEP = 5  # of the simulator's 100 Hz
 
 
 def write_drive(drive: Drive, folder: Path) -> None:
-    """fix.csv, speed.csv, gyro.csv and truth.csv. They may replace a simulation, never a recording."""
+    """fix.csv, speed.csv, truth.csv and gyro.csv or imu.csv. They never replace a recording."""
     tables = _tables(drive)
     if any((folder / name).exists() for name in tables) and not (folder / _MARK).exists():
         raise InputError(f"{folder} holds a drive that is not simulated; choose another folder")
@@ -33,6 +33,7 @@ def write_drive(drive: Drive, folder: Path) -> None:
 def _tables(drive: Drive) -> dict[str, list[str]]:
     turning = any(isinstance(one, Odometer) and one.yaw_rate is not None for one in drive.measurements)
     fixes, speeds, rates = ["t,lat,lon,alt,sigma_h"], ["t,speed" + ",yaw_rate" * turning], ["t,yaw_rate"]
+    imu = ["t,gyro_x,gyro_y,gyro_z,accel_x,accel_y,accel_z"]
     for one in drive.measurements:
         t = seconds(one.stamp)
         if isinstance(one, GeoFix):
@@ -40,11 +41,17 @@ def _tables(drive: Drive) -> dict[str, list[str]]:
             fixes.append(f"{t},{one.latitude:.10f},{one.longitude:.10f},{one.altitude:.3f},{sigma}")
         elif isinstance(one, Odometer):
             speeds.append(f"{t},{one.speed:.6f}" + (f",{one.yaw_rate:.7f}" if turning else ""))
+        elif isinstance(one, Gyro) and one.others:
+            x, y, *force = one.others
+            imu.append(",".join([t, *(f"{value:.7f}" for value in (x, y, one.yaw_rate, *force))]))
         elif isinstance(one, Gyro):
             rates.append(f"{t},{one.yaw_rate:.7f}")
-    columns = (drive.truth[name][::_TRUTH_STEP].tolist() for name in ("t", "lat", "lon", "yaw"))
-    truth = [
-        f"{t:.2f},{lat:.10f},{lon:.10f},{math.remainder(yaw, math.tau):.6f}"
-        for t, lat, lon, yaw in zip(*columns, strict=True)
-    ]
-    return {"fix.csv": fixes, "speed.csv": speeds, "gyro.csv": rates, "truth.csv": ["t,lat,lon,yaw", *truth]}
+    names = ["t", "lat", "lon", "yaw", *["alt", "roll", "pitch"] * bool(drive.truth["up"].any())]
+    known = drive.truth | {"alt": drive.truth["up"] + drive.map.datum[2]}
+    truth = [",".join(names)]
+    for time, lat, lon, yaw, *relief in zip(
+        *(known[name][::_TRUTH_STEP].tolist() for name in names), strict=True
+    ):
+        rest = ",".join(f"{value:.6f}" for value in (math.remainder(yaw, math.tau), *relief))
+        truth.append(f"{time:.2f},{lat:.10f},{lon:.10f},{rest}")
+    return {"fix.csv": fixes, "speed.csv": speeds, "gyro.csv": rates, "imu.csv": imu, "truth.csv": truth}

@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from itertools import groupby
+from itertools import groupby, product
 
-from kf_nav.core.measurements import Fix, GeoFix, Gyro, Measurement, Odometer, Unusable
+from kf_nav.core.measurements import NO_LEVER, Fix, GeoFix, Gyro, Measurement, Odometer, Unusable
 from kf_nav.core.results import Finding
+from kf_nav.core.settings import Settings
+from kf_nav.messages.attitude import is_measured
+from kf_nav.messages.frames import ON_BASE
+from kf_nav.messages.reader import stated_mountings
 from kf_nav.offline.errors import InputError
-from kf_nav.offline.logs.columns import Column, column
+from kf_nav.offline.logs.columns import OTHER_AXES, Column, column
 from kf_nav.offline.logs.order import in_order
 from kf_nav.offline.logs.table import Row, Table
 from kf_nav.offline.logs.times import TimeColumn, choose_time
 from kf_nav.offline.recording import Input
 
 ROLE_QUANTITIES = {
-    "fix": ("lat", "lon", "east", "north", "alt", "sigma_h", "status"),
+    "fix": ("lat", "lon", "east", "north", "alt", "sigma_h", "sigma_v", "status"),
     "odom": ("speed", "yaw_rate"),
-    "imu": ("gyro",),
+    "imu": ("gyro", *OTHER_AXES),
 }
 _FASTEST_TURN = 6.0  # rad/s; no ground vehicle keeps this up.
 
@@ -28,10 +32,13 @@ class Log:
         name: str,
         found: Mapping[str, list[int]],
         units: Mapping[str, str],
+        settings: Settings,
         warn: Callable[[Finding], None],
     ) -> None:
         """`found` holds the candidate columns of the quantities that are to be read from this file."""
-        self.table, self.name, self._warn = table, name, warn
+        self.table, self.name, self._settings, self._warn = table, name, settings, warn
+        axes = {quantity: found[quantity] for quantity in OTHER_AXES if quantity in found}
+        found = {quantity: positions for quantity, positions in found.items() if quantity not in axes}
         self._refuse_ambiguity(found)
         self._columns = {quantity: column(table, quantity, found[quantity][0], units) for quantity in found}
         date, nanosec = self._columns.get("date"), self._columns.get("nanosec")
@@ -44,6 +51,8 @@ class Log:
             table, [TimeColumn(table, column(table, "time", at, units), date, nanosec) for at in positions]
         )
         self._check_sizes()
+        if "gyro" in self._columns and len(axes) == len(OTHER_AXES):
+            self._add_axes(axes, units)
         roles = {role: [q for q in names if q in self._columns] for role, names in ROLE_QUANTITIES.items()}
         roles = {role: quantities for role, quantities in roles.items() if quantities}
         self._sources = {role: name if len(roles) == 1 else f"{name}:{role}" for role in roles}
@@ -63,7 +72,8 @@ class Log:
     def _fix_reader(self, source: str) -> Callable[[int, Row], Measurement | None]:
         geodetic = "lat" in self._columns
         first, second = map(self._reader, ("lat", "lon") if geodetic else ("east", "north"))
-        altitude, sigma, status = map(self._reader, ("alt", "sigma_h", "status"))
+        altitude, sigma, vertical, status = map(self._reader, ("alt", "sigma_h", "sigma_v", "status"))
+        lever = stated_mountings(self._settings)[1] or NO_LEVER
         # NavSatStatus counts 0 as a fix; NMEA's quality and u-blox's fix type do not.
         zero_is_a_fix = "status" in str(self._columns.get("status")).lower()
         held = len(self._sources) > 1 or self._mostly_repeats(first, second)
@@ -79,9 +89,11 @@ class Log:
                 return Unusable(stamp, source, "no fix")
             error = sigma(row)
             covariance = None if math.isnan(error) else (error * abs(error), 0.0, error * abs(error))
+            up, error = altitude(row), vertical(row)
+            var_up = error * error if error > 0 else None
             if geodetic:
-                return GeoFix(stamp, source, *position, altitude(row), covariance)
-            return Fix(stamp, source, *position, covariance)
+                return GeoFix(stamp, source, *position, up, covariance, lever, var_up)
+            return Fix(stamp, source, *position, covariance, lever, up, var_up)
 
         return read
 
@@ -100,7 +112,31 @@ class Log:
 
     def _gyro_reader(self, source: str) -> Callable[[int, Row], Measurement | None]:
         yaw_rate = self._reader("gyro")
-        return lambda stamp, row: None if math.isnan(rate := yaw_rate(row)) else Gyro(stamp, source, rate)
+        if OTHER_AXES[0] not in self._columns:
+            return lambda stamp, row: None if math.isnan(rate := yaw_rate(row)) else Gyro(stamp, source, rate)
+        mounting, has_force = stated_mountings(self._settings)[0] or ON_BASE, False
+        roll_rate, pitch_rate, x, y, z = map(self._reader, OTHER_AXES)
+
+        def read(stamp: int, row: Row) -> Measurement | None:
+            nonlocal has_force
+            if math.isnan(rate := yaw_rate(row)):
+                return None
+            rates, force = (roll_rate(row), pitch_rate(row), rate), (x(row), y(row), z(row))
+            has_force = has_force or is_measured(force)
+            return mounting.gyro(stamp, source, rates, force if has_force and any(force) else None)
+
+        return read
+
+    def _add_axes(self, found: Mapping[str, list[int]], units: Mapping[str, str]) -> None:
+        """The rest of an IMU. The log is still of use without it, so a fault here only leaves it out."""
+        try:
+            self._refuse_ambiguity(found)
+            self._columns |= {name: column(self.table, name, found[name][0], units) for name in OTHER_AXES}
+            for name, row in product(OTHER_AXES, self.table.sample):
+                self._reader(name)(row)
+        except InputError as error:
+            self._columns = {name: it for name, it in self._columns.items() if name not in OTHER_AXES}
+            self._warn(Finding("unused_input", self.name, f"Only the yaw rate of the IMU is read: {error}."))
 
     def _reader(self, quantity: str) -> Callable[[Row], float]:
         """A function from a row to the quantity in SI units or degrees; NaN where there is none."""
@@ -119,7 +155,7 @@ class Log:
                 try:
                     return number(cell.strip(" °" + "".join(signs))) * factor * signs.get(letter, 1)
                 except ValueError:
-                    if quantity == "status":
+                    if quantity in ("status", "sigma_v"):
                         return math.nan
                     raise InputError(
                         f"{self.table.path}, line {row[0]}: {cell!r} in column '{name}' is not a number"

@@ -25,7 +25,7 @@ class LogRecording(Recording):
         super().__init__()
         columns, units = canonical(columns, "--column"), canonical(units, "--unit")
         if rate := units.get("yaw_rate") or units.get("gyro"):
-            units = {"yaw_rate": rate, "gyro": rate} | units
+            units = dict.fromkeys(("yaw_rate", "gyro", "gyro_x", "gyro_y"), rate) | units
         tables = [table for path in dict.fromkeys(paths) for table in self._tables(path)]
         _check_named_columns(tables, columns)
         found = {table: candidates(table, columns) for table in tables}
@@ -36,7 +36,7 @@ class LogRecording(Recording):
             unique = sum(other.path.name == table.path.name for other in tables) == 1
             name = table.path.name if unique else str(table.path)
             if any(quantity in quantities for names in ROLE_QUANTITIES.values() for quantity in names):
-                self._logs.append(Log(table, name, quantities, units, self.warn))
+                self._logs.append(Log(table, name, quantities, units, settings, self.warn))
             elif not candidates(table, columns).keys() & {"speed", "yaw_rate", "gyro"}:  # else switched off
                 message = (
                     f"{name} is left out: none of its columns ({', '.join(table.header)}) is known as a "
@@ -49,6 +49,7 @@ class LogRecording(Recording):
             self.notes.append("No speed is read. If a column holds one, give --column speed=NAME.")
         self.advice = {
             "speed_unit": "In a CSV log, --unit speed=km/h, mph or knots does the same.",
+            "accelerometer_unusable": "In a CSV log, --unit accel=g gives a unit that the header lacks.",
             "yaw_rate_unit": "In a CSV log, give --unit yaw_rate=deg/s.",
         }
         self._check_clocks()
@@ -146,9 +147,9 @@ def _assign_quantities(found: dict[Table, Found], chosen: Mapping[str, str], set
                 quantities["gyro"] = quantities.pop("yaw_rate")
         if not settings.odom_topics or "speed" in unwanted or "speed" not in quantities:
             unwanted.update(ROLE_QUANTITIES["odom"])
-        if not settings.imu_topics:
+        if not settings.imu_topics or "gyro" not in quantities:
             unwanted.update(ROLE_QUANTITIES["imu"])
-        unwanted.update(extra for extra in ("alt", "status") if len(quantities.get(extra, ())) > 1)
+        unwanted.update(extra for extra in ("alt", "sigma_v", "status") if len(quantities.get(extra, ())) > 1)
         for quantity in unwanted:
             quantities.pop(quantity, None)
 
@@ -164,6 +165,6 @@ def read_truth(path: Path, units: Mapping[str, str]) -> list[GeoFix | Fix]:
     }
     return [
         fix
-        for fix in Log(table, path.name, wanted, canonical(units, "--unit"), lambda _: None)
+        for fix in Log(table, path.name, wanted, canonical(units, "--unit"), Settings(), lambda _: None)
         if isinstance(fix, GeoFix | Fix)
     ]

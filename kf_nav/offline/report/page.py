@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 
 import matplotlib.style
+import numpy as np
 from matplotlib.figure import Figure
 
 from kf_nav.core.results import Finding
@@ -61,6 +62,8 @@ def render(
 def _sections(evidence: Evidence) -> Iterator[tuple[str, str, Figure]]:
     yield "Track", "In the map frame. The ellipses are evenly spaced in time.", plots.track(evidence)
     yield "Accuracy", "The error that the filter states. Outages are shaded.", plots.accuracy(evidence)
+    if not np.isnan(evidence.track["alt"] * evidence.track["pitch"]).all():
+        yield "Height and tilt", "Each with two sigmas.", plots.relief(evidence)
     if evidence.records:
         caption = "About one in twenty belongs outside the bounds. Marks on the edge lie beyond it."
         yield "Innovations", caption, plots.innovations(evidence)

@@ -146,6 +146,15 @@ def calibration(evidence: Evidence) -> Figure:
     return figure
 
 
+def relief(evidence: Evidence) -> Figure:
+    figure, all_axes = _over_time(evidence, ["altitude, m", "roll, °", "pitch, °"], height=1.3)
+    for axes, name, unit in zip(all_axes, ("alt", "roll", "pitch"), (1.0, *np.degrees([1, 1])), strict=True):
+        value, reach = evidence.track[name] * unit, 2 * np.sqrt(evidence.track[f"var_{name}"]) * unit
+        axes.fill_between(evidence.t, value - reach, value + reach, color=ESTIMATE, alpha=0.15, linewidth=0)
+        axes.plot(evidence.t, value, color=ESTIMATE)
+    return figure
+
+
 def against_truth(evidence: Evidence, errors: Errors) -> Figure:
     figure, (axes,) = _over_time(evidence, ["error, m"], height=2.4)
     axes.fill_between(errors.t, errors.bound, color=ESTIMATE, alpha=0.15, linewidth=0, label="95% bound")

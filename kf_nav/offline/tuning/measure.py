@@ -89,7 +89,10 @@ def fix_noise(
     is_stated = fixes[0].covariance is not None
     residuals = np.array(
         [
-            (complex(fix.east - at.east, fix.north - at.north) - complex(*fix.lever) * np.exp(1j * at.yaw))
+            (
+                complex(fix.east - at.east, fix.north - at.north)
+                - complex(*fix.lever[:2]) * np.exp(1j * at.yaw)
+            )
             / (math.sqrt((fix.covariance[0] + fix.covariance[2]) / 2) if fix.covariance else 1.0)
             for fix, at in zip(fixes, track, strict=True)
         ]
@@ -113,7 +116,7 @@ def _fixes_of_main_receiver(arrivals: Arrivals, navigator: Navigator) -> list[Fi
         if isinstance(measurement, (Fix, GeoFix)) and measurement.source == source:
             fix = screened(measurement)
             if isinstance(fix, GeoFix) and navigator.map:
-                fix = Fix(fix.stamp, source, *navigator.map.to_map(fix.latitude, fix.longitude), *fix[-2:])
+                fix = Fix(fix.stamp, source, *navigator.map.to_map(fix.latitude, fix.longitude), *fix[5:7])
             if isinstance(fix, Fix) and records[0].stamp <= fix.stamp <= records[-1].stamp:
                 groups[fix.covariance is None].append(fix)
     return sorted(groups[len(groups[True]) > len(groups[False])], key=lambda fix: fix.stamp)

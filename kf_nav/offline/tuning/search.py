@@ -22,7 +22,11 @@ from kf_nav.offline.tuning.trial import (
 
 SHORTEST = 45  # s of fixes
 _FIT_SHARE = 2 / 3
-_SEARCHED = {"vehicle": ("yaw_drift", "position_drift"), "pv": ("acceleration_psd",)}
+_SEARCHED = {
+    "vehicle": ("yaw_drift", "position_drift"),
+    "inertial": ("yaw_drift", "velocity_drift"),
+    "pv": ("acceleration_psd",),
+}
 _STRIDE = 3.0  # a searched level is multiplied or divided by this, at most twice
 _CLEAR_GAIN = 0.01  # log-likelihood per fix
 

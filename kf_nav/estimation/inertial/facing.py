@@ -1,0 +1,70 @@
+"""Which way an IMU faces, by a linear fit of the force that it feels to the vehicle's acceleration.
+
+The filter learns a mounting of some degrees. One of a quarter or a half turn is beyond its linearisation.
+"""
+
+import cmath
+import math
+
+from kf_nav.core.context import Copyable
+
+LEVELLING = 3.0  # s; a force that lasts longer passes for gravity
+
+_SMOOTHING, _STEADY, _MEMORY = 0.7, 20.0, 120.0  # s
+_CLEAR = 0.15  # m/s²; while the acceleration is less, a bumpy ride is all that the fit would see
+_HINT, _LEAST_TIME = 0.1, 3.0  # s of clear acceleration
+_TOLERANCE = 0.35  # how far the gain may be from one
+
+
+class Facing(Copyable):
+    """Fits felt = gain·expected. Both are complex, forward + i·left, and pass the same filters."""
+
+    def __init__(self) -> None:
+        self._speed: float | None = None
+        self._mean = self._felt = self._expected = self._product = self._mirrored = 0j
+        self._offsets = 0j, 0j
+        self._age = self._seconds = self._signal = self._total = 0.0
+
+    @property
+    def looks_wrong(self) -> bool:
+        """On the evidence so far, however little."""
+        return self._seconds > _HINT and self._product.real < abs(self._product.imag)
+
+    def misfit(
+        self, dt: float, felt: complex, yaw_rate: float, speed: float, is_sharp: bool
+    ) -> complex | None:
+        """The gain, if it is clearly not one; zero for mirrored axes.
+
+        Unless the speed `is_sharp`, its changes are mostly noise, and only turns are compared.
+        """
+        forward = (speed - self._speed) / dt if is_sharp and self._speed is not None else 0.0
+        half_turn, self._speed = cmath.rect(1.0, -yaw_rate * dt / 2), speed
+        expected = complex(forward, speed * yaw_rate) - self._mean * half_turn
+        self._mean = (self._mean * half_turn + expected * dt / (LEVELLING + dt)) * half_turn
+        share = dt / (_SMOOTHING + dt)
+        self._felt += (felt - self._felt) * share
+        self._expected += (expected - self._expected) * share
+        # A gyro's bias drags the way up along, which leaves a steady offset in what is felt.
+        self._age += dt
+        felt, expected = self._felt - self._offsets[0], self._expected - self._offsets[1]
+        share = dt / min(self._age, _STEADY)
+        self._offsets = self._offsets[0] + felt * share, self._offsets[1] + expected * share
+
+        kept, square = math.exp(-dt / _MEMORY), abs(expected) ** 2
+        weight = dt * square / (square + _CLEAR**2)
+        self._product = kept * self._product + weight * felt * expected.conjugate()
+        self._mirrored = kept * self._mirrored + weight * felt * expected
+        self._seconds, self._signal = kept * self._seconds + weight, kept * self._signal + weight * square
+        self._total = kept * self._total + weight * abs(felt) ** 2
+        if self._seconds < _LEAST_TIME:
+            return None
+        # What the fit leaves lasts for a second or two, and may by chance go with the acceleration.
+        gain = self._product / self._signal
+        left, left_by_mirror = (
+            self._total - abs(each) ** 2 / self._signal for each in (self._product, self._mirrored)
+        )
+        if left > 2 * left_by_mirror + 1.0:
+            return 0j
+        doubt = math.sqrt(max(left, 0.0) / self._signal * 2 * _SMOOTHING / self._seconds)
+        is_clear = doubt < _TOLERANCE / 2 or (doubt < _TOLERANCE and abs(gain) > 0.7)
+        return gain if is_clear and abs(gain - 1) > _TOLERANCE + 3 * doubt else None
