@@ -70,7 +70,7 @@ $(VENV)/lint.done: requirements/lint.txt $(VENV)/test.done
 	$(RUN) $(INSTALL) -r $<
 	touch $@
 
-$(VENV)/test.done: requirements/test.txt $(GENERATORS) $(VENV)/demo.done
+$(VENV)/test.done: requirements/test.txt test/interfaces/generate.py $(GENERATORS) $(VENV)/demo.done
 	$(RUN) $(INSTALL) $(addprefix -r ,$(filter %.txt,$^))
 	$(RUN) test/interfaces/generate.py
 	touch $@

@@ -15,7 +15,10 @@
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
+  <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosbag2_storage_default_plugins</exec_depend>
+  <exec_depend>rosbag2_storage_mcap</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
@@ -28,16 +31,16 @@
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
-  <!-- For recordings and the demo; the node imports none of these. -->
+  <!-- For recordings and the demo; the node imports none of these. Only pip has rosbags. -->
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
   <test_depend>launch_testing</test_depend>
-  <test_depend>python3-mpmath</test_depend>
   <test_depend>python3-pytest</test_depend>
-  <!-- Optional at run time: fromLL, toLL, datum and set_pose are served where it is installed. -->
+  <!-- Optional at run time: two types of input, and the types of fromLL, toLL, datum and set_pose. -->
+  <test_depend>ackermann_msgs</test_depend>
+  <test_depend>gps_msgs</test_depend>
   <test_depend>robot_localization</test_depend>
 
   <export>

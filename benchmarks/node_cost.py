@@ -4,7 +4,8 @@
 
 Both nodes run at once and hear the same simulated drive in real time: 100 Hz odometry, a 100 Hz six-axis IMU
 and 10 Hz fixes. Both publish Odometry and NavSatFix at 50 Hz. With --tf, both also hear odom → base_link at
-100 Hz and publish map → odom. The age of an output is its arrival at a listener less its stamp. Linux only.
+100 Hz and publish map → odom. The age of an output is its arrival at a listener less its stamp. With --local,
+both publish odometry/local and both transforms, and hear /tf. Linux only.
 """
 
 import argparse
@@ -31,16 +32,18 @@ BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 WARM_UP = 15.0  # s; by then the filter has found its heading and runs its whole model
 
 
-def run_empty_node(with_tf):
+def run_empty_node(with_tf, is_local):
     """Hears everything and publishes blanks. It imports nothing of kf_nav."""
     rclpy.init()
     node = Node("empty", namespace="empty")
     topics = {f"/{topic}": kind for topic, kind in INPUTS.items()}
     outputs = {"odometry/filtered": Odometry(), "gps/filtered": NavSatFix()}
-    if with_tf:
+    if is_local:
+        outputs["odometry/local"] = Odometry()
+    if with_tf or is_local:
         from tf2_msgs.msg import TFMessage
 
-        topics["/tf"], outputs["/tf"] = TFMessage, TFMessage(transforms=[TransformStamped()])
+        topics["/tf"], outputs["/tf"] = TFMessage, TFMessage(transforms=[TransformStamped()] * (1 + is_local))
     for topic, kind in topics.items():
         node.create_subscription(kind, topic, lambda _: None, BEST_EFFORT)
     publishers = [(node.create_publisher(type(each), topic, 10), each) for topic, each in outputs.items()]
@@ -88,7 +91,8 @@ class Driver:
         self.diagnostics = subscribe(node, DiagnosticArray, "/diagnostics", deep)
         for topic, kind in (("gps/filtered", NavSatFix), ("empty/gps/filtered", NavSatFix)):
             subscribe(node, kind, topic, QoSProfile(depth=1))
-        subscribe(node, Odometry, "empty/odometry/filtered", QoSProfile(depth=1))
+        for topic in ("empty/odometry/filtered", "empty/odometry/local", "odometry/local"):
+            subscribe(node, Odometry, topic, QoSProfile(depth=1))
 
     def wait_for_both(self):
         deadline = time.monotonic() + 60
@@ -111,7 +115,7 @@ class Driver:
                 self.tf.publish(self.tf.msg_type(transforms=[link]))
 
 
-def measure(seconds, with_tf):
+def measure(seconds, with_tf, is_local):
     from kf_nav.messages.fields import stamp_of
     from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
     from kf_nav.ros.demo import keep_to_this_machine
@@ -120,10 +124,16 @@ def measure(seconds, with_tf):
     rates = {"fix_rate": 10, "speed_rate": 100, "gyro_rate": 100, "wheel_yaw_rate_sigma": 0.03}
     drive = simulate(Scenario(duration=WARM_UP + seconds, outage=0, **rates, **SIX_AXES)).measurements
     keep_to_this_machine()
-    settings = ["-p", f"frequency:={FREQUENCY}", "-p", f"publish_tf:={'map_to_odom' if with_tf else 'none'}"]
+    settings = [
+        "-p",
+        f"frequency:={FREQUENCY}",
+        "-p",
+        f"publish_tf:={'map_to_odom' if with_tf or is_local else 'none'}",
+    ]
+    settings += ["-p", f"publish_local:={is_local}"]
     with ExitStack() as stack, ros_context():
         nodes = {
-            "empty node": start(stack, __file__, "--empty", *["--tf"] * with_tf),
+            "empty node": start(stack, __file__, "--empty", *["--tf"] * with_tf, *["--local"] * is_local),
             "kf_nav": start(stack, "-m", "kf_nav.ros.main", "--ros-args", *settings),
         }
         driver = Driver(with_tf)
@@ -149,24 +159,28 @@ def measure(seconds, with_tf):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seconds", type=int, default=60, choices=range(5, 76), metavar="5..75")
-    parser.add_argument("--tf", action="store_true", help="with tf in and out, in both nodes")
+    kinds = parser.add_mutually_exclusive_group()
+    kinds.add_argument(
+        "--local", action="store_true", help="with publish_local, and its topics in both nodes"
+    )
+    kinds.add_argument("--tf", action="store_true", help="with tf in and out, in both nodes")
     parser.add_argument("--empty", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.empty:
-        return run_empty_node(arguments.tf)
+        return run_empty_node(arguments.tf, arguments.local)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for both nodes alike
-    cpu, memory, ages, sent, used = measure(arguments.seconds, arguments.tf)
+    cpu, memory, ages, sent, used = measure(arguments.seconds, arguments.tf, arguments.local)
     for name in cpu:
         print(f"{name:12}{cpu[name]:7.1%} of one core{memory[name]:7.0f} MB at most")
-    ratio = cpu["kf_nav"] / cpu["empty node"]
-    print(f"CPU over the empty node's: {ratio:.2f} (target: at most {MOST_CPU})")
+    ratio, most = cpu["kf_nav"] / cpu["empty node"], 1.0 if arguments.local else MOST_CPU
+    print(f"CPU over the empty node's: {ratio:.2f} (target: at most {most})")
     print(f"Messages sent {sent}, used {used}; outputs {len(ages)} in {arguments.seconds} s")
     print(
         "Age of the output: median {:.2f} ms, 99th percentile {:.2f} ms".format(
             *np.percentile(ages, [50, 99])
         )
     )
-    return 0 if ratio <= MOST_CPU and memory["kf_nav"] < 150 and used == sent else "A target was missed."
+    return 0 if ratio <= most and memory["kf_nav"] < 150 and used == sent else "A target was missed."
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
 /**/kf_nav:
   ros__parameters:
     # Inputs. Each takes a list of topics, or "" for none. Only a position fix is required.
-    fix_topics: [gps/fix]     # NavSatFix, or a pose in the map frame
-    odom_topics: [odom]       # speed and yaw rate: Odometry, a stamped twist, or a bare Float32/64
+    # fix_topics: [gps/fix]   # NavSatFix, GPSFix, or a pose in the map frame; unset, a sole receiver is found
+    odom_topics: [odom]       # speed and yaw rate: Odometry, a twist, or a bare Float32/64
     imu_topics: [imu/data]    # a gyro, and its accelerometer if it has one
 
     frequency: 30.0           # Hz of odometry/filtered, gps/filtered and tf
@@ -13,6 +13,7 @@
     odom_frame: odom
     base_frame: base_link
     publish_tf: map_to_odom   # map_to_base for a robot with no odom frame; or none
+    publish_local: false      # true also publishes odom → base and odometry/local
     two_d_mode: true          # false also publishes height, roll and pitch
 
     # The map's origin. Unset, it is the first good fix, and so differs at each start.

@@ -6,6 +6,8 @@
     odom_topics: [odom]
     imu_topics: [imu/data]
     publish_tf: map_to_odom
+    # For kf_nav to publish odom → base_link, once the controller's enable_odom_tf is false.
+    # publish_local: true
     # Lets Nav2 look up map → odom at "now" without waiting for the next output.
     transform_time_offset: 0.1
     # Set this to a point on your site, so that saved poses and maps stay valid after a restart.

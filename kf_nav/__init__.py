@@ -8,18 +8,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kf_nav.offline.errors import InputError
+    from kf_nav.files.errors import InputError
     from kf_nav.offline.replay import Result, replay
 
 __all__ = ["InputError", "Result", "replay"]
 
-_HOMES = {"InputError": "errors", "Result": "replay", "replay": "replay"}
+_HOMES = {"InputError": "files.errors", "Result": "offline.replay", "replay": "offline.replay"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"kf_nav.offline.{_HOMES[name]}"), name)
+    return getattr(import_module(f"kf_nav.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from kf_nav.core.parameter import SettingsError
-from kf_nav.offline.errors import InputError
+from kf_nav.files.errors import InputError, how_to_install
 from kf_nav.verbs import convert_config, replay, simulate, tune
 
 VERBS = {"replay": replay, "tune": tune, "simulate": simulate, "convert-config": convert_config}
@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, SettingsError, OSError) as error:
         problem = str(error)
     except ModuleNotFoundError as error:
-        problem = f"the Python package {error.name} is not installed; rosdep or pip installs it"
+        problem = how_to_install(error)
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     else:

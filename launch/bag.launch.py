@@ -8,8 +8,12 @@ from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from kf_nav.files.config import load_settings
+from kf_nav.files.errors import how_to_install
+from kf_nav.messages.converter import ROLES
 from kf_nav.offline.bags.files import bag_files, storage_kind
-from kf_nav.offline.config import load_settings
+from kf_nav.offline.bags.reader import Bag
+from kf_nav.offline.bags.topics import choose_topics
 from launch import LaunchDescription
 
 
@@ -30,7 +34,7 @@ def _node_and_player(context):
     bag, params_file = Path(given["bag"]).expanduser(), Path(given["params_file"]).expanduser()
     if not bag.exists() or not bag_files(bag):
         raise RuntimeError(f"{bag} is not a bag")
-    topics, notes = _input_topics(bag, params_file) if find_spec("rosbags") else ({}, [])
+    topics, notes, has_clock = _contents(bag, params_file)
     return [
         *(LogInfo(msg=note) for note in notes),
         Node(
@@ -40,24 +44,32 @@ def _node_and_player(context):
             output="screen",
             on_exit=Shutdown(),
         ),
-        ExecuteProcess(cmd=_player(bag, given["rate"]), name="player", output="screen", on_exit=Shutdown()),
+        ExecuteProcess(
+            cmd=_player(bag, given["rate"], has_clock), name="player", output="screen", on_exit=Shutdown()
+        ),
     ]
 
 
-def _input_topics(path, params_file):
-    """The topics that `kf_nav replay` would choose, as parameters."""
-    from kf_nav.messages.converter import ROLES
-    from kf_nav.offline.bags.reader import Bag
-    from kf_nav.offline.bags.topics import choose_topics
-
-    with Bag([path]) as bag:
-        inputs, notes = choose_topics(bag, load_settings(params_file))
+def _contents(path, params_file):
+    """The topics that `kf_nav replay` would choose, as parameters; notes; and whether the bag has a clock."""
+    try:
+        with Bag([path]) as bag:
+            (inputs, notes), has_clock = choose_topics(bag, load_settings(params_file)), bool(bag.clock)
+    except ModuleNotFoundError as error:  # It is compressed, which rosbag2 can still play.
+        listing = bag_files(path)[0].with_name("metadata.yaml")
+        has_clock = listing.is_file() and "rosgraph_msgs/msg/Clock" in listing.read_text(errors="replace")
+        return (
+            {},
+            [f"The topics are those of params_file. To find them in the bag, {how_to_install(error)}."],
+            has_clock,
+        )
     names = {role: [topic.name for its_role, topic in inputs if its_role == role] for role in ROLES}
-    return {f"{role}_topics": names[role] or [""] for role in ROLES}, notes
+    return {f"{role}_topics": names[role] or [""] for role in ROLES}, notes, has_clock
 
 
-def _player(bag, rate):
+def _player(bag, rate, has_clock):
     is_ros1 = storage_kind(bag_files(bag)[0]) == "bag"
     if find_spec("ros2bag") and not is_ros1:
-        return ["ros2", "bag", "play", str(bag), "--clock", "100", "--rate", rate, "--delay", "3"]
+        clock = [] if has_clock else ["--clock", "100"]
+        return ["ros2", "bag", "play", str(bag), *clock, "--rate", rate, "--delay", "3"]
     return [sys.executable, "-m", "kf_nav.ros.player", str(bag), "--rate", rate]

@@ -1,7 +1,27 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
+
+# `colcon test` has only package.xml's dependencies. `make test` has these too, and then nothing may skip.
+FROM_PIP = re.compile(r"No module named '(rosbags|mpmath|filterpy|lz4|backports)")
+
+
+def skipped_if_from_pip(report):
+    missing = report.failed and FROM_PIP.search(str(report.longrepr))
+    if missing and not os.environ.get("KF_NAV_REQUIRE_ROS"):
+        report.outcome, report.longrepr = "skipped", (str(report.fspath), 0, f"needs {missing[1]}, from pip")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report():
+    skipped_if_from_pip((yield).get_result())
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    skipped_if_from_pip((yield).get_result())
 
 
 @pytest.fixture(scope="session")

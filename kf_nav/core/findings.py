@@ -52,8 +52,7 @@ MESSAGES = {
     ),
     "heading_wrong": (
         "The heading on {source} is {degrees:.0f} degrees off the direction of travel, and is not used "
-        "while it is. Yaw must be 0 to the east and counter-clockwise; a constant error goes in "
-        "heading_offset."
+        "while it is. {hint}."
     ),
     "accelerometer_unusable": (
         "The accelerometer on {source} {reason}. It is not used while that lasts, so the estimate is planar."

@@ -41,6 +41,7 @@ class Fix(NamedTuple):
     lever: Lever = NO_LEVER
     up: float = math.nan
     var_up: float | None = None
+    east_angle: float = 0.0  # from the map's x axis to true east, there
 
 
 class Odometer(NamedTuple):
@@ -64,7 +65,7 @@ class Gyro(NamedTuple):
 
 
 class Velocity(NamedTuple):
-    """A receiver's velocity over ground. The variance is per axis."""
+    """A receiver's velocity over ground, to true east and north. The variance is per axis."""
 
     stamp: int
     source: str
@@ -75,12 +76,13 @@ class Velocity(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """The base's yaw, counter-clockwise from east."""
+    """The base's yaw, counter-clockwise from true east, or else from the map's x axis."""
 
     stamp: int
     source: str
     yaw: float
     variance: float | None = None
+    is_in_map: bool = False
 
 
 class Placement(NamedTuple):

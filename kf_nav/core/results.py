@@ -39,7 +39,7 @@ class Estimate(NamedTuple):
     north: float
     v_east: float
     v_north: float
-    yaw: float  # counter-clockwise from east, within ±π
+    yaw: float  # counter-clockwise from the map's x axis, within ±π
     var_east: float
     cov_east_north: float
     var_north: float

@@ -25,17 +25,18 @@ class Settings:
 
     # Inputs
     fix_topics: tuple[str, ...] = _topics(
-        ("gps/fix",), "Position: NavSatFix, or PoseWithCovarianceStamped or Odometry in the map frame."
+        ("gps/fix",),
+        "Position: NavSatFix or GPSFix, or PoseWithCovarianceStamped or Odometry in the map frame.",
     )
     odom_topics: tuple[str, ...] = _topics(
         ("odom",),
-        "Speed and yaw rate: Odometry, TwistStamped, TwistWithCovarianceStamped, Float32 or Float64.",
+        "Speed and yaw rate: Odometry, a twist, AckermannDriveStamped, Float32 or Float64.",
     )
     imu_topics: tuple[str, ...] = _topics(
         ("imu/data",), "A gyro, and where it has one an accelerometer: Imu."
     )
     velocity_topics: tuple[str, ...] = _topics(
-        (), "A receiver's east-north velocity: TwistStamped or TwistWithCovarianceStamped."
+        (), "A receiver's east-north velocity: TwistStamped, TwistWithCovarianceStamped or GPSFix."
     )
     heading_topics: tuple[str, ...] = _topics(
         (), "Heading, 0 to the east: Imu, QuaternionStamped, PoseWithCovarianceStamped or Odometry."
@@ -43,7 +44,7 @@ class Settings:
 
     # Output
     frequency: float = declare(30.0, "Output rate, live and offline.", unit="Hz", limits=(0.1, 1000.0))
-    map_frame: str = declare("map", "The east-north-up frame of the estimate.")
+    map_frame: str = declare("map", "The frame of the estimate: east-north-up, turned by datum_yaw.")
     odom_frame: str = declare("odom", "The frame of the robot's own odometry.")
     base_frame: str = declare("base_link", "The frame whose pose is estimated.")
     publish_tf: str = declare(
@@ -51,6 +52,19 @@ class Settings:
         "The transform to publish; map_to_base is for a robot with no odom frame.",
         choices=("map_to_odom", "map_to_base", "none"),
     )
+    publish_local: bool = declare(
+        False, "Also publish dead reckoning: odometry/local, and odom → base on tf."
+    )
+    publish_before_fix: bool = declare(
+        False, "While there is no estimate, publish the map's last transform, or zero."
+    )
+    earth_frame: str = declare(
+        "", "If named, a static transform makes this Earth-centred frame the map's parent."
+    )
+    utm_frame: str = declare(
+        "", "If named, a static transform makes the datum's UTM zone a child of the map."
+    )
+    global_from_ll: bool = declare(False, "In a namespace, also serve /fromLL, which is what Nav2 calls.")
     two_d_mode: bool = declare(True, "Keep height, roll and pitch at zero in Odometry and tf.")
     transform_time_offset: float = declare(
         0.0, "Added to the stamp of the published transform.", unit="s", limits=(0.0, 10.0)
@@ -64,6 +78,13 @@ class Settings:
         float,
         unit="deg, deg, m",
         lengths=(0, 2, 3),
+    )
+
+    datum_yaw: float = declare(
+        0.0,
+        "Of the map's x axis, counter-clockwise from east.",
+        unit="rad",
+        limits=(-2 * math.pi, 2 * math.pi),
     )
 
     # Mounting
@@ -88,6 +109,15 @@ class Settings:
         "Added to every heading input, as for declination.",
         unit="rad",
         limits=(-2 * math.pi, 2 * math.pi),
+    )
+    heading_is_bearing: bool = declare(
+        False, "Heading inputs count clockwise from north, not counter-clockwise from east."
+    )
+    wheelbase: float = declare(
+        0.0,
+        "Turns an Ackermann steering angle into a yaw rate; 0 leaves it unused.",
+        unit="m",
+        limits=(0.0, 100.0),
     )
 
     # Filter
@@ -183,6 +213,9 @@ class Settings:
             raise SettingsError(
                 f"map_frame, odom_frame and base_frame must be three different names: {frames}"
             )
+        anchors = [name for name in (self.earth_frame, self.utm_frame) if name]
+        if len({*anchors, *frames.values()}) < len(anchors) + len(frames):
+            raise SettingsError(f"earth_frame and utm_frame must each be a name of its own, not {anchors}")
         if self.speed_update == "textbook" and self.model not in ("pv", "auto"):
             raise SettingsError("speed_update: textbook is the published pv filter; set model to pv or auto")
         if self.filter_form == "steady_state" and self.speed_update != "textbook":

@@ -1,6 +1,7 @@
 """From raw readings to one speed and one yaw rate, through each sensor's learnt scale and bias."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from kf_nav.core.results import Learnt
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE
 from kf_nav.estimation.odometry import Reading
-from kf_nav.estimation.state import HOUR, State
+from kf_nav.estimation.state import HOUR, Key, State
 from kf_nav.filters.factors import Array
 from kf_nav.models.rate_sensor import true_rate
 
@@ -120,20 +121,24 @@ def compare_sensors(state: State, readings: list[Reading], dt: float, settings: 
 
 
 def learnt(state: State, settings: Settings) -> dict[str, Learnt]:
-    """The calibration in the terms of the settings. A second sensor of a kind has its source in the name."""
+    """The calibration by name. A second sensor of a kind has its source in the name."""
+    result: dict[str, Learnt] = {}
+    for (source, name), value in learnt_errors(state, settings):
+        result[f"{name} ({source})" if name in result else name] = value
+    return result
+
+
+def learnt_errors(state: State, settings: Settings) -> Iterator[tuple[Key, Learnt]]:
+    """In the terms of the settings."""
     nominals = {name: getattr(settings, name) for name in ("odometer_scale", "gyro_bias", "fix_latency")}
     nominals |= {"gyro_scale": 1.0, "wheel_yaw_rate_scale": 1.0, "wheel_curvature": 0.0, "imu_lag": 0.0}
     mean, sigmas = state.bank.mean.tolist(), np.sqrt(state.bank.covariance.diagonal()).tolist()
-    result: dict[str, Learnt] = {}
-    for (source, name), index in state.indices.items():
-        if name in nominals:
-            label = f"{name} ({source})" if name in result else name
-            if "scale" in name:
-                scale = nominals[name] * math.exp(mean[index])
-                result[label] = Learnt(scale, scale * sigmas[index])
-            else:
-                result[label] = Learnt(nominals[name] + mean[index], sigmas[index])
-    return result
+    for key, index in state.indices.items():
+        if "scale" in key[1]:
+            scale = nominals[key[1]] * math.exp(mean[index])
+            yield key, Learnt(scale, scale * sigmas[index])
+        elif key[1] in nominals:
+            yield key, Learnt(nominals[key[1]] + mean[index], sigmas[index])
 
 
 def _index(state: State, source: str, error: _Error, settings: Settings) -> int:

@@ -16,7 +16,8 @@ from kf_nav.estimation.channel import SPEED
 from kf_nav.estimation.odometry import CREEP, Reading
 from kf_nav.estimation.state import Key
 
-HEADING = "heading"  # the kind, in the key of a heading input
+# Kinds of key: a heading input; and the same as a yaw and as a bearing, with the speed's sign as it is read.
+HEADING, AS_YAW, AS_BEARING = "heading", "yaw", "bearing"
 ESTIMATE: Key = ("", HEADING)  # The filter's own heading is checked like an input's.
 
 _LEGS = 4  # in a row, to name a fault
@@ -26,6 +27,8 @@ _SHORTEST_LEG = (1.0, 1.5)  # m, s
 _LONGEST_LEG = 60.0  # s
 _FURTHEST_CARRIED = 12.0  # m, after four legs; up to there, still wheels are taken for slip
 _UNITS = {3.6: "km/h", 2.237: "mph", 1.944: "knots", 3.281: "ft/s", 100.0: "cm/s"}
+_OFFSET_HINT = "Yaw must be 0 to the east and counter-clockwise; a constant error goes in heading_offset"
+_BEARING_HINT = "It looks like a bearing, clockwise from north: change heading_is_bearing"
 _YAW_RATE_FAULTS = {"": 1.0, "yaw_rate_sign": -1.0, "yaw_rate_unit": math.pi / 180, "yaw_rate_unfilled": 0.0}
 
 
@@ -62,11 +65,15 @@ class Crosscheck(Copyable):
         velocity: complex,
         yaw_rate: float,
         dt: float,
-        has_wheels: bool,
+        wheels: complex | None,
+        east_angle: float,
     ) -> None:
-        """Add a filter step, in which the vehicle went at `velocity` in its own frame, to the present leg."""
+        """Add a filter step, in which the vehicle went at `velocity` in its own frame, to the present leg.
+
+        `wheels` is that velocity as it was read, which differs where the filter takes it for reversing.
+        """
         sums, weight = self._sums, (abs(velocity) + 0.01) * dt
-        self._weight, self._has_wheels = self._weight + weight, has_wheels
+        self._weight, self._has_wheels = self._weight + weight, wheels is not None
         self._way = (self._way * cmath.rect(1.0, -yaw_rate * dt / 2) + weight) * cmath.rect(
             1.0, -yaw_rate * dt / 2
         )
@@ -81,6 +88,10 @@ class Crosscheck(Copyable):
                 self._turned[key] = total + (angle + value.real * dt / 2) * weight, angle + value.real * dt
         for key, yaw in yaws.items():
             sums[key] = sums.get(key, 0j) + velocity * cmath.rect(dt, yaw)
+            if key != ESTIMATE:
+                for kind, angle in ((AS_YAW, yaw), (AS_BEARING, math.pi / 2 + 2 * east_angle - yaw)):
+                    way = (velocity if wheels is None else wheels) * cmath.rect(dt, angle)
+                    sums[key[0], kind] = sums.get((key[0], kind), 0j) + way
 
     def fix(self, fix: Fix, sigma: float) -> list[Key]:
         """End the leg if it is long enough. Returns what has just been found wrong."""
@@ -133,9 +144,9 @@ class Crosscheck(Copyable):
                 self._set(key, "yaw_rate_unfilled")
         for key in legs[-1].sums:
             if all(key in leg.sums for leg in legs):
-                if key[1] != HEADING:
+                if key[1] == SPEED:
                     self._judge_speed(key, is_straight=sharpest < 0.8)
-                elif is_smooth:
+                elif is_smooth and key[1] == HEADING:
                     self._judge_heading(key, abs(sum(bends)))
 
     def _judge_speed(self, key: Key, is_straight: bool) -> None:
@@ -192,9 +203,16 @@ class Crosscheck(Copyable):
         )
         if not self._has_wheels:
             is_steady = is_steady and turn > 0.8 and abs(error) > 0.8
-        if is_steady and abs(error) > (0.6 if key == ESTIMATE else 0.3 if turn > 1.5 else 0.5):
-            self._set(key, "heading_wrong", degrees=math.degrees(error))
-        elif abs(error) < 0.15:
+        as_yaw, as_bearing = (
+            sorted(abs(leg.sums.get((key[0], kind), 0j) / leg.chord - 1) for leg in self._legs)
+            for kind in (AS_YAW, AS_BEARING)
+        )
+        if as_bearing[-1] < 0.25 and as_yaw[0] > 0.4:
+            off = cmath.phase(self._legs[-1].sums[key[0], AS_YAW] / self._legs[-1].chord)
+            self._set(key, "heading_wrong", degrees=math.degrees(off), hint=_BEARING_HINT)
+        elif is_steady and abs(error) > (0.6 if key == ESTIMATE else 0.3 if turn > 1.5 else 0.5):
+            self._set(key, "heading_wrong", degrees=math.degrees(error), hint=_OFFSET_HINT)
+        elif abs(error) < 0.15 and as_bearing[0] > 0.4:  # To the north-east, a bearing and a yaw agree.
             self._set(key, "")
 
     def _set(self, key: Key, code: str, **details: float | str) -> None:

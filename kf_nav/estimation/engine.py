@@ -1,5 +1,6 @@
 """What the Navigator needs from a filter that takes measurements in time order."""
 
+import cmath
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from kf_nav.core.context import Context, Copyable
 from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
 from kf_nav.core.results import Accuracy, Estimate, FixRecord, Learnt, Mode
+from kf_nav.estimation.state import Key
 
 Input = Fix | Odometer | Gyro | Velocity | Heading | Placement
 
@@ -44,6 +46,9 @@ class View(NamedTuple):
     calibration: dict[str, Learnt]
     regimes: dict[str, tuple[str, float]]
     health: dict[str, Health]
+    errors: tuple[tuple[Key, Learnt], ...] = ()  # the calibration, by source and name
+    in_use: tuple[Key, ...] = ()  # the speed and the yaw rate
+    faults: tuple[Key, ...] = ()
 
 
 class Engine(Copyable, ABC):
@@ -53,6 +58,11 @@ class Engine(Copyable, ABC):
 
     def __init__(self, context: Context) -> None:
         self._context = context
+        self._east_angle = -context.settings.datum_yaw  # at the latest fix
+
+    def _in_map(self, velocity: Velocity) -> Velocity:
+        turned = complex(velocity.east, velocity.north) * cmath.rect(1.0, self._east_angle)
+        return velocity._replace(east=turned.real, north=turned.imag)
 
     @abstractmethod
     def absorb(self, measurements: Sequence[Input]) -> None:

@@ -48,6 +48,10 @@ class Textbook(Engine):
             self._absorb(measurement)
 
     def _absorb(self, measurement: Input) -> None:
+        if isinstance(measurement, Fix):
+            self._east_angle = measurement.east_angle
+        elif isinstance(measurement, Velocity):
+            measurement = self._in_map(measurement)
         if isinstance(measurement, Placement) or (isinstance(measurement, Fix) and self.stamp is None):
             self._start(measurement)
         elif not isinstance(measurement, (Fix, Odometer, Velocity)):

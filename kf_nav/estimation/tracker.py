@@ -7,7 +7,7 @@ from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
 from kf_nav.core.results import Accuracy, Estimate, FixRecord, Mode
 from kf_nav.estimation.aiding import apply_heading, apply_velocity
-from kf_nav.estimation.calibration import learnt
+from kf_nav.estimation.calibration import learnt, learnt_errors
 from kf_nav.estimation.crosscheck import ESTIMATE, HEADING, Crosscheck
 from kf_nav.estimation.engine import Engine, Input, Ledger, View, mode_at
 from kf_nav.estimation.fix_intake import FixIntake, stated_covariance
@@ -122,11 +122,13 @@ class Tracker(Engine):
         slip = pose.slip / pose.facing
         wheels = -movement.velocity if track.is_backwards else movement.velocity
         velocity = wheels if movement.speed else math.copysign(abs(slip), slip.real)
+        as_read = movement.trail.steps[0][1] if movement.speed else None
         self._crosscheck.step(
-            readings, yaws, velocity, movement.trail.steps[0][2], dt, has_wheels=movement.speed is not None
+            readings, yaws, velocity, movement.trail.steps[0][2], dt, as_read, self._east_angle
         )
 
     def _absorb_fix(self, fix: Fix) -> None:
+        self._east_angle = fix.east_angle
         intake = self._intakes.get(fix.source) or self._intakes.setdefault(fix.source, FixIntake())
         frozen = intake.frozen_distance(fix, self._mileage)
         if frozen > _FROZEN_DISTANCE:
@@ -156,13 +158,15 @@ class Tracker(Engine):
     def _absorb_velocity(self, velocity: Velocity) -> None:
         self._step(velocity.stamp)
         if self._track:
-            nis = apply_velocity(self._track, velocity)
+            nis = apply_velocity(self._track, self._in_map(velocity))
             self._ledger.rate(velocity.source, nis, 2 * nis > GATE)
 
     def _absorb_heading(self, heading: Heading) -> None:
         last = self._headings.get(heading.source)
         if last and heading.stamp - last.stamp < _HEADING_PERIOD:
             return
+        if not heading.is_in_map:
+            heading = heading._replace(yaw=heading.yaw + self._east_angle)
         self._headings = {**self._headings, heading.source: heading}
         self._step(heading.stamp)
         if (heading.source, HEADING) in self._crosscheck.faults:
@@ -206,7 +210,10 @@ class Tracker(Engine):
             "fix": (FIX_REGIMES[fix].name, fix_chance),
             "motion": (MOTION_REGIMES[motion].name, chance),
         }
-        return View(state.model.name, learnt(state, self._context.settings), regimes, self._ledger.health)
+        settings, senses = self._context.settings, self._track.movement.senses
+        in_use = tuple(reading.key for reading in (senses.speed, senses.turn) if reading)
+        sensors = tuple(learnt_errors(state, settings)), in_use, tuple(self._crosscheck.faults)
+        return View(state.model.name, learnt(state, settings), regimes, self._ledger.health, *sensors)
 
     def fix_records(self) -> list[FixRecord]:
         return self._track.state.log.entries(FixRecord) if self._track else []

@@ -66,10 +66,18 @@ class HeadingReader(Reader):
 
     def pose(self, message: Any, mounting: Mounting | None = None) -> Measurement:
         pose = message.pose
-        return self._heading(message.header, pose.pose.orientation, float(pose.covariance[35]), mounting)
+        heading = self._heading(message.header, pose.pose.orientation, float(pose.covariance[35]), mounting)
+        is_in_map = (
+            isinstance(heading, Heading) and message.header.frame_id.lstrip("/") == self.settings.map_frame
+        )
+        return heading._replace(is_in_map=True) if is_in_map else heading  # type: ignore[call-arg]
 
     def _heading(self, header: Any, rotation: Any, variance: float, mounting: Mounting | None) -> Measurement:
-        yaw = yaw_of(rotation, (mounting or ON_BASE).forward)
+        forward = (mounting or ON_BASE).forward
+        if self.settings.heading_is_bearing:  # It is the sensor's own x axis that has the bearing.
+            yaw = math.pi / 2 - yaw_of(rotation) + math.atan2(forward[1], forward[0])
+        else:
+            yaw = yaw_of(rotation, forward)
         if variance >= UNMEASURED or math.isnan(yaw):
             return Unusable(stamp_of(header), self.source, "no orientation")
         yaw = math.remainder(yaw + self.settings.heading_offset, math.tau)

@@ -12,6 +12,11 @@ from kf_nav.messages.reader import Reader
 from kf_nav.messages.receiver import FixReader, VelocityReader
 from kf_nav.messages.wheels import OdometerReader
 
+RECEIVER_TYPES = _FIX, _GPS_FIX = "sensor_msgs/msg/NavSatFix", "gps_msgs/msg/GPSFix"
+COMMAND_TYPES = _PLAIN_TWIST, _ACKERMANN = (
+    "geometry_msgs/msg/Twist",
+    "ackermann_msgs/msg/AckermannDriveStamped",
+)
 _IMU = "sensor_msgs/msg/Imu"
 _ODOMETRY = "nav_msgs/msg/Odometry"
 _POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
@@ -22,7 +27,8 @@ _READERS: dict[str, tuple[type[Reader], dict[str, Callable[[Any, Any], Measureme
     "fix": (
         FixReader,
         {
-            "sensor_msgs/msg/NavSatFix": FixReader.nav_sat_fix,
+            _FIX: FixReader.nav_sat_fix,
+            _GPS_FIX: FixReader.gps_fix,
             _POSE: FixReader.pose,
             _ODOMETRY: FixReader.odometry,
         },
@@ -33,6 +39,8 @@ _READERS: dict[str, tuple[type[Reader], dict[str, Callable[[Any, Any], Measureme
             _ODOMETRY: OdometerReader.odometry,
             _TWIST: OdometerReader.twist,
             _TWIST_WITH_COVARIANCE: OdometerReader.twist_with_covariance,
+            _PLAIN_TWIST: OdometerReader.plain_twist,
+            _ACKERMANN: OdometerReader.ackermann,
             "std_msgs/msg/Float32": OdometerReader.number,
             "std_msgs/msg/Float64": OdometerReader.number,
         },
@@ -40,7 +48,11 @@ _READERS: dict[str, tuple[type[Reader], dict[str, Callable[[Any, Any], Measureme
     "imu": (GyroReader, {_IMU: GyroReader.imu}),
     "velocity": (
         VelocityReader,
-        {_TWIST: VelocityReader.twist, _TWIST_WITH_COVARIANCE: VelocityReader.twist_with_covariance},
+        {
+            _TWIST: VelocityReader.twist,
+            _TWIST_WITH_COVARIANCE: VelocityReader.twist_with_covariance,
+            _GPS_FIX: VelocityReader.gps_fix,
+        },
     ),
     "heading": (
         HeadingReader,
@@ -62,7 +74,7 @@ class Converter:
 
     def __init__(self, settings: Settings) -> None:
         self.frames = FrameTree(settings.base_frame, (settings.map_frame, settings.odom_frame))
-        self._settings = settings
+        self._settings, self._prefix = settings, ""
         self._findings: list[Finding] = []
 
     def reader(self, role: str, type_name: str, source: str) -> Callable[[Any], Measurement]:
@@ -85,6 +97,13 @@ class Converter:
 
     def findings(self) -> list[Finding]:
         """Those that are new since the last call."""
-        found = self._findings.copy()
+        found, frames = self._findings.copy(), self.frames
+        if frames.prefix != self._prefix and (prefix := frames.prefix):
+            message = (
+                f"The robot's frames start with '{prefix}', so {frames.base} and {frames.odom} are taken "
+                "for its base and odom frames. Set base_frame and odom_frame to settle it."
+            )
+            found.append(Finding("base_frame", "", message))
+        self._prefix = frames.prefix
         self._findings.clear()
         return found

@@ -7,11 +7,11 @@ import math
 from typing import Any
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Estimate, Height, Tilt
-from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.core.results import Estimate, Height, Mode, Tilt
+from kf_nav.navigation.geodesy import LocalMap, turned
 
 NOT_ESTIMATED = 1e4  # the variance of a height, roll or pitch that is left at zero, and of their rates
-_COVARIANCE_KNOWN = 3
+_NO_FIX, _FIX, _COVARIANCE_KNOWN = -1, 0, 3
 
 _NO_HEIGHT = Height(0.0, NOT_ESTIMATED)
 _NO_TILT = Tilt(0.0, 0.0, NOT_ESTIMATED, NOT_ESTIMATED, 0.0, 0.0, NOT_ESTIMATED, 0.0, NOT_ESTIMATED)
@@ -71,9 +71,15 @@ def fill_fix(message: Any, estimate: Estimate, local_map: LocalMap) -> bool:
     latitude, longitude = local_map.to_geodetic(estimate.east, estimate.north)
     set_stamp(message.header, estimate.stamp)
     message.latitude, message.longitude = float(latitude), float(longitude)
-    message.altitude = float(local_map.datum[2] + estimate.height.up) if estimate.height else 0.0
-    message.status.status, message.position_covariance_type = 0, _COVARIANCE_KNOWN
+    message.altitude = float(local_map.datum[2] + estimate.height.up) if estimate.height else math.nan
+    message.status.status = _NO_FIX if estimate.mode is Mode.DEAD_RECKONING else _FIX
+    message.position_covariance_type = _COVARIANCE_KNOWN
+    if not math.isfinite(latitude + longitude):
+        return False
+    ee, en, nn = turned(
+        (estimate.var_east, estimate.cov_east_north, estimate.var_north), -local_map.east_at(longitude)
+    )
     matrix = message.position_covariance
-    matrix[::4] = estimate.var_east, estimate.var_north, (estimate.height or _NO_HEIGHT).var_up
-    matrix[1] = matrix[3] = estimate.cov_east_north
-    return math.isfinite(latitude + longitude)
+    matrix[::4] = ee, nn, (estimate.height or _NO_HEIGHT).var_up
+    matrix[1] = matrix[3] = en
+    return True

@@ -73,19 +73,31 @@ class _Link(NamedTuple):
 
 
 class FrameTree:
-    """The fixed transforms of one robot. Frame ids may start with a slash."""
+    """The fixed transforms of one robot. Frame ids may start with a slash. The last world frame is odom."""
 
     def __init__(self, base_frame: str, world_frames: Sequence[str]) -> None:
-        self._base = base_frame.lstrip("/")
+        self._named_base, self._named_odom = base_frame.lstrip("/"), world_frames[-1].lstrip("/")
+        self.prefix = ""  # which the inputs' frames have, and the named base lacks
+        self._root: tuple[str, np.ndarray | None] | None = None
         self._world = {frame.lstrip("/") for frame in world_frames}
         self._links: dict[str, _Link] = {}  # by child
         self._moving: set[str] = set()
         self._mountings: dict[str, Mounting | None] = {}
 
+    @property
+    def base(self) -> str:
+        return self.prefix + self._named_base
+
+    @property
+    def odom(self) -> str:
+        return self._named_odom if "/" in self._named_odom else self.prefix + self._named_odom
+
     def add(self, transform: Any, static: bool) -> None:
         """Take one TransformStamped. One that is not `static` counts only for as long as it never changes."""
         parent, child = transform.header.frame_id.lstrip("/"), transform.child_frame_id.lstrip("/")
-        if parent in self._world or (child in self._moving and not static):
+        if not self._world.isdisjoint((parent, parent.rpartition("/")[2])) or (
+            child in self._moving and not static
+        ):
             return
         t, q = transform.transform.translation, transform.transform.rotation
         link, known = _Link(parent, (t.x, t.y, t.z), (q.w, q.x, q.y, q.z)), self._links.get(child)
@@ -96,9 +108,35 @@ class FrameTree:
             del self._links[child]
         elif known is not None or len(self._links) + len(self._moving) < MOST_FRAMES:
             self._links[child] = link
-        self._mountings.clear()
+        self._forget("" if self._named_base in (parent, child) else self.prefix)
 
     def mounting(self, frame: str) -> Mounting | None:
+        """That of an input's frame, which may show that the base has a robot's prefix."""
+        if frame not in self._mountings and not self.prefix and "/" in frame[1:]:
+            self._find_prefix(frame.lstrip("/"))
+        return self.fixed(frame)
+
+    def root(self) -> tuple[str, np.ndarray | None]:
+        """The topmost frame that the base is fixed to, and the matrix from there unless it is the base."""
+        if self._root is None:
+            frame = list(self._ancestors(self.base))[-1]
+            self._root = frame, None if frame == self.base else self.base_from(frame)
+        return self._root
+
+    def _find_prefix(self, frame: str) -> None:
+        if any(self._named_base in (child, link.parent) for child, link in self._links.items()):
+            return None
+        joined = self._ancestors(frame).keys()
+        for end in (index + 1 for index, letter in enumerate(frame) if letter == "/"):
+            if joined & self._ancestors(frame[:end] + self._named_base).keys():
+                return self._forget(frame[:end])
+        return None
+
+    def _forget(self, prefix: str) -> None:
+        self.prefix, self._root = prefix, None
+        self._mountings.clear()
+
+    def fixed(self, frame: str) -> Mounting | None:
         """None where no chain of fixed transforms joins `frame` to the base."""
         if frame not in self._mountings:
             if len(self._mountings) >= MOST_FRAMES:
@@ -110,7 +148,7 @@ class FrameTree:
 
     def base_from(self, frame: str) -> np.ndarray | None:
         """The 4-by-4 matrix that takes points in `frame` to the base."""
-        above_base = self._ancestors(self._base)
+        above_base = self._ancestors(self.base if frame.lstrip("/") != self._named_base else self._named_base)
         for ancestor, from_frame in self._ancestors(frame.lstrip("/")).items():
             if ancestor in above_base:
                 return np.linalg.solve(above_base[ancestor], from_frame)

@@ -1,6 +1,7 @@
 """Position and velocity from a receiver. Covariances pass as stated, for the Navigator to judge."""
 
 import math
+from types import SimpleNamespace
 from typing import Any
 
 from kf_nav.core.measurements import Fix, GeoFix, Measurement, Unusable, Velocity
@@ -38,6 +39,14 @@ class FixReader(Reader):
         var_up = float(matrix[8]) or None
         return GeoFix(stamp, self.source, latitude, longitude, message.altitude, covariance, lever, var_up)
 
+    def gps_fix(self, message: Any) -> Measurement:
+        """Without a covariance, its errors may be given as bounds of 95 %."""
+        fix = self.nav_sat_fix(message)
+        if isinstance(fix, GeoFix) and not message.position_covariance[0] > 0 and message.err_horz > 0:
+            level, up = (message.err_horz / 2.45) ** 2, (message.err_vert / 1.96) ** 2
+            return fix._replace(covariance=(level, 0.0, level), var_up=up or None)
+        return fix
+
     def odometry(self, message: Any) -> Measurement:
         return self.pose(message, message.child_frame_id)
 
@@ -70,6 +79,15 @@ class VelocityReader(Reader):
         if variance >= UNMEASURED:
             return Unusable(stamp_of(message.header), self.source, "no velocity")
         return self._velocity(message.header, message.twist.twist.linear, variance if variance > 0 else None)
+
+    def gps_fix(self, message: Any) -> Measurement:
+        if message.status.status < 0:
+            return Unusable(stamp_of(message.header), self.source, "no fix")
+        track, speed = math.radians(message.track), message.speed
+        linear = SimpleNamespace(x=speed * math.sin(track), y=speed * math.cos(track))
+        return self._velocity(
+            message.header, linear, (message.err_speed / 1.96) ** 2 if message.err_speed > 0 else None
+        )
 
     def _velocity(self, header: Any, linear: Any, variance: float | None) -> Measurement:
         lever = self.antenna_lever(header.frame_id)

@@ -21,6 +21,19 @@ class OdometerReader(Reader):
     def number(self, message: Any) -> Measurement:
         return Odometer(0, self.source, float(message.data))  # Stamp 0 stands for the time of arrival.
 
+    def plain_twist(self, message: Any) -> Measurement:
+        return self._at_base(0, *_along_base_axes(message, ON_BASE), _left(message, ON_BASE), ON_BASE)
+
+    def ackermann(self, message: Any) -> Measurement:
+        """The speed of the rear axle's middle, and the angle of one wheel in the middle of the front."""
+        speed, angle, wheelbase = (
+            float(message.drive.speed),
+            message.drive.steering_angle,
+            self.settings.wheelbase,
+        )
+        yaw_rate = speed * math.tan(angle) / wheelbase if wheelbase and abs(angle) < 1.5 else None
+        return Odometer(stamp_of(message.header), self.source, speed, yaw_rate)
+
     def twist(self, message: Any) -> Measurement:
         mounting = self.frames.mounting(message.header.frame_id) or ON_BASE
         speed, yaw_rate = _along_base_axes(message.twist, mounting)

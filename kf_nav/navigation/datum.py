@@ -4,7 +4,7 @@ import math
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, GeoFix
-from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.navigation.geodesy import LocalMap, turned
 
 _GOOD_VARIANCE = 10.0**2  # m²
 _PATIENCE = 5 * SECOND  # for a good fix, before a poor one will do
@@ -14,13 +14,22 @@ _FAR = (1000.0, 100.0)  # m, plus m/s since the last fix that was near
 
 class Datum:
     def __init__(self, context: Context) -> None:
-        self._context = context
-        self.map = LocalMap(*context.settings.datum) if context.settings.datum else None
+        self._context, self._yaw, datum = context, context.settings.datum_yaw, context.settings.datum
+        self.map = LocalMap(datum[0], datum[1], (*datum, 0.0)[2], self._yaw) if datum else None
         self._near, self._far = _CONFIRMED if self.map else 0, 0
         self._since: int | None = None
 
-    def set(self, latitude: float, longitude: float, altitude: float) -> None:
-        self.map, self._near = LocalMap(latitude, longitude, altitude), _CONFIRMED
+    def set(self, latitude: float, longitude: float, altitude: float, yaw: float) -> None:
+        self.map, self._near = LocalMap(latitude, longitude, altitude, yaw), _CONFIRMED
+
+    def oriented(self, fix: Fix) -> Fix:
+        """A fix that came in the map, with the direction of east there."""
+        if self.map is None:
+            return fix._replace(east_angle=-self._yaw) if self._yaw else fix
+        longitude = self.map.to_geodetic(fix.east, fix.north)[1]
+        return fix._replace(
+            east_angle=self.map.east_at(longitude) if math.isfinite(longitude) else -self.map.yaw
+        )
 
     def project(self, fix: GeoFix) -> Fix | str:
         """The fix in the map, or the reason to drop it. The map may be replaced on the way."""
@@ -42,10 +51,11 @@ class Datum:
                 self.map, east, north = self._start_at(fix), 0.0, 0.0
         if not math.isfinite(east + north):
             return "beyond the map's horizon"
-        up = fix.altitude - self.map.datum[2]
-        return Fix(fix.stamp, fix.source, east, north, fix.covariance, fix.lever, up, fix.var_up)
+        up, angle = fix.altitude - self.map.datum[2], self.map.east_at(fix.longitude)
+        covariance = fix.covariance and turned(fix.covariance, angle)
+        return Fix(fix.stamp, fix.source, east, north, covariance, fix.lever, up, fix.var_up, angle)
 
     def _start_at(self, fix: GeoFix) -> LocalMap:
         self._near, self._far, self._since = 0, 0, fix.stamp
         altitude = fix.altitude if math.isfinite(fix.altitude) else 0.0
-        return LocalMap(fix.latitude, math.remainder(fix.longitude, 360), altitude)
+        return LocalMap(fix.latitude, math.remainder(fix.longitude, 360), altitude, self._yaw)

@@ -1,28 +1,76 @@
-"""Latitude and longitude to the map and back."""
+"""Latitude and longitude to the map and back, and the map's place on the Earth."""
 
+import cmath
+import math
 from typing import Any
 
-from pyproj import Proj
+import numpy as np
+from pyproj import Proj, Transformer
+
+from kf_nav.core.measurements import Covariance
 
 
 class LocalMap:
-    """The east-north-up plane that touches the WGS 84 ellipsoid at the datum.
+    """The plane that touches the WGS 84 ellipsoid at the datum, with its x axis `yaw` from east.
 
     Points are taken at the ellipsoid's surface, so altitude never moves them sideways. There are no zones,
     and the equator and longitude 180 are like any other place. Both conversions take floats or arrays, and
-    give infinity for a point beyond the plane's horizon.
+    give no finite number for a point beyond the plane's horizon.
     """
 
-    def __init__(self, latitude: float, longitude: float, altitude: float = 0.0) -> None:
-        self.datum = (float(latitude), float(longitude), float(altitude))
+    def __init__(self, latitude: float, longitude: float, altitude: float = 0.0, yaw: float = 0.0) -> None:
+        self.datum, self.yaw = (float(latitude), float(longitude), float(altitude)), float(yaw)
         self._projection = Proj(proj="ortho", ellps="WGS84", lat_0=self.datum[0], lon_0=self.datum[1])
 
     def to_map(self, latitude: Any, longitude: Any) -> tuple[Any, Any]:
-        """East and north in metres."""
-        east, north = self._projection(longitude, latitude)
-        return east, north
+        """x and y in metres."""
+        return _rotated(*self._projection(longitude, latitude), -self.yaw)
 
-    def to_geodetic(self, east: Any, north: Any) -> tuple[Any, Any]:
+    def to_geodetic(self, x: Any, y: Any) -> tuple[Any, Any]:
         """Latitude and longitude in degrees."""
-        longitude, latitude = self._projection(east, north, inverse=True)
+        longitude, latitude = self._projection(*_rotated(x, y, self.yaw), inverse=True)
         return latitude, longitude
+
+    def east_at(self, longitude: float) -> float:
+        """The angle from the map's x axis to true east, which turns as the meridians converge."""
+        apart = math.radians(longitude - self.datum[1])
+        return math.atan2(math.sin(math.radians(self.datum[0])) * math.sin(apart), math.cos(apart)) - self.yaw
+
+    def in_earth(self) -> tuple[np.ndarray, tuple[float, float, float]]:
+        """The origin in Earth-centred coordinates, and the z, x and z angles that turn those to the map's."""
+        latitude, longitude, altitude = self.datum
+        to_earth = Transformer.from_pipeline("+proj=cart +ellps=WGS84")
+        angles = math.radians(longitude + 90), math.radians(90 - latitude), self.yaw
+        return np.array(to_earth.transform(longitude, latitude, altitude)), angles
+
+    def in_utm(self) -> tuple[complex, float]:
+        """The origin's easting and northing in its own zone, and the angle from the grid's x to the map's."""
+        latitude, longitude, _ = self.datum
+        grid = Proj(proj="utm", ellps="WGS84", zone=_utm_zone(latitude, longitude), south=latitude < 0)
+        origin, ahead = (complex(*grid(*self.to_geodetic(x, 0.0)[::-1])) for x in (0.0, 10.0))
+        return origin, cmath.phase(ahead - origin)
+
+
+def turned(covariance: Covariance, angle: float) -> Covariance:
+    ee, en, nn = covariance
+    mean, shape = (ee + nn) / 2, complex((ee - nn) / 2, en) * cmath.rect(1.0, 2 * angle)
+    return (mean + shape.real, shape.imag, mean - shape.real) if angle else covariance
+
+
+def _rotated(x: Any, y: Any, angle: float) -> tuple[Any, Any]:
+    if not angle:
+        return x, y
+    if isinstance(x, list):
+        x, y = np.array(x), np.array(y)
+    with np.errstate(invalid="ignore"):
+        return x * math.cos(angle) - y * math.sin(angle), x * math.sin(angle) + y * math.cos(angle)
+
+
+def _utm_zone(latitude: float, longitude: float) -> int:
+    """With the wider zones of south-west Norway and of Svalbard."""
+    longitude = (longitude + 180) % 360 - 180
+    if 56 <= latitude < 64 and 3 <= longitude < 6:
+        return 32
+    if latitude >= 72 and 0 <= longitude < 42:
+        return 31 + 2 * int((longitude + 3) // 12)
+    return int((longitude + 180) // 6) + 1

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from kf_nav.core.context import Context
-from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Measurement, Placement
+from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Gyro, Measurement, Odometer, Placement
 from kf_nav.core.parameter import SettingsError
 from kf_nav.core.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
 from kf_nav.core.settings import PARAMETERS, Settings
@@ -17,10 +17,11 @@ from kf_nav.navigation.clock import Clocks
 from kf_nav.navigation.datum import Datum
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.history import History
+from kf_nav.navigation.local import LocalOdometry
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
 from kf_nav.navigation.tally import Tally
 
-_FIXES = Fix, GeoFix
+_FIXES, _RATES = (Fix, GeoFix), (Odometer, Gyro)
 _PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz sends
 
 
@@ -35,6 +36,8 @@ class Navigator:
         self._datum = Datum(self._context)
         self._span = round(self._context.settings.history * SECOND)
         self._tallies: dict[str, Tally] = defaultdict(Tally)
+        self._local = LocalOdometry(self._context) if self._context.settings.publish_local else None
+        self._calibrated = 0  # the stamp at which that last had the filter's calibration
         self._now: int | None  # the present, which only a restart takes back
         self._last_stamp: int
         self._late_run: int
@@ -64,13 +67,15 @@ class Navigator:
         if not self._history.add(checked):
             return tally.drop("repeated stamp")
         tally.queued, tally.last_stamp = tally.queued + 1, checked[0]
+        if self._local and isinstance(checked, _RATES):
+            self._local.add(checked)
         return None
 
     def _in_map(self, fix: Fix | GeoFix, as_sent: Measurement) -> Fix | str:
         if fix.covariance is None and getattr(as_sent, "covariance", None) is not None:
             self._context.say("fix_covariance", fix.source, sigma=self._context.settings.fix_sigma)
         if isinstance(fix, Fix):
-            return fix
+            return self._datum.oriented(fix)
         before = self.map
         projected = self._datum.project(fix)
         if before is not None and self.map is not before:
@@ -104,11 +109,22 @@ class Navigator:
         self._now = None
         self._tidied, self._last_stamp, self._late_run = 0, -(2**62), 0
         self._clocks = Clocks(self._context)
+        if self._local:
+            self._local.restart()
         self.reset()
 
     def estimate(self, stamp: int) -> Estimate | None:
         """From the measurements stamped at or before `stamp`; None before the first fix."""
         return self._history.estimate(stamp)
+
+    def local(self, stamp: int, estimate: Estimate | None) -> Estimate | None:
+        """With publish_local, the dead reckoning in the odom frame. Each call steps it on to its stamp."""
+        if self._local is None:
+            return None
+        if abs(stamp - self._calibrated) > SECOND // 2:
+            self._calibrated = stamp
+            self._local.calibrate(self._history.engine.view())
+        return self._local.at(stamp, estimate)
 
     def findings(self) -> list[Finding]:
         """What has been noticed since the last call."""
@@ -117,7 +133,7 @@ class Navigator:
 
     def status(self, stamp: int) -> Status:
         estimate = self.estimate(stamp)
-        model, calibration, regimes, health = self._history.engine.view()
+        model, calibration, regimes, health, *_ = self._history.engine.view()
         inputs: dict[str, InputStatus] = {
             source: tally.status(stamp, health.get(source)) for source, tally in self._tallies.items()
         }
@@ -132,13 +148,13 @@ class Navigator:
         engine = Textbook if self._context.settings.speed_update == "textbook" else Tracker
         self._history = History(self._context, engine(self._context))
 
-    def set_datum(self, latitude: float, longitude: float, altitude: float = 0.0) -> None:
+    def set_datum(self, latitude: float, longitude: float, altitude: float = 0.0, yaw: float = 0.0) -> None:
         """Move the map's origin, and start afresh in the new map."""
         altitude = altitude if math.isfinite(altitude) else 0.0
         datum = replace(self._context.settings, datum=(latitude, longitude, altitude)).datum
-        if self.map is None or self.map.datum != datum:
+        if self.map is None or (self.map.datum, self.map.yaw) != (datum, yaw):
             self.reset()
-        self._datum.set(*datum)
+        self._datum.set(datum[0], datum[1], datum[2], yaw)
 
     def set_pose(
         self,

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kf_nav.core.settings import Settings
+from kf_nav.files.errors import InputError
 from kf_nav.offline.bags.files import bag_files
-from kf_nav.offline.errors import InputError
 from kf_nav.offline.logs.recording import LogRecording
 from kf_nav.offline.recording import Recording
 

@@ -10,9 +10,9 @@ from typing import Any
 from tqdm import tqdm
 
 from kf_nav.core.results import Finding
-from kf_nav.offline.config import load_settings
-from kf_nav.offline.errors import InputError
-from kf_nav.offline.files import atomic, check_output
+from kf_nav.files.config import load_settings
+from kf_nav.files.errors import InputError
+from kf_nav.files.text import atomic, check_output
 from kf_nav.offline.inputs import open_recording
 from kf_nav.offline.logs.recording import read_truth
 from kf_nav.offline.recording import Recording

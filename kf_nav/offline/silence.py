@@ -7,6 +7,7 @@ from kf_nav.core.results import Finding, Status
 from kf_nav.offline.recording import Input
 
 SILENT = 5 * SECOND
+_NAMED = "no fix", "contradicts the fixes"  # reasons to drop that are no news, or have a warning of their own
 
 
 class Silences:
@@ -47,7 +48,7 @@ class Silences:
                 until = "the end" if start + length == self.duration else f"{(start + length) / SECOND:.0f} s"
                 message = f"{source} is silent from {start / SECOND:.0f} s into the recording until {until}."
                 yield Finding("silent_input", source, message + " Check its driver, cable and reception.")
-            if used and sum(count for reason, count in dropped.items() if reason != "no fix") > 0.3 * used:
+            if used and sum(count for reason, count in dropped.items() if reason not in _NAMED) > 0.3 * used:
                 message = f"Only {used} messages of {source} are used (dropped: {reasons})."
                 if "repeated" in reasons:
                     message += " Check that the topic has one publisher, and that its stamps advance."

@@ -10,9 +10,9 @@ import numpy as np
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.settings import Settings
+from kf_nav.files.errors import InputError
+from kf_nav.files.text import atomic
 from kf_nav.messages.estimates import quaternion_of, relief_of
-from kf_nav.offline.errors import InputError
-from kf_nav.offline.files import atomic
 from kf_nav.offline.track import COLUMNS, Piece, Track, seconds
 
 Write = Callable[[Piece], None]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from importlib import import_module
+from importlib.util import find_spec
 from operator import itemgetter
 from typing import Any
 
@@ -14,8 +15,9 @@ from kf_nav.core.parameter import SettingsError
 from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import ROLES, Converter
 from kf_nav.navigation.navigator import Navigator
-from kf_nav.ros.executor import decode, subscribe, take
-from kf_nav.ros.outputs import FIX_TOPIC, ODOMETRY_TOPIC
+from kf_nav.ros.arrivals import Arrivals
+from kf_nav.ros.executor import decode, subscribe
+from kf_nav.ros.outputs import own_topics
 from kf_nav.ros.timeline import Timeline
 
 # Best effort hears reliable publishers too. The queue is deep so that a flood is counted, not overwritten.
@@ -29,9 +31,13 @@ def message_class(type_name: str) -> Any:
     return getattr(import_module(f"{package}.msg"), name)
 
 
+def is_installed(type_name: str) -> bool:
+    return find_spec(type_name.split("/")[0]) is not None
+
+
 def input_roles(node: Node, settings: Settings) -> dict[str, list[str]]:
     """The roles of each input, by its name as first given. Names that lead to one topic are one input."""
-    outputs = {node.resolve_topic_name(name) for name in (ODOMETRY_TOPIC, FIX_TOPIC)}
+    outputs = own_topics(node, settings)
     given: dict[str, str] = {}
     roles: dict[str, list[str]] = {}
     for role in ROLES:
@@ -51,7 +57,8 @@ def input_roles(node: Node, settings: Settings) -> dict[str, list[str]]:
 
 
 def _types(roles: list[str]) -> list[str]:
-    return [name for name in ROLES[roles[0]] if all(name in ROLES[role] for role in roles)]
+    shared = [name for name in ROLES[roles[0]] if all(name in ROLES[role] for role in roles)]
+    return shared if any(map(is_installed, shared)) else []
 
 
 class Topic:
@@ -66,7 +73,7 @@ class Topic:
         self.silence = 0.0  # seconds of running clock since the latest message; Watch counts them
         self._node, self._converter = node, converter
         self._allowance = LARGEST_BURST
-        self._subscribe(self.types[0])
+        self._subscribe(next(filter(is_installed, self.types)))
 
     def _subscribe(self, type_name: str) -> None:
         self.type_name, self.message_type = type_name, message_class(type_name)
@@ -75,10 +82,10 @@ class Topic:
             for role, source in zip(self.roles, self.sources, strict=True)
         ]
         self._sequence: int | None = None
-        self._subscription = subscribe(self._node, self.message_type, self._given_name, QOS)
+        self._arrivals = Arrivals(subscribe(self._node, self.message_type, self._given_name, QOS))
 
     def close(self) -> None:
-        self._node.destroy_subscription(self._subscription)
+        self._node.destroy_subscription(self._arrivals.subscription)
 
     def published_types(self) -> set[str]:
         return {info.topic_type for info in self._node.get_publishers_info_by_topic(self._given_name)}
@@ -87,15 +94,15 @@ class Topic:
         """Change to another accepted type if that is what is being published."""
         published = self.published_types()
         if self.type_name not in published and (
-            fitting := [name for name in self.types if name in published]
+            fitting := [name for name in self.types if name in published and is_installed(name)]
         ):
             self.close()  # A participant can hold only one type under a name.
             self._subscribe(fitting[0])
 
-    def take(self, elapsed: float, drop: Callable[[str, str, int], None]) -> list[tuple[bytes, Any]]:
+    def take(self, elapsed: float, drop: Callable[[str, str, int], None]) -> list[tuple[int, bytes, Any]]:
         """What is queued, thinned evenly down to the highest rate. The newest message is the last to go."""
         self._allowance = min(self._allowance + HIGHEST_RATE * elapsed, LARGEST_BURST)
-        taken = take(self._subscription)
+        taken = self._arrivals.take()
         if not taken:
             return taken
         self.received += len(taken)
@@ -109,9 +116,9 @@ class Topic:
         self._allowance -= len(taken)
         return taken
 
-    def _count_lost(self, taken: list[tuple[bytes, Any]]) -> int:
+    def _count_lost(self, taken: list[tuple[int, bytes, Any]]) -> int:
         """Gaps in a sole publisher's numbering, which Humble and some middlewares do not pass on."""
-        previous, self._sequence = self._sequence, taken[-1][1].get("publication_sequence_number")
+        previous, self._sequence = self._sequence, taken[-1][2].get("publication_sequence_number")
         if previous is None or self._sequence is None or self._sequence - previous <= len(taken):
             return 0
         if self._node.count_publishers(self.name) != 1:
@@ -124,9 +131,8 @@ class Inputs:
         self, node: Node, cleanup: ExitStack, settings: Settings, converter: Converter, navigator: Navigator
     ) -> None:
         self.topics = [Topic(node, *named, converter) for named in input_roles(node, settings).items()]
-        for topic in self.topics:
-            cleanup.callback(topic.close)
-        self._navigator = navigator
+        cleanup.callback(self._close)
+        self._node, self._converter, self._navigator = node, converter, navigator
         self._last = (0, 0)  # the previous batch's time, on the node's clock and on the system's
         self._held: list[tuple[int, bytes, Topic]] = []
 
@@ -137,8 +143,7 @@ class Inputs:
         elapsed = max(now - self._last[0], system_now - self._last[1], 0) / SECOND
         batch, self._held, self._last = self._held, [], (now, system_now)
         for topic in self.topics:
-            for data, notes in topic.take(elapsed, self._navigator.drop):
-                arrival = notes["received_timestamp"]
+            for arrival, data, _ in topic.take(elapsed, self._navigator.drop):
                 (batch if arrival <= system_now else self._held).append((arrival, data, topic))
         for arrival, data, topic in sorted(batch, key=itemgetter(0)):
             if (message := decode(data, topic.message_type)) is None:
@@ -146,6 +151,16 @@ class Inputs:
                 continue
             for read in topic.readers:
                 self._navigator.add(read(message), timeline.at(arrival))
+
+    def _close(self) -> None:
+        for topic in self.topics:
+            topic.close()
+
+    def take_fixes_from(self, name: str) -> None:
+        """In place of the first topic, which is a receiver's."""
+        self.topics[0].close()
+        self.topics[0] = Topic(self._node, name, self.topics[0].roles, self._converter)
+        self.topics[0].follow_type()
 
     def follow_types(self) -> None:
         for topic in self.topics:

@@ -24,7 +24,7 @@ class NavigationNode(LifecycleNode):
         except ParameterException as error:  # One of ROS's own, such as use_sim_time, has the wrong type.
             raise SettingsError(str(error)) from None
         self._pipeline: Pipeline | None = None
-        self._settings = declare_settings(self, parameter_files)
+        self._settings, self._given = declare_settings(self, parameter_files)
         input_roles(self, self._settings)  # A wrong topic name should stop start-up, not a later transition.
         self.add_on_set_parameters_callback(self._change_parameters)
         for service in self.services:
@@ -44,7 +44,7 @@ class NavigationNode(LifecycleNode):
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
-            self._pipeline = Pipeline(self, self._settings)
+            self._pipeline = Pipeline(self, self._settings, "fix_topics" not in self._given)
         except Exception as error:  # rclpy would drop it without a word.
             self.get_logger().error(f"Cannot configure: {error!r}")
             return TransitionCallbackReturn.FAILURE
@@ -84,7 +84,7 @@ class NavigationNode(LifecycleNode):
                 self._pipeline.navigator.configure(settings)
         except SettingsError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self._settings = settings
+        self._settings, self._given = settings, self._given | values.keys()
         return SetParametersResult(successful=True)
 
     def _refusing_impossible(self, change_state: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:

@@ -12,11 +12,18 @@ from std_msgs.msg import Bool
 from kf_nav.core.results import Estimate
 from kf_nav.core.settings import Settings
 from kf_nav.messages.estimates import fill_fix, fill_odometry
+from kf_nav.messages.frames import FrameTree
 from kf_nav.navigation.geodesy import LocalMap
 
 ODOMETRY_TOPIC = "odometry/filtered"
 FIX_TOPIC = "gps/filtered"
+LOCAL_TOPIC = "odometry/local"
 SLIP_TOPIC = "wheel_slip"
+
+
+def own_topics(node: Node, settings: Settings) -> set[str]:
+    names = ODOMETRY_TOPIC, FIX_TOPIC, *[LOCAL_TOPIC] * settings.publish_local
+    return {node.resolve_topic_name(name) for name in names}
 
 
 def advertise(node: Node, cleanup: ExitStack, message_type: Any, topic: str, depth: int = 10) -> Publisher:
@@ -27,17 +34,25 @@ def advertise(node: Node, cleanup: ExitStack, message_type: Any, topic: str, dep
 
 
 class Outputs:
-    def __init__(self, node: Node, cleanup: ExitStack, settings: Settings) -> None:
-        self._two_d_mode = settings.two_d_mode
+    def __init__(self, node: Node, cleanup: ExitStack, settings: Settings, frames: FrameTree) -> None:
+        self._two_d_mode, self._frames = settings.two_d_mode, frames
         self._odometry_publisher = advertise(node, cleanup, Odometry, ODOMETRY_TOPIC)
-        self._odometry = Odometry(child_frame_id=settings.base_frame)
+        self._odometry = Odometry()
         self._odometry.header.frame_id = settings.map_frame
         self._fix_publisher = advertise(node, cleanup, NavSatFix, FIX_TOPIC)
         self._fix = NavSatFix()
-        self._fix.header.frame_id = settings.base_frame
         self._slip_publisher = advertise(node, cleanup, Bool, SLIP_TOPIC)
+        if settings.publish_local:
+            self._local_publisher, self._local = advertise(node, cleanup, Odometry, LOCAL_TOPIC), Odometry()
+
+    def publish_local(self, local: Estimate) -> None:
+        if self._local_publisher.get_subscription_count():
+            self._local.header.frame_id, self._local.child_frame_id = self._frames.odom, self._frames.base
+            fill_odometry(self._local, local, two_d_mode=True)
+            self._local_publisher.publish(self._local)
 
     def publish(self, estimate: Estimate, local_map: LocalMap | None) -> None:
+        self._odometry.child_frame_id = self._fix.header.frame_id = self._frames.base
         fill_odometry(self._odometry, estimate, self._two_d_mode)
         self._odometry_publisher.publish(self._odometry)
         if (

@@ -11,8 +11,8 @@ from typing import Any
 
 from kf_nav.core.parameter import SettingsError
 from kf_nav.core.settings import PARAMETERS
-from kf_nav.offline.config import node_sections, read_parameters, read_yaml
-from kf_nav.offline.errors import InputError
+from kf_nav.files.config import node_sections, read_parameters, read_yaml
+from kf_nav.files.errors import InputError
 
 
 def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[Path]]:

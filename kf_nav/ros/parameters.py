@@ -10,12 +10,12 @@ from rclpy.node import Node
 
 from kf_nav.core.parameter import Parameter, SettingsError
 from kf_nav.core.settings import PARAMETERS, Settings
-from kf_nav.offline.config import ROS_KEYS
+from kf_nav.files.config import ROS_KEYS
 from kf_nav.ros.parameter_files import read_file
 
 
-def declare_settings(node: Node, files: Sequence[Path]) -> Settings:
-    """Declare every parameter, with its value from the defaults, then `files`, then the command line."""
+def declare_settings(node: Node, files: Sequence[Path]) -> tuple[Settings, set[str]]:
+    """Declare each: from the defaults, then `files`, then the command line. Also returns those given."""
     values: dict[str, Any] = {}
     for path in files:
         values |= read_file(path, node.get_fully_qualified_name(), node.get_logger().warning)
@@ -29,7 +29,7 @@ def declare_settings(node: Node, files: Sequence[Path]) -> Settings:
         value = getattr(settings, name)
         value = list(value) if parameter.is_list else value
         node.declare_parameter(name, value, _descriptor(parameter), ignore_override=True)
-    return settings
+    return settings, set(values)
 
 
 def values_of(parameters: Iterable[rclpy.parameter.Parameter]) -> dict[str, Any]:

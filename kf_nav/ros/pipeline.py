@@ -13,6 +13,7 @@ from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import Converter
 from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.navigator import Navigator
+from kf_nav.ros.anchors import Anchors
 from kf_nav.ros.diagnostics import Diagnostics
 from kf_nav.ros.inputs import Inputs
 from kf_nav.ros.outputs import Outputs
@@ -30,7 +31,7 @@ CLOCK_POLL = 0.002  # s; simulated time gives no notice of when it will reach th
 
 
 class Pipeline:
-    def __init__(self, node: Node, settings: Settings) -> None:
+    def __init__(self, node: Node, settings: Settings, may_choose_fixes: bool) -> None:
         self.active = False
         self.navigator = Navigator(settings)
         self._frequency = settings.frequency
@@ -44,11 +45,12 @@ class Pipeline:
         self._cleanup = cleanup = ExitStack()
         self._timeline = Timeline(node, cleanup)
         self._inputs = Inputs(node, cleanup, settings, self._converter, self.navigator)
-        self._outputs = Outputs(node, cleanup, settings)
+        self._outputs = Outputs(node, cleanup, settings, self._converter.frames)
+        self._anchors = Anchors(node, cleanup, settings)
         self._transforms = Transforms(node, cleanup, settings, self._converter)
         self._services = Services(node, cleanup, settings, self.navigator)
         self._diagnostics = Diagnostics(node, cleanup, self._inputs)
-        self._watch = Watch(node, settings, self._inputs, self._transforms)
+        self._watch = Watch(node, settings, self._inputs, self._transforms, may_choose_fixes)
         self._log.info(f"Listening on {', '.join(topic.name for topic in self._inputs.topics)}.")
 
     def close(self) -> None:
@@ -83,10 +85,16 @@ class Pipeline:
         # The stamps are those of `kf_nav replay`. A node that falls behind skips some, and never lags.
         index = output_index(now, self._frequency)
         self._next_stamp = output_stamp(index + 1, self._frequency)
-        self._estimate = self.navigator.estimate(output_stamp(index, self._frequency))
-        if self._estimate is not None and self.active:
-            self._outputs.publish(self._estimate, self.navigator.map)
-            self._transforms.publish(self._estimate)
+        stamp = output_stamp(index, self._frequency)
+        self._estimate = estimate = self.navigator.estimate(stamp)
+        local = self.navigator.local(stamp, estimate)
+        if self.active:
+            if estimate:
+                self._outputs.publish(estimate, self.navigator.map)
+            if local:
+                self._outputs.publish_local(local)
+            self._transforms.publish(stamp, estimate, local)
+            self._anchors.follow(self.navigator.map, stamp)
 
     def _check(self, now: int) -> None:
         wall = time.monotonic()

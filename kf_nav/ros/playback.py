@@ -23,13 +23,15 @@ class Playback:
             topic: node.create_publisher(kind, topic, latched if topic.endswith("/tf_static") else 100)
             for topic, kind in types.items()
         }
-        self._clock = node.create_publisher(Clock, "/clock", 10)
+        self._clock = None if "/clock" in types else node.create_publisher(Clock, "/clock", 10)
         self._should_stop = should_stop
 
     def wait_for_listener(self, timeout: float) -> bool:
         """Whether something came to listen on one of the topics."""
         deadline = time.monotonic() + timeout
-        while not any(publisher.get_subscription_count() for publisher in self._publishers.values()):
+        while not any(
+            each.get_subscription_count() for topic, each in self._publishers.items() if topic != "/clock"
+        ):
             if time.monotonic() > deadline or self._should_stop():
                 return False
             time.sleep(0.05)
@@ -56,9 +58,10 @@ class Playback:
             time.sleep(0.2)  # Lets the last messages leave.
 
     def _publish_clock(self, stamp: int) -> None:
-        message = Clock()
-        message.clock.sec, message.clock.nanosec = divmod(stamp, SECOND)
-        self._clock.publish(message)
+        if self._clock:  # Else the recording has its own, and the ticks only set the pace.
+            message = Clock()
+            message.clock.sec, message.clock.nanosec = divmod(stamp, SECOND)
+            self._clock.publish(message)
 
 
 def playback_rate(text: str) -> float:

@@ -7,27 +7,32 @@ from typing import Any
 
 from rclpy.node import Node
 
+from kf_nav.files.errors import InputError, how_to_install
 from kf_nav.offline.bags.decoding import standard_types
 from kf_nav.offline.bags.reader import Bag, Topic
-from kf_nav.offline.errors import InputError
 from kf_nav.ros.executor import ros_context
 from kf_nav.ros.inputs import message_class
 from kf_nav.ros.playback import Playback, playback_rate
 from kf_nav.ros.stopping import StopSignal
 
-NOT_PLAYED = ("/clock", "/rosout", "/rosout_agg", "/parameter_events")
+NOT_PLAYED = ("/rosout", "/rosout_agg", "/parameter_events")
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description="Publish a ROS 1 or ROS 2 bag, and its time on /clock.")
+    parser = argparse.ArgumentParser(
+        description="Publish a ROS 1 or ROS 2 bag, and on /clock its own clock or else its time."
+    )
     parser.add_argument("bag", type=Path)
     parser.add_argument("--rate", type=playback_rate, default=1.0, help="times real time")
     arguments = parser.parse_args()
     try:
         with StopSignal() as stop, Bag([arguments.bag]) as bag, ros_context():
             _play(bag, arguments.rate, stop)
-    except (InputError, OSError) as error:
-        print(f"Cannot play: {error}", file=sys.stderr)
+    except (InputError, OSError, ModuleNotFoundError) as error:
+        print(
+            f"Cannot play: {how_to_install(error) if isinstance(error, ModuleNotFoundError) else error}",
+            file=sys.stderr,
+        )
         return 2
     return 0
 
@@ -52,7 +57,9 @@ def _play(bag: Bag, rate: float, stop: StopSignal) -> None:
 
 
 def _playable_type(bag: Bag, topic: Topic) -> Any:
-    if topic.name in NOT_PLAYED or (bag.ros1 and topic.type not in standard_types(True).types):
+    if topic.name in NOT_PLAYED or (topic.name == "/clock" and topic != bag.clock):
+        return None
+    if bag.ros1 and topic.type not in standard_types(True).types:
         return None
     try:
         return message_class(topic.type)

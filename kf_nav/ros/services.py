@@ -39,6 +39,8 @@ class Services:
             self._log.info("fromLL, toLL, datum and set_pose are off: they need robot_localization's types.")
             return
         self._serve(localization.FromLL, "fromLL", self._from_geodetic, self._with_datum)
+        if settings.global_from_ll and node.resolve_service_name("fromLL") != "/fromLL":
+            self._serve(localization.FromLL, "/fromLL", self._from_geodetic, self._with_datum)
         self._serve(localization.ToLL, "toLL", self._to_geodetic, self._with_datum)
         self._serve(localization.SetDatum, "datum", self._set_datum)
         self._serve(localization.SetPose, "set_pose", lambda request, _: self._set_pose(request.pose))
@@ -92,15 +94,16 @@ class Services:
         return math.nan, math.nan
 
     def _set_datum(self, request: Any, response: Any) -> None:
-        place = request.geo_pose.position
+        place, yaw = request.geo_pose.position, yaw_of(request.geo_pose.orientation)
+        yaw = 0.0 if math.isnan(yaw) else yaw  # of a quaternion that was left zero
         try:
-            self._navigator.set_datum(place.latitude, place.longitude, place.altitude)
+            self._navigator.set_datum(place.latitude, place.longitude, place.altitude, yaw)
         except ValueError as error:
             self._log.error(f"The datum is refused: {error}")
             return
-        self._log.info(f"The datum is now {place.latitude:.8f}, {place.longitude:.8f}.")
-        if abs(yaw_of(request.geo_pose.orientation)) > 1e-6:
-            self._log.warning("The datum's orientation is not used: the map is always east-north-up.")
+        self._log.info(
+            f"The datum is now {place.latitude:.8f}, {place.longitude:.8f}, with yaw {yaw:.4f} rad."
+        )
 
     def _set_pose(self, message: Any) -> None:
         frame, pose, matrix = message.header.frame_id, message.pose.pose, message.pose.covariance.tolist()

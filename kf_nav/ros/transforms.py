@@ -1,10 +1,11 @@
-"""tf by REP 105: mountings and odom → base in, map → odom or map → base out.
+"""tf by REP 105: mountings in, map → odom or map → base out, and odom → base either way.
 
 A pose in the plane is a complex position and a yaw. Turning by a yaw is multiplying by e^(i·yaw).
 """
 
 import cmath
 import math
+from collections import deque
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
@@ -32,40 +33,59 @@ except ImportError:
 
 STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 DYNAMIC_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+SAMPLING_QOS = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)
 LONGEST_GAP = 1.0  # s; an odom → base stamped further from now is stale or on another clock
 FARTHEST = 1e8  # m
 
 
-Angles = tuple[float, float, float]  # yaw, pitch, roll
-
-
 class _Pose(NamedTuple):
+    position: complex = 0j
+    up: float = 0.0
+    angles: tuple[float, float, float] = (0.0, 0.0, 0.0)  # yaw, pitch, roll
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return compose(
+            (self.position.real, self.position.imag, self.up), euler2mat(*self.angles, "rzyx"), np.ones(3)
+        )
+
+    @classmethod
+    def of(cls, matrix: np.ndarray) -> "_Pose":
+        return cls(complex(*matrix[:2, 3].tolist()), matrix.item(2, 3), mat2euler(matrix[:3, :3], "rzyx"))
+
+
+class _Odometry(NamedTuple):
+    """The base in the odom frame."""
+
     stamp: int
+    frame: str
     position: complex
     yaw: float
-    link: Any  # as it came
+    link: Any = None  # as it came, if it came from tf
 
 
 class Transforms:
     def __init__(self, node: Node, cleanup: ExitStack, settings: Settings, converter: Converter) -> None:
         self.available = TFMessage is not None
         self.lacks_odometry = False  # whether the latest estimate went without its transform for that reason
-        self._settings, self._converter = settings, converter
-        self._odom_frame = settings.odom_frame.lstrip("/")
-        self._odometry: _Pose | None = None  # the base in the odom frame
+        self._settings, self._converter, self._frames = settings, converter, converter.frames
+        self._to_odom = settings.publish_tf == "map_to_odom" or settings.publish_local
+        self._odometry: _Odometry | None = None
+        self._last = _Pose()  # as published from the map
+        self._sent: deque[tuple[int, float]] = deque(maxlen=2000)  # the stamp and x of each own odom → base
         self._static = self._dynamic = self._publisher = None
         if not self.available:
             return
         self._static = subscribe(node, TFMessage, "/tf_static", STATIC_QOS)
         cleanup.callback(node.destroy_subscription, self._static)
-        if settings.publish_tf == "map_to_odom":
-            self._dynamic = subscribe(node, TFMessage, "/tf", DYNAMIC_QOS)
-            cleanup.callback(node.destroy_subscription, self._dynamic)
         if settings.publish_tf != "none":
             self._publisher = advertise(node, cleanup, TFMessage, "/tf", depth=100)
-            child = settings.odom_frame if self._dynamic else settings.base_frame
-            self._message = TFMessage(transforms=[TransformStamped(child_frame_id=child)])
-            self._message.transforms[0].header.frame_id = settings.map_frame
+            self._message, self._links = TFMessage(), (TransformStamped(), TransformStamped())
+            if self._to_odom:
+                self._dynamic = subscribe(
+                    node, TFMessage, "/tf", SAMPLING_QOS if settings.publish_local else DYNAMIC_QOS
+                )
+                cleanup.callback(node.destroy_subscription, self._dynamic)
 
     def take_mountings(self) -> None:
         for data, _ in take(self._static) if self._static else ():
@@ -73,72 +93,107 @@ class Transforms:
                 self._converter.add_transforms(message)
                 self._odometry = self._find_odometry(message) or self._odometry
 
-    def publish(self, estimate: Estimate) -> None:
+    def publish(self, stamp: int, estimate: Estimate | None, local: Estimate | None) -> None:
         if self._publisher is None:
             return
-        height, tilt = relief_of(estimate, self._settings.two_d_mode)
-        position, up, angles = (
-            complex(estimate.east, estimate.north),
-            height.up,
-            (estimate.yaw, tilt.pitch, tilt.roll),
-        )
-        if self._dynamic:
-            odometry = self._newest_odometry(take(self._dynamic))
-            self.lacks_odometry = odometry is None
-            if odometry is None:
-                return
-            # map → odom = (map → base)(odom → base)⁻¹, both for the instant of the latter.
-            gap = (odometry.stamp - estimate.stamp) / SECOND
-            gap *= abs(gap) <= LONGEST_GAP
-            yaw = estimate.yaw + estimate.yaw_rate * gap
-            position += complex(estimate.v_east, estimate.v_north) * cmath.rect(
-                gap, estimate.yaw_rate * gap / 2
+        settings, links = self._settings, []
+        if local:
+            odometry: _Odometry | None = _Odometry(
+                stamp, self._frames.odom, complex(local.east, local.north), local.yaw
             )
-            if self._settings.two_d_mode:
-                angles = yaw - odometry.yaw, 0.0, 0.0
-                position -= odometry.position * cmath.rect(1, angles[0])
-            else:
-                up -= estimate.speed * math.sin(tilt.pitch) * gap
-                angles = yaw, tilt.pitch + tilt.pitch_rate * gap, tilt.roll + tilt.roll_rate * gap
-                position, up, angles = self._less_odometry(position, up, angles, odometry.link)
-        link = self._message.transforms[0]
-        set_stamp(link.header, estimate.stamp + round(self._settings.transform_time_offset * SECOND))
-        translation = link.transform.translation
-        translation.x, translation.y, translation.z = position.real, position.imag, float(up)
-        set_angles(link.transform.rotation, *angles)
-        self._publisher.publish(self._message)
+            links.append(self._own_odometry(local))
+        else:
+            odometry = self._newest_odometry() if self._dynamic else None
+        self.lacks_odometry = bool(estimate and self._to_odom and not odometry)
+        is_known = estimate is not None and not self.lacks_odometry
+        if estimate and is_known:
+            self._last = self._from_map(estimate, odometry)
+        if is_known or settings.publish_before_fix:
+            child = (
+                (odometry.frame if odometry else self._frames.odom) if self._to_odom else self._frames.base
+            )
+            stamp += round(settings.transform_time_offset * SECOND)
+            links.append(_filled(self._links[0], stamp, settings.map_frame, child, self._last))
+        if links:
+            self._message.transforms = links
+            self._publisher.publish(self._message)
 
-    def _less_odometry(
-        self, position: complex, up: float, angles: Angles, link: Any
-    ) -> tuple[complex, float, Angles]:
-        """The same in three dimensions."""
-        t, q, same = link.transform.translation, link.transform.rotation, np.ones(3)
-        from_base = compose((position.real, position.imag, up), euler2mat(*angles, "rzyx"), same)
-        from_child = compose((t.x, t.y, t.z), quat2mat((q.w, q.x, q.y, q.z)), same)
-        mounting = self._converter.frames.base_from(link.child_frame_id)
-        matrix = from_base @ (np.eye(4) if mounting is None else mounting) @ np.linalg.inv(from_child)
-        return complex(*matrix[:2, 3].tolist()), matrix[2, 3], mat2euler(matrix[:3, :3], "rzyx")
+    def rival(self) -> str | None:
+        """With publish_local, the child of another node's odom → base, from a sample of /tf."""
+        if not (self._dynamic and self._settings.publish_local):
+            return None
+        heard = (decode(data, TFMessage) for data, _ in take(self._dynamic))
+        for odometry in (*(self._find_odometry(message) for message in heard if message), self._odometry):
+            if odometry and (odometry.stamp, odometry.link.transform.translation.x) not in self._sent:
+                return odometry.link.child_frame_id
+        return None
 
-    def _newest_odometry(self, taken: list[tuple[bytes, Any]]) -> _Pose | None:
+    def _own_odometry(self, local: Estimate) -> TransformStamped:
+        """To the root of the fixed frames, such as base_footprint, as no frame may have two parents."""
+        pose, (root, base_from_root) = (
+            _Pose(complex(local.east, local.north), 0.0, (local.yaw, 0.0, 0.0)),
+            self._frames.root(),
+        )
+        if base_from_root is not None:
+            pose = _Pose.of(pose.matrix @ base_from_root)
+        self._sent.append((local.stamp, pose.position.real))
+        return _filled(self._links[1], local.stamp, self._frames.odom, root, pose)
+
+    def _from_map(self, estimate: Estimate, odometry: _Odometry | None) -> _Pose:
+        """map → odom = (map → base)(odom → base)⁻¹, both for the instant of the latter."""
+        height, tilt = relief_of(estimate, self._settings.two_d_mode)
+        gap = (odometry.stamp - estimate.stamp) / SECOND if odometry else 0.0
+        gap *= abs(gap) <= LONGEST_GAP
+        velocity, turn = complex(estimate.v_east, estimate.v_north), estimate.yaw_rate * gap
+        pose = _Pose(
+            complex(estimate.east, estimate.north) + velocity * cmath.rect(gap, turn / 2),
+            height.up - estimate.speed * math.sin(tilt.pitch) * gap,
+            (estimate.yaw + turn, tilt.pitch + tilt.pitch_rate * gap, tilt.roll + tilt.roll_rate * gap),
+        )
+        if odometry is None:
+            return pose
+        if self._settings.two_d_mode:
+            yaw = pose.angles[0] - odometry.yaw
+            return _Pose(pose.position - odometry.position * cmath.rect(1, yaw), 0.0, (yaw, 0.0, 0.0))
+        if odometry.link is None:
+            return _Pose.of(
+                pose.matrix @ np.linalg.inv(_Pose(odometry.position, 0.0, (odometry.yaw, 0.0, 0.0)).matrix)
+            )
+        t, q = odometry.link.transform.translation, odometry.link.transform.rotation
+        from_child = compose((t.x, t.y, t.z), quat2mat((q.w, q.x, q.y, q.z)), np.ones(3))
+        mounting = self._frames.base_from(odometry.link.child_frame_id)
+        return _Pose.of(
+            pose.matrix @ (np.eye(4) if mounting is None else mounting) @ np.linalg.inv(from_child)
+        )
+
+    def _newest_odometry(self) -> _Odometry | None:
         """/tf is busy, and a search of the bytes spares the decoding of most of it."""
-        name = self._odom_frame.encode()
-        for data, _ in reversed(taken):
+        name = self._settings.odom_frame.lstrip("/").encode()
+        for data, _ in reversed(take(self._dynamic) if self._dynamic else ()):
             message = decode(data, TFMessage) if name in data else None
             if message is not None and (odometry := self._find_odometry(message)):
                 self._odometry = odometry
                 break
         return self._odometry
 
-    def _find_odometry(self, message: Any) -> _Pose | None:
+    def _find_odometry(self, message: Any) -> _Odometry | None:
         """The child of odom may be any frame that is fixed to the base, such as base_footprint."""
         for link in reversed(message.transforms):
-            if link.header.frame_id.lstrip("/") != self._odom_frame:
+            frame = link.header.frame_id.lstrip("/")
+            if frame not in (self._frames.odom, self._settings.odom_frame.lstrip("/")):
                 continue
-            if mounting := self._converter.frames.mounting(link.child_frame_id):
-                x, y = link.transform.translation.x, link.transform.translation.y
-                z = 0.0 if self._settings.two_d_mode else link.transform.translation.z
-                yaw = yaw_of(link.transform.rotation, mounting.forward)
-                if abs(x) + abs(y) + abs(z) < FARTHEST and not math.isnan(yaw):
-                    position = complex(x, y) - complex(*mounting.lever[:2]) * cmath.rect(1, yaw)
-                    return _Pose(stamp_of(link.header), position, yaw, link)
+            if mounting := self._frames.fixed(link.child_frame_id):
+                t, yaw = link.transform.translation, yaw_of(link.transform.rotation, mounting.forward)
+                up = 0.0 if self._settings.two_d_mode else t.z
+                if abs(t.x) + abs(t.y) + abs(up) < FARTHEST and not math.isnan(yaw):
+                    position = complex(t.x, t.y) - complex(*mounting.lever[:2]) * cmath.rect(1, yaw)
+                    return _Odometry(stamp_of(link.header), frame, position, yaw, link)
         return None
+
+
+def _filled(link: TransformStamped, stamp: int, parent: str, child: str, pose: _Pose) -> TransformStamped:
+    link.header.frame_id, link.child_frame_id, point = parent, child, link.transform.translation
+    set_stamp(link.header, stamp)
+    point.x, point.y, point.z = pose.position.real, pose.position.imag, float(pose.up)
+    set_angles(link.transform.rotation, *pose.angles)
+    return link

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from kf_nav.offline.config import format_parameters
-from kf_nav.offline.files import check_output, write_text
-from kf_nav.offline.migrate import convert
+from kf_nav.files.config import format_parameters
+from kf_nav.files.text import check_output, write_text
+from kf_nav.offline.migration.nodes import convert
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from kf_nav.core.results import Finding
-from kf_nav.offline.config import parse_value
+from kf_nav.files.config import parse_value
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:

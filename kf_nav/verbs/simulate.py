@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from kf_nav.offline.errors import InputError
+from kf_nav.files.errors import InputError
 
 LONGEST = 86400.0  # s
 

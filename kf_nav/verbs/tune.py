@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from kf_nav.core.settings import PARAMETERS
-from kf_nav.offline.config import format_parameters, load_settings, read_parameters
-from kf_nav.offline.files import check_output, write_text
+from kf_nav.files.config import format_parameters, load_settings, read_parameters
+from kf_nav.files.text import check_output, write_text
 from kf_nav.verbs.options import add_recording_arguments, overrides, print_finding
 
 if TYPE_CHECKING:

@@ -15,6 +15,8 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 DEPENDENCIES = {
     "tf2_msgs": ["geometry_msgs"],
+    "gps_msgs": ["std_msgs"],
+    "ackermann_msgs": ["std_msgs"],
     "geographic_msgs": ["geometry_msgs"],
     "robot_localization": ["geometry_msgs", "geographic_msgs"],
 }

@@ -2,11 +2,12 @@
 
 import numpy as np
 from rosbags.interfaces import Nodetype
-from rosbags.typesys import Stores, get_typestore
 from transforms3d.euler import euler2mat
 from transforms3d.quaternions import mat2quat
 
-STORE = get_typestore(Stores.ROS2_JAZZY)
+from kf_nav.offline.bags.decoding import standard_types
+
+STORE = standard_types()
 
 
 def blank(kind, t=0.0, frame="", number=float):
@@ -15,6 +16,8 @@ def blank(kind, t=0.0, frame="", number=float):
     def value(node, detail):
         if node == Nodetype.NAME:
             return blank(detail, number=number)
+        if node == Nodetype.SEQUENCE:
+            return []
         if node == Nodetype.ARRAY:
             return np.array([number() for _ in range(detail[1])])
         return "" if detail[0] == "string" else number() if detail[0].startswith("float") else 0

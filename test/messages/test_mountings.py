@@ -74,3 +74,16 @@ def test_a_loop_or_a_broken_transform_gives_no_mounting():
         transforms(link("a", "b"), link("b", "a"), broken, link("base_link", "d", (math.nan, 0, 0)))
     )
     assert [converter.frames.mounting(frame) for frame in "abcd"] == [None] * 4
+
+
+def test_a_prefix_is_taken_only_from_an_input_and_only_while_the_named_base_is_unknown():
+    converter = Converter(Settings())
+    frames = converter.frames
+    converter.add_transforms(
+        transforms(link("a/base_link", "a/gps", (1, 0, 0)), link("b/base_link", "b/gps", (2, 0, 0)))
+    )
+    assert frames.fixed("a/gps") is None and frames.mounting("b/gps").lever == (2, 0, 0)
+    assert (frames.base, frames.odom, frames.mounting("a/gps")) == ("b/base_link", "b/odom", None)
+    assert [finding.code for finding in converter.findings()] == ["base_frame"]
+    converter.add_transforms(transforms(link("base_link", "lidar")))
+    assert frames.mounting("b/gps") is None and frames.base == "base_link"

@@ -190,3 +190,17 @@ def test_conversions_round_trip_to_a_millimetre_at_100_km(latitude):
 
 def test_the_map_is_east_and_north_in_metres():
     assert LocalMap(0.0, 0.0).to_map(0.001, 0.001) == pytest.approx((111.3195, 110.5743), abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bearing_sent_as_a_yaw_is_named_as_one(seed):
+    drive = simulate(replace(BASE, seed=seed, fix_sigma=0.05))
+    bearings = [
+        Heading(round(t * SECOND), "compass", math.pi / 2 - float(drive.true("yaw", t)), 1e-4)
+        for t in np.arange(0, BASE.duration, 0.2)
+    ]
+    result = run(drive, drive.measurements + bearings)
+    assert "heading_is_bearing" in next(
+        each.message for each in result.findings if each.code == "heading_wrong"
+    )
+    assert np.abs(result.yaw_error[result.during(60)]).max() < 0.05

@@ -4,11 +4,12 @@ import pytest
 from offline.recordings import EPOCH, drive
 
 from kf_nav.offline.bags.reader import Bag
-from kf_nav.offline.bags.writer import write_measurements
 
 
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
+    from kf_nav.offline.bags.writer import write_measurements  # It needs rosbags.
+
     path = tmp_path_factory.mktemp("bag") / "plain.mcap"
     write_measurements(path, drive().measurements, EPOCH)
     return path

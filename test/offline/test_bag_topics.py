@@ -11,7 +11,8 @@ from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
 from kf_nav.offline.bags.writer import bag_writer, blank
 
 TWIST, POSE = "geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/PoseWithCovarianceStamped"
-FLOAT = "std_msgs/msg/Float32"
+FLOAT, PLAIN, GPS_FIX = "std_msgs/msg/Float32", "geometry_msgs/msg/Twist", "gps_msgs/msg/GPSFix"
+ACKERMANN = "ackermann_msgs/msg/AckermannDriveStamped"
 
 
 def bag_of(path, topics):
@@ -44,6 +45,10 @@ def bag_of(path, topics):
             "/fix",
         ),
         ({"/fix": FIX, "/cmd_vel": TWIST, "/twist": (TWIST, "base_link")}, {}, "/fix /twist"),
+        ({"/fix": FIX, "/cmd_vel": PLAIN, "/nav_vel": PLAIN, "/drive": ACKERMANN}, {}, "/fix"),
+        ({"/extended": GPS_FIX, "/wheel_velocity": PLAIN}, {}, "/extended /wheel_velocity"),
+        ({"/extended": GPS_FIX, "/fix": FIX, "/drive/feedback": ACKERMANN}, {}, "/fix /drive/feedback"),
+        ({"/gps/fix": FIX, "/gps/heading": IMU, "/imu": IMU}, {}, "/gps/fix /imu"),
         ({"/fix": FIX, "/left_wheel_speed": FLOAT, "/speed": FLOAT}, {}, "/fix /speed"),
         ({"/uwb": (POSE, "map"), "/initialpose": (POSE, "map"), "/odom": ODOMETRY}, {}, "/uwb /odom"),
         (
@@ -105,3 +110,12 @@ def test_mountings_come_from_tf(tmp_path, topic):
     first, second = read(tmp_path / "x.mcap")[0]
     assert (type(first), first.lever) == (GeoFix, (0.5, 0.0, 0.0))
     assert (type(second), second.yaw_rate) == (Gyro, -0.25)
+
+
+def test_of_two_imus_the_one_with_rates_is_the_gyro(tmp_path):
+    fix, still, turning = blank(FIX), blank(IMU), blank(IMU)
+    turning.angular_velocity.z = 0.01
+    with bag_writer(tmp_path / "bag") as put:
+        for name, message in {"/gps/fix": fix, "/gps/imu": still, "/xsens": turning}.items():
+            put(name, EPOCH, message)
+    assert [each.source for each in read(tmp_path / "bag")[1].inputs] == ["/gps/fix", "/xsens"]

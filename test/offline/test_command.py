@@ -88,7 +88,7 @@ def test_a_terminal_shows_progress_and_an_interruption_leaves_nothing(tmp_path, 
     ("module", "absent"),
     [
         ("kf_nav.filters", "yaml pyproj rosbags matplotlib tqdm"),
-        ("kf_nav.offline.config", "rosbags matplotlib tqdm dateutil"),
+        ("kf_nav.files.config", "rosbags matplotlib tqdm dateutil"),
         ("kf_nav.offline.replay", "rosbags matplotlib rclpy"),
     ],
 )

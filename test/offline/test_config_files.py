@@ -1,12 +1,14 @@
 """kf_nav's parameter files, and those converted from robot_localization."""
 
+import math
+
 import pytest
 import yaml
 from offline.recordings import kf_nav
 
 from kf_nav import InputError
 from kf_nav.core.settings import PARAMETERS, Settings
-from kf_nav.offline.config import format_parameters, load_settings, parse_value
+from kf_nav.files.config import format_parameters, load_settings, parse_value
 
 BODY = "  ros__parameters:\n    use_sim_time: true\n    frequency: 20\n    gyro_sigma: 1e-3\n"
 OTHER = "planner:\n  ros__parameters:\n    frequency: 1.0\n    plugins: [a]\n"
@@ -129,6 +131,7 @@ NAVSAT = {
     "wait_for_datum": True,
     "datum": [48.0, 11.0, 1.5],
     "yaw_offset": 1.5,
+    "broadcast_utm_transform": True,
     "magnetic_declination_radians": 0.25,
 }
 NODES = {"local": LOCAL, "global": GLOBAL, "navsat": NAVSAT}
@@ -147,19 +150,29 @@ def test_the_map_filter_is_converted_and_the_rest_is_listed(convert, documents):
     assert settings == Settings(
         frequency=50.0,
         base_frame="base",
-        odom_topics="wheels",
+        odom_topics=("wheels", "other"),
+        publish_local=True,
+        two_d_mode=False,
+        utm_frame="utm",
+        datum_yaw=round(3.25 - math.tau, 9),
         imu_topics="/imu",
         datum=(48, 11),
         heading_offset=1.75,
     )
     to_check, lost = " ".join(outcome.out.split()).split("Not carried over:")
-    assert "heading_topics: [/imu]" in to_check and "Keep it running" in to_check
-    assert all(words in lost for words in ("mystery", "rejection_threshold", "ax of imu0", "yaw of 1.5 rad"))
+    assert "heading_topics: [/imu]" in to_check and "replaces the odom filter" in to_check
+    assert all(words in lost for words in ("mystery", "rejection_threshold"))
+    assert not any(words in lost for words in ("ax of imu0", "datum", "utm"))
 
 
 def test_a_datum_counts_only_with_wait_for_datum(convert):
     outcome, settings = convert(GLOBAL | {"publish_tf": False}, NAVSAT | {"wait_for_datum": False})
     assert (settings.datum, settings.publish_tf) == ((), "none") and "datum" in outcome.out
+
+
+def test_an_odom_filter_without_a_transform_leaves_that_to_its_owner(convert):
+    _, settings = convert(LOCAL | {"publish_tf": False}, GLOBAL | {"two_d_mode": True})
+    assert (settings.publish_local, settings.publish_tf, settings.two_d_mode) == (False, "map_to_odom", True)
 
 
 def test_a_pose_is_a_fix_and_absent_sensors_are_off(convert):

@@ -5,8 +5,8 @@ import pytest
 from offline.recordings import kf_nav, read, table
 
 from kf_nav.core.measurements import GeoFix
+from kf_nav.files.config import load_settings
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.offline.config import load_settings
 
 
 @pytest.fixture
@@ -105,6 +105,7 @@ def test_robot_localization_files_convert(shared, tmp_path, pattern, odom, imu, 
     settings = load_settings(tmp_path / "kf_nav.yaml")
     assert (settings.fix_topics, settings.odom_topics, settings.imu_topics) == (("gps/fix",), (odom,), (imu,))
     assert (settings.base_frame, settings.publish_tf, settings.datum) == (base, "map_to_odom", ())
+    assert settings.publish_local and "Keep" not in outcome.out
 
 
 def test_a_cut_ros1_bag_gives_its_start(shared, tmp_path):

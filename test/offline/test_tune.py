@@ -6,7 +6,7 @@ import pytest
 
 from kf_nav.cli import main
 from kf_nav.core.settings import Settings
-from kf_nav.offline.config import load_settings
+from kf_nav.files.config import load_settings
 from kf_nav.offline.logs.drive import write_drive
 from kf_nav.offline.simulator import Scenario, simulate
 from kf_nav.offline.tuning.search import tune

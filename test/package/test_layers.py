@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 # Each may import those before it.
-LAYERS = ["core", "filters", "models", "estimation", "navigation", "messages", "offline", "ros"]
+LAYERS = ["core", "files", "filters", "models", "estimation", "navigation", "messages", "offline", "ros"]
 MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "kf_nav").rglob("*.py"))
 OFFLINE_LIBRARIES = {"rosbags", "matplotlib", "tqdm", "dateutil"}
 
@@ -60,11 +60,9 @@ def test_the_engine_loads_nothing_that_reads_or_draws():
 
 
 @pytest.mark.skipif(importlib.util.find_spec("rclpy") is None, reason="needs ROS")
-def test_the_node_takes_only_the_parameter_file_reader_from_offline():
+def test_the_node_loads_nothing_of_offline():
     loaded = loaded_by("kf_nav.ros.node")
-    assert not loaded & OFFLINE_LIBRARIES
-    offline = {name.split(".")[2] for name in loaded if name.startswith("kf_nav.offline.")}
-    assert offline <= {"config", "errors", "files"}
+    assert not loaded & {*OFFLINE_LIBRARIES, "kf_nav.offline"}
 
 
 def test_numpy_is_not_loaded_before_the_node_can_limit_its_threads():

@@ -10,7 +10,7 @@ import yaml
 from test_layers import MODULES, imports
 
 from kf_nav.core.settings import PARAMETERS, Settings
-from kf_nav.offline.config import load_settings
+from kf_nav.files.config import load_settings
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -34,11 +34,18 @@ def test_the_rviz_file_shows_the_default_output():
     assert {each["Topic"]["Value"] for each in view["Displays"] if "Topic" in each} == {"odometry/filtered"}
 
 
-def test_package_xml_declares_all_that_is_imported():
+IMPORTED = {name.split(".")[0] for path in MODULES for name in imports(path)} - sys.stdlib_module_names
+
+
+def test_package_xml_declares_all_that_is_imported_but_what_only_pip_has():
     manifest = ElementTree.parse(ROOT / "package.xml").getroot()
     keys = [each.text for each in manifest if each.tag.endswith("_depend")]
-    declared = {key.removeprefix("python3-").removesuffix("-pip") for key in keys}
-    declared |= {"lz4", "backports", "compression"}  # They come with rosbags, or with Python from 3.14.
-    imported = {name.split(".")[0] for path in MODULES for name in imports(path)}
-    assert imported - sys.stdlib_module_names - declared == {"kf_nav"}
+    assert IMPORTED - {key.removeprefix("python3-") for key in keys} == {"kf_nav", "rosbags"}
+    assert not [key for key in keys if key.endswith("-pip")]
     assert f'version="{manifest.find("version").text}"' in (ROOT / "setup.py").read_text()
+
+
+def test_setup_py_declares_all_that_is_imported_but_ros():
+    required = re.search(r"(?s)install_requires=\[(.*?)\],", (ROOT / "setup.py").read_text())[1].lower()
+    ros = re.compile(r"rclpy|robot_localization|\w+_(msgs|srvs|interfaces)")
+    assert {name for name in IMPORTED if not ros.fullmatch(name) and name not in required} == {"kf_nav"}

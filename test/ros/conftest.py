@@ -36,6 +36,16 @@ def localization():
     return require("robot_localization.srv")
 
 
+@pytest.fixture(scope="session")
+def gps_msgs():
+    return require("gps_msgs.msg")
+
+
+@pytest.fixture(scope="session")
+def ackermann_msgs():
+    return require("ackermann_msgs.msg")
+
+
 @pytest.fixture
 def robot(tmp_path):
     """The node's surroundings. Whatever else a test checks, the node must end in good order."""

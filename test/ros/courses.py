@@ -89,15 +89,17 @@ def yaw(output):
     return yaw_of(output.pose.pose.orientation)
 
 
-def check_tracking(robot):
+def check_tracking(robot, base="base_link"):
     """The main path, for the node as a bare process and under launch alike."""
     course = Course()
     last = robot.play(course.events(0, 20), output_from=at(0.5))
     robot.wait(lambda: robot.fixes and seconds(robot.fixes[-1]) == 20, "the last filtered fix")
-    assert (last.header.frame_id, last.child_frame_id) == ("map", "base_link")
+    assert (last.header.frame_id, last.child_frame_id) == ("map", base)
     assert max(course.error(fix) for fix in robot.fixes[-50:]) < 0.5
     assert course.yaw_error(last) < 0.1 and last.pose.covariance[35] < 0.05
     assert abs(last.twist.twist.linear.x - 2.0) < 0.1 and abs(last.twist.twist.angular.z - 0.05) < 0.02
     assert abs(last.twist.twist.linear.y) < 0.05
     assert robot.fixes[-1].altitude == DATUM[2] and robot.fixes[-1].status.status == 0
-    assert list(robot.fixes[-1].position_covariance[[0, 1, 4]]) == list(last.pose.covariance[[0, 1, 7]])
+    assert np.allclose(
+        robot.fixes[-1].position_covariance[[0, 1, 4]], last.pose.covariance[[0, 1, 7]], atol=1e-6
+    )

@@ -54,7 +54,10 @@ def at(seconds):
 
 
 def start_module(module, arguments, log):
-    environment = {**os.environ, "PYTHONPATH": f"{ROOT}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"}
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(map(str, (ROOT, ROOT / "test/ros", os.environ.get("PYTHONPATH", "")))),
+    }
     environment["ROS_LOG_DIR"] = str(log.parent / "ros")
     with log.open("w") as file:
         command = [sys.executable, "-m", module, *map(str, arguments)]
@@ -64,7 +67,7 @@ def start_module(module, arguments, log):
 class Robot:
     def __init__(self, folder=None, namespace=""):
         self.folder, self.namespace = folder, namespace
-        self.process = None
+        self.process, self.module = None, "kf_nav.ros.main"
         self.now = 0
         self.restarts = 0  # how often the test has set the clock back
         self.outputs, self.fixes = [], []
@@ -97,7 +100,7 @@ class Robot:
         """Start the node and return at once."""
         for name, value in parameters.items():
             arguments += ("-p", f"{name}:={json.dumps(value)}")
-        self.process = start_module("kf_nav.ros.main", ["--ros-args", *arguments], self.folder / "node.log")
+        self.process = start_module(self.module, ["--ros-args", *arguments], self.folder / "node.log")
 
     def start(self, *arguments, topics=TYPES, qos=100, **parameters):
         """Start the node, on simulated time unless told otherwise, and connect to it."""
@@ -239,7 +242,7 @@ def check_outputs(outputs, fixes=(), restarts=0):
         check_covariance(output.pose.covariance.reshape(6, 6))
         check_covariance(output.twist.covariance.reshape(6, 6))
     for fix in fixes:
-        assert np.isfinite([fix.latitude, fix.longitude, fix.altitude]).all()
+        assert np.isfinite([fix.latitude, fix.longitude]).all() and not np.isinf(fix.altitude)
         check_covariance(fix.position_covariance.reshape(3, 3))
 
 

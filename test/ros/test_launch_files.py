@@ -11,13 +11,15 @@ pytest.importorskip("launch_testing")
 import launch_testing.actions
 import launch_testing.asserts
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
-from courses import check_tracking, seconds
-from harness import START, Robot, check_outputs
+from bags import write_bag
+from courses import DATUM, check_tracking, seconds
+from harness import Robot, check_outputs
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from nav_msgs.msg import Odometry
+from robot_localization.srv import FromLL
+from tf2_msgs.msg import TFMessage
 
-from kf_nav.offline.bags.writer import write_measurements
 from kf_nav.offline.simulator import Scenario, simulate
 from launch import LaunchDescription
 
@@ -28,31 +30,58 @@ except PackageNotFoundError:
 
 
 @pytest.mark.launch_test
-@launch_testing.parametrize("name", ["kf_nav", "bag", "demo"])
+@launch_testing.parametrize("name", ["kf_nav", "kf_nav with arguments", "bag", "bag of a simulator", "demo"])
 def generate_test_description(name):
     folder = tempfile.TemporaryDirectory()
-    bag, plot = Path(folder.name, "drive"), Path(folder.name, "demo.png")
-    write_measurements(bag, simulate(Scenario(duration=30.0)).measurements, start=START)
+    bag, plot = Path(folder.name, "drive.db3"), Path(folder.name, "demo.png")
+    write_bag(bag, simulate(Scenario(duration=30.0)).measurements, 0.6 if "simulator" in name else None)
     arguments = {
         "kf_nav": {
             "namespace": "rover",
             "use_sim_time": "true",
             "params_file": f"{SHARE}/config/nav2_diff_drive.yaml",
         },
+        "kf_nav with arguments": {
+            "namespace": "rover",
+            "use_sim_time": "true",
+            "namespaced_tf": "true",
+            "publish_local": "true",
+            "base_frame": "chassis",
+            "datum": "48,11,500",
+            "odom_topics": "odom,spare",
+            "heading_topics": "[]",
+        },
+        "bag of a simulator": {"bag": str(bag), "rate": "8"},
         "bag": {"bag": str(bag), "rate": "5"},
         "demo": {"rate": "15", "plot": str(plot)},
     }
-    source = PythonLaunchDescriptionSource(f"{SHARE}/launch/{name}.launch.py")
+    source = PythonLaunchDescriptionSource(f"{SHARE}/launch/{name.split()[0]}.launch.py")
     include = IncludeLaunchDescription(source, launch_arguments=arguments[name].items())
     return LaunchDescription([include, launch_testing.actions.ReadyToTest()]), {"folder": folder}
 
 
+def check_arguments(robot):
+    heard = robot.listen(TFMessage, "tf")
+    robot.connect()
+    check_tracking(robot, base="chassis")
+    pairs = {(link.header.frame_id, link.child_frame_id) for message in heard for link in message.transforms}
+    assert pairs == {("map", "odom"), ("odom", "chassis")} and not robot.node.count_publishers("/tf")
+    assert robot.node.count_subscribers("/rover/spare")
+    place = FromLL.Request().ll_point
+    place.latitude, place.longitude, place.altitude = DATUM
+    for service in ("fromLL", "/fromLL"):
+        point = robot.call(FromLL, service, ll_point=place).map_point
+        assert abs(point.x) + abs(point.y) + abs(point.z) < 1e-6
+
+
 class TestWhileRunning(unittest.TestCase):
     def test_the_node_publishes_a_track(self, name):
-        with Robot(namespace="/rover" if name == "kf_nav" else "") as robot:
+        with Robot(namespace="/rover" if name.startswith("kf_nav") else "") as robot:
             if name == "kf_nav":
                 robot.connect()
                 check_tracking(robot)
+            elif name == "kf_nav with arguments":
+                check_arguments(robot)
             else:
                 robot.outputs = robot.listen(Odometry, "odometry/filtered")
                 robot.wait(lambda: robot.outputs and seconds(robot.outputs[-1]) > 20, "20 s of the drive")

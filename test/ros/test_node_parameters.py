@@ -7,7 +7,7 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.parameter import parameter_value_to_python
 
 from kf_nav.core.settings import PARAMETERS
-from kf_nav.offline.config import load_settings
+from kf_nav.files.config import load_settings
 
 
 def values(robot, *names):

@@ -5,14 +5,15 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
+from bags import write_bag
 from courses import position
-from harness import PATIENCE, ROOT, START, start_module
+from harness import PATIENCE, ROOT, start_module
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.messages.fields import stamp_of
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.offline.bags.reader import Bag
-from kf_nav.offline.bags.writer import write_measurements
 from kf_nav.offline.simulator import Scenario, simulate
 
 
@@ -42,10 +43,12 @@ def distances_from_replay(robot, bag):
     return np.array(list(apart)), np.array(list(apart.values()))
 
 
-def test_a_simulated_bag_gives_the_same_track_live_and_offline(robot):
-    bag = robot.folder / "drive.mcap"
-    write_measurements(bag, simulate(Scenario(duration=30.0)).measurements, start=START)
-    play(robot, bag, rate=5)
+@pytest.mark.parametrize("pace", [None, 2.5], ids=["robot", "simulator with its own clock"])
+def test_a_bag_gives_the_same_track_live_and_offline(robot, pace):
+    pytest.importorskip("rosbags")  # for replay
+    bag = robot.folder / "drive.db3"
+    write_bag(bag, simulate(Scenario(duration=30.0)).measurements, pace)
+    play(robot, bag, rate=5 / (pace or 1))
     stamps, apart = distances_from_replay(robot, bag)
     assert len(stamps) > 100 and apart.max() < 0.001
 

@@ -9,7 +9,7 @@ import yaml
 
 import kf_nav
 from kf_nav.core.settings import Settings
-from kf_nav.offline.config import load_settings
+from kf_nav.files.config import load_settings
 from kf_nav.offline.inputs import open_recording
 from kf_nav.offline.logs.recording import read_truth
 

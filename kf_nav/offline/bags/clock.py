@@ -37,6 +37,8 @@ def on_stamp_clock(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
             if all(other * shift > 0 and abs(other) > abs(shift) // 2 for other in later):
                 offset += shift
         received = time + offset
+        if offset and 0 < measurement[0] - received <= _SLACK:  # The recorder's clock has fallen behind.
+            received = measurement[0]
         if not newest - SECOND <= received < newest:  # Only a restart may go back.
             newest = received
         yield measurement, newest

@@ -11,20 +11,44 @@ from functools import cache
 from struct import Struct
 from typing import Any
 
-from rosbags.typesys import Stores, get_typestore
-from rosbags.typesys.store import Typestore
+TF_TYPE, CLOCK_TYPE = "tf2_msgs/msg/TFMessage", "rosgraph_msgs/msg/Clock"
+RENAMED = {"tf/msg/tfMessage": TF_TYPE, "gps_common/msg/GPSFix": "gps_msgs/msg/GPSFix"}  # since ROS 1
 
-TF_TYPE = "tf2_msgs/msg/TFMessage"
+_GPS_NUMBERS = (
+    "latitude longitude altitude track speed climb pitch roll dip time gdop pdop hdop vdop tdop err err_horz "
+    "err_vert err_track err_speed err_climb err_time err_pitch err_roll err_dip"
+)
+# The inputs' types that rosbags lacks: each field's type, and the names of the fields that have it in a row.
+_OPTIONAL_TYPES = {
+    "gps_msgs/msg/GPSStatus": (
+        "std_msgs/Header header; uint16 satellites_used; int32[] satellite_used_prn; uint16 "
+        "satellites_visible; int32[] satellite_visible_prn satellite_visible_z satellite_visible_azimuth "
+        "satellite_visible_snr; int16 status; uint16 motion_source orientation_source position_source"
+    ),
+    "gps_msgs/msg/GPSFix": (
+        f"std_msgs/Header header; GPSStatus status; float64 {_GPS_NUMBERS}; float64[9] position_covariance; "
+        "uint8 position_covariance_type"
+    ),
+    "ackermann_msgs/msg/AckermannDrive": (
+        "float32 steering_angle steering_angle_velocity speed acceleration jerk"
+    ),
+    "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header; AckermannDrive drive",
+}
 
 _STAMP = Struct("<4xiI").unpack_from  # after ROS 2's encapsulation, or ROS 1's sequence number
 
 
 @cache
-def standard_types(ros1: bool = False) -> Typestore:
+def standard_types(ros1: bool = False) -> Any:
     """Only standard types are ever decoded, so a vendor's definitions, broken or absent, do no harm."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore  # A bag can be played without it.
+
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
     if TF_TYPE not in store.types:
         store.register({TF_TYPE: standard_types().fielddefs[TF_TYPE]})
+    for name, fields in _OPTIONAL_TYPES.items():
+        lines = (f"{kind} {field}" for kind, *names in map(str.split, fields.split(";")) for field in names)
+        store.register(get_types_from_msg("\n".join(lines), name))
     return store
 
 

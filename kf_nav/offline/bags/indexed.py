@@ -1,16 +1,15 @@
 """Opens a storage file by its index, where that gives its messages in a true order."""
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags import rosbag1
-from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
-from kf_nav.offline.bags import mcap
+from kf_nav.messages.converter import RECEIVER_TYPES
 from kf_nav.offline.bags.salvage import STARTS_OVER
 
-_FIX_TYPES = ("sensor_msgs/msg/NavSatFix", "geometry_msgs/msg/PoseWithCovarianceStamped")
+_FIX_TYPES = (*RECEIVER_TYPES, "geometry_msgs/msg/PoseWithCovarianceStamped")
 
 Spans = dict[str, tuple[int, int]]  # the first and last time of each topic of fixes
 
@@ -20,7 +19,14 @@ def open_indexed(path: Path, kind: str) -> tuple[Any, Spans] | None:
     journal = path.with_name(path.name + "-wal")
     if kind == "db3" and journal.exists() and journal.stat().st_size:
         return None
-    readers: dict[str, Any] = {"bag": rosbag1.Reader, "db3": Sqlite3Reader, "mcap": mcap.Reader}
+    if not find_spec("rosbags"):  # Then the bag can at least be played.
+        return None
+    from rosbags import rosbag1
+    from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
+
+    from kf_nav.offline.bags import mcap_index
+
+    readers: dict[str, Any] = {"bag": rosbag1.Reader, "db3": Sqlite3Reader, "mcap": mcap_index.Reader}
     reader = readers[kind](path)
     try:
         reader.open()

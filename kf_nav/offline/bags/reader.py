@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kf_nav.core.results import Finding
+from kf_nav.files.errors import InputError
 from kf_nav.offline.bags.compression import ZSTD_MAGIC, unpack, unpack_file
-from kf_nav.offline.bags.decoding import TF_TYPE, decoder, standard_types
+from kf_nav.offline.bags.decoding import CLOCK_TYPE, RENAMED, decoder, standard_types
 from kf_nav.offline.bags.files import bag_files, storage_kind
 from kf_nav.offline.bags.indexed import Spans, open_indexed
 from kf_nav.offline.bags.salvage import STARTS_OVER, Salvaged
-from kf_nav.offline.errors import InputError
 
 
 class Topic(NamedTuple):
@@ -72,6 +72,12 @@ class Bag:
     def decoder(self, topic: Topic) -> Callable[[bytes], Any]:
         return decoder(topic.type, self.ros1)
 
+    @property
+    def clock(self) -> Topic | None:
+        """A simulator's own."""
+        topic = Topic("/clock", CLOCK_TYPE)
+        return topic if self.topics[topic] else None
+
     def listing(self) -> str:
         lines = [
             f"\n  {name}  {kind}  {count} messages" for (name, kind), count in sorted(self.topics.items())
@@ -121,6 +127,8 @@ class Bag:
                 # A bag may compress each message. A ROS 2 message itself starts with a zero.
                 packed = not self.ros1 and data[:4] == ZSTD_MAGIC
                 yield by_id[connection.id], time, unpack(b"zstd", data) if packed else data
+        except ModuleNotFoundError:
+            raise
         except Exception as error:  # Each storage and compression library has errors of its own.
             self._damaged(path, f"is damaged ({error}), and is read only up to there")
 
@@ -140,5 +148,5 @@ class Bag:
 
 
 def _topic(connection: Any) -> Topic:
-    kind = {"tf/msg/tfMessage": TF_TYPE}.get(connection.msgtype, connection.msgtype)
+    kind = RENAMED.get(connection.msgtype, connection.msgtype)
     return Topic("/" + connection.topic.lstrip("/"), kind)

@@ -17,8 +17,9 @@ from typing import BinaryIO, NamedTuple
 from kf_nav.messages.converter import ROLES
 from kf_nav.offline.bags import mcap
 from kf_nav.offline.bags.compression import unpack
+from kf_nav.offline.bags.decoding import CLOCK_TYPE, RENAMED, TF_TYPE
 
-_KEPT = {"tf2_msgs/msg/TFMessage", "tf/msg/tfMessage"}.union(*ROLES.values())
+_KEPT = {TF_TYPE, CLOCK_TYPE, *RENAMED}.union(*ROLES.values())
 STARTS_OVER = 5_000_000_000  # ns; a topic whose time goes back by more has begun another pass
 
 Record = tuple[str, str, int, bytes]  # topic, type, time, data
@@ -52,6 +53,8 @@ class Salvaged:
                         "INSERT INTO messages VALUES (?, ?, ?, ?)", (number, time, data, passes)
                     )
                 counts[number] += 1
+        except ModuleNotFoundError:
+            raise
         except Exception:  # The end of what is readable, in the words of whichever library met it.
             self.damaged = True
         self._store.execute("CREATE INDEX by_time ON messages (pass, time)")

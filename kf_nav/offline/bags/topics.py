@@ -1,29 +1,19 @@
 """Which of a bag's topics serve as inputs."""
 
 import re
+from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
+from importlib.util import find_spec
+from itertools import islice
+from typing import Any, NamedTuple
 
 from kf_nav.core.settings import PARAMETERS, Settings
-from kf_nav.messages.converter import ROLES
+from kf_nav.files.errors import InputError
+from kf_nav.messages.converter import COMMAND_TYPES, RECEIVER_TYPES, ROLES
+from kf_nav.messages.names import COMMAND, ESTIMATE, FEEDBACK, HEADING, NO_SENSOR, NOT_BODY, RECEIVER, WHEELS
 from kf_nav.offline.bags.decoding import TF_TYPE
 from kf_nav.offline.bags.reader import Bag, Topic
-from kf_nav.offline.errors import InputError
 
-
-def _words(words: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])({words.replace(' ', '|')})(?![a-z])", re.IGNORECASE)
-
-
-_ESTIMATE = _words(
-    "filtered fused fusion ekf ukf kf_nav amcl slam combined estimated? locali[sz]ation local_position "
-    "kinematic_state odometry/(gps|global|local|map)"
-)
-_NO_SENSOR = _words("(ground_?)?truth gt initialpose goal waypoints? datum origin home base_station")
-_COMMAND = _words("cmd cmdvel commands? commanded setpoint target desired ref reference teleop joy limit max")
-_RECEIVER = _words("gps gnss navsat fix ublox novatel oem7 rtk ins enu ned ecef utm")
-_WHEELS = _words("wheels? encoders? odom odometry odometer vehicle can speed")
-_NOT_BODY = _words("left right front rear motor engine wind air fan rpm angular yaw steer steering")
 _WORLD_FRAMES = ("map", "world", "earth", "utm", "enu", "ecef")
 _BASE_FRAMES = ("", "base_link", "base_footprint")
 
@@ -93,11 +83,14 @@ class _Chooser:
 
         def merit(topic: Topic) -> tuple[int, ...]:
             return (
+                role == "imu" and len(usable) > 1 and self._has_rates(topic),
+                role == "imu" and not HEADING.search(topic.name),
                 self._nearness(topic),
                 topic.name == f"/{default}",
                 topic.name.endswith(f"/{default}"),
                 role == "odom" and "wheel" in topic.name,
                 topic.type == ROLES[role][0],
+                topic.type not in COMMAND_TYPES,
                 role == "fix" and "raw" in topic.name,
                 self._bag.topics[topic],
             )
@@ -120,6 +113,7 @@ class _Chooser:
                 objection
                 and not best
                 and "Float" not in topic.type
+                and not (topic.type in COMMAND_TYPES and COMMAND.search(topic.name))
                 and (role, topic.type) != ("fix", ROLES["odom"][0])
             ):
                 self._choice.notes.append(
@@ -132,26 +126,27 @@ class _Chooser:
         """What a topic of the right type seems to be instead of a sensor for `role`; empty if nothing."""
         name, usual = topic.name, topic.type == ROLES[role][0]
         if role == "imu":  # An orientation filter passes the gyro's rate on as it is.
-            return "no sensor" if _NO_SENSOR.search(name) else ""
-        if _ESTIMATE.search(name):
+            return "no sensor" if NO_SENSOR.search(name) else ""
+        if ESTIMATE.search(name):
             return "a filter's output"
-        if _NO_SENSOR.search(name):
+        if NO_SENSOR.search(name):
             return "a reference or a goal"
         if role == "fix":
             is_map_pose = "Pose" in topic.type and self._frame(topic) == self._settings.map_frame
-            return "" if usual or is_map_pose else "no sensor's position in the map frame"
-        if _COMMAND.search(name):
+            return (
+                "" if topic.type in RECEIVER_TYPES or is_map_pose else "no sensor's position in the map frame"
+            )
+        is_measured = WHEELS.search(name) or FEEDBACK.search(name)
+        if COMMAND.search(name) or (topic.type in COMMAND_TYPES and not is_measured):
             return "a command"
-        frame, on_wheels = self._frame(topic), bool(_WHEELS.search(name))
+        frame, on_wheels = self._frame(topic), bool(WHEELS.search(name))
         if frame == self._settings.map_frame or frame in _WORLD_FRAMES:
             return f"an estimate in frame {frame}"
-        if _RECEIVER.search(name):
+        if RECEIVER.search(name):
             return "a receiver's velocity over ground"
         if "Float" in topic.type:
             return (
-                ""
-                if on_wheels and re.search("speed|vel", name) and not _NOT_BODY.search(name)
-                else "no speed"
+                "" if on_wheels and re.search("speed|vel", name) and not NOT_BODY.search(name) else "no speed"
             )
         on_base = frame in (self._settings.base_frame, *_BASE_FRAMES) and not name.endswith("/vel")
         return "" if usual or on_wheels or on_base else "a receiver's velocity over ground"
@@ -161,8 +156,21 @@ class _Chooser:
         fixes = [fix.name for role, fix in self._choice.inputs if role == "fix"]
         return bool(fixes) and topic.name.startswith(f"/{fixes[0].split('/')[1]}/")
 
+    def _has_rates(self, topic: Topic) -> bool:
+        """Which a dual antenna's heading, sent as an Imu, has not."""
+        return any(
+            any((m.angular_velocity.x, m.angular_velocity.y, m.angular_velocity.z))
+            for m in self._first(topic, 500)
+        )
+
     def _first_frame(self, topic: Topic) -> str:
-        for _, _, data in self._bag.messages([topic]):
-            header = getattr(self._bag.decoder(topic)(data), "header", None)
-            return header.frame_id.lstrip("/") if header else ""
-        return ""
+        header = getattr(next(self._first(topic, 1), None), "header", None)
+        return header.frame_id.lstrip("/") if header else ""
+
+    def _first(self, topic: Topic, count: int) -> Iterator[Any]:
+        """Decoded messages. Without rosbags, as under bag.launch.py, names and types alone decide."""
+        if find_spec("rosbags"):
+            decode = self._bag.decoder(topic)
+            yield from filter(
+                None, (decode(data) for _, _, data in islice(self._bag.messages([topic]), count))
+            )

@@ -11,10 +11,10 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from kf_nav.core.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
 from kf_nav.core.settings import Settings
+from kf_nav.files.errors import InputError
+from kf_nav.files.text import atomic
 from kf_nav.messages.estimates import fill_fix, fill_odometry, set_stamp
 from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
-from kf_nav.offline.errors import InputError
-from kf_nav.offline.files import atomic
 from kf_nav.offline.track import Piece, seconds
 
 _ODOMETRY, _FIX, _IMU = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/Imu"
@@ -33,7 +33,9 @@ def blank(type_name: str) -> Any:
             return "" if detail[0] == "string" else 0
         if kind == Nodetype.NAME:
             return blank(detail)
-        return np.zeros(detail[1]) if kind == Nodetype.ARRAY else []
+        if kind == Nodetype.ARRAY:
+            return np.zeros(detail[1])
+        return np.zeros(0, detail[0][1][0]) if detail[0][0] == Nodetype.BASE else []
 
     return store.types[type_name](*(zero(*field) for _, field in store.fielddefs[type_name][1]))
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from kf_nav.offline.errors import InputError
+from kf_nav.files.errors import InputError
 from kf_nav.offline.logs.table import Table
 
 _DEGREE = math.pi / 180

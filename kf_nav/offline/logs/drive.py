@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from kf_nav.core.measurements import GeoFix, Gyro, Odometer
-from kf_nav.offline.errors import InputError
-from kf_nav.offline.files import atomic, write_text
+from kf_nav.files.errors import InputError
+from kf_nav.files.text import atomic, write_text
 from kf_nav.offline.simulator import Drive
 from kf_nav.offline.track import seconds
 

@@ -7,10 +7,10 @@ from itertools import groupby, product
 from kf_nav.core.measurements import NO_LEVER, Fix, GeoFix, Gyro, Measurement, Odometer, Unusable
 from kf_nav.core.results import Finding
 from kf_nav.core.settings import Settings
+from kf_nav.files.errors import InputError
 from kf_nav.messages.attitude import is_measured
 from kf_nav.messages.frames import ON_BASE
 from kf_nav.messages.reader import stated_mountings
-from kf_nav.offline.errors import InputError
 from kf_nav.offline.logs.columns import OTHER_AXES, Column, column
 from kf_nav.offline.logs.order import in_order
 from kf_nav.offline.logs.table import Row, Table

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain, pairwise
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.offline.errors import InputError
+from kf_nav.files.errors import InputError
 from kf_nav.offline.logs.table import Table
 from kf_nav.offline.logs.times import TimeColumn
 

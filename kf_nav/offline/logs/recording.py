@@ -9,7 +9,7 @@ from statistics import median_low
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, Measurement
 from kf_nav.core.results import Finding
 from kf_nav.core.settings import Settings
-from kf_nav.offline.errors import InputError
+from kf_nav.files.errors import InputError
 from kf_nav.offline.logs.columns import candidates, canonical, is_known, named_positions
 from kf_nav.offline.logs.log import ROLE_QUANTITIES, Log
 from kf_nav.offline.logs.table import Table

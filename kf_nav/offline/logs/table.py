@@ -8,8 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from kf_nav.offline.errors import InputError
-from kf_nav.offline.files import open_text
+from kf_nav.files.errors import InputError
+from kf_nav.files.text import open_text
 
 SAMPLE_ROWS = 3000  # Spelling and units are judged on this many, so that a long file is never held whole.
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}

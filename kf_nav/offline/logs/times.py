@@ -12,7 +12,7 @@ from statistics import median
 from dateutil import parser
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.offline.errors import InputError
+from kf_nav.files.errors import InputError
 from kf_nav.offline.logs.columns import Column
 from kf_nav.offline.logs.table import Table
 

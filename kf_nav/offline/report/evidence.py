@@ -7,8 +7,8 @@ import numpy as np
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix
 from kf_nav.core.results import FixRecord
+from kf_nav.files.errors import InputError
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.offline.errors import InputError
 from kf_nav.offline.track import Track
 
 ELLIPSE_95 = 5.991  # chi-square with two degrees of freedom

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Finding
 from kf_nav.core.settings import PARAMETERS, Settings
-from kf_nav.offline.errors import InputError
+from kf_nav.files.errors import InputError
 from kf_nav.offline.tuning import measure
 from kf_nav.offline.tuning.trial import (
     Arrivals,

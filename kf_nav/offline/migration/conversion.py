@@ -3,41 +3,14 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
-from kf_nav.core.parameter import SettingsError
-from kf_nav.core.settings import Settings
-from kf_nav.offline.config import node_sections, read_yaml
-from kf_nav.offline.errors import InputError
+from kf_nav.files.errors import InputError
 
-_STATES = (
-    "x",
-    "y",
-    "z",
-    "roll",
-    "pitch",
-    "yaw",
-    "vx",
-    "vy",
-    "vz",
-    "vroll",
-    "vpitch",
-    "vyaw",
-    "ax",
-    "ay",
-    "az",
-)
-_INPUT = re.compile(r"(odom|pose|twist|imu)\d+")
-_NAVSAT_KEYS = {
-    "magnetic_declination_radians",
-    "yaw_offset",
-    "wait_for_datum",
-    "datum",
-    "zero_altitude",
-    "delay",
-}
+_STATES = [*"xyz", "roll", "pitch", "yaw", "vx", "vy", "vz", "vroll", "vpitch", "vyaw", "ax", "ay", "az"]
+INPUT = re.compile(r"(odom|pose|twist|imu)\d+")
+_OFFSETS = "magnetic_declination_radians", "yaw_offset"
+NAVSAT_KEYS = {*_OFFSETS, "wait_for_datum", "datum", "zero_altitude", "delay"}
 _SAME = {
     "frequency": "frequency",
     "map_frame": "map_frame",
@@ -51,11 +24,12 @@ _REASONS = {
     r".*_threshold": "outliers are down-weighted, never locked out; see outlier_probability",
     r".*_(differential|relative)": "speeds come from the twist, and positions are absolute",
     r".*_(queue_size|nodelay)|sensor_timeout|transform_timeout|delay": "kf_nav needs no such setting",
-    r"two_d_mode|zero_altitude": "kf_nav is always planar",
+    r"zero_altitude": "two_d_mode decides that",
     r".*control.*|.*celeration_(limits|gains)": "commands are not used",
-    r".*gravitational.*": "accelerations are not fused",
+    r".*gravitational.*": "kf_nav takes the raw acceleration, gravity included",
     r"smooth_lagged_data|history_length|predict_to_current_time": "late data is always used; see history",
-    r"broadcast_.*|use_local_cartesian": "the map is a local east-north-up plane, and there is no utm frame",
+    r".*_as_parent_frame": "utm is a child of the map; tf looks either way",
+    r"broadcast_.*|use_local_cartesian": "the map itself is a local plane at the datum",
     r"magnetic_declination_radians|yaw_offset|use_odometry_yaw": "the heading is learnt from motion",
     r"print_diagnostics|publish_filtered_gps": "always published",
     r"datum": "robot_localization ignores it too without wait_for_datum",
@@ -67,18 +41,24 @@ _REASONS = {
 class Conversion:
     """Keys are taken out of each node's parameters as they are used, so what remains is what was lost."""
 
-    def __init__(self, name: str, ekf: dict[str, Any], navsat: dict[str, Any]) -> None:
+    def __init__(
+        self, name: str, ekf: dict[str, Any], navsat: dict[str, Any], local: dict[str, Any] | None = None
+    ) -> None:
         self.values: dict[str, Any] = {}
         self.to_check: list[str] = []
         self.lost: list[str] = []
         self._name, self._ekf, self._navsat = name, ekf, navsat
         self._topics: dict[str, list[str]] = {"fix": [], "odom": [], "imu": []}
         self._headings: list[str] = []
-        for key in sorted(filter(_INPUT.fullmatch, ekf)):
+        self._offset = sum(_number(key, navsat.get(key, 0.0)) for key in _OFFSETS)
+        for key in sorted(filter(INPUT.fullmatch, ekf)):
             self._input(key)
-        self._finish_inputs()
         self._frames()
+        if local is not None:
+            self._local(local)
+        self._finish_inputs()
         self._datum()
+        self._utm()
         for keys in (ekf, navsat):
             reasons: dict[str, list[str]] = {}
             for key in keys:
@@ -106,20 +86,20 @@ class Conversion:
         differential = _flag(f"{key}_differential", self._ekf.get(f"{key}_differential", False))
         used: set[str] = set()
         if key.startswith("imu"):
-            if used := fused & {"yaw", "vyaw"}:
+            if used := fused & {"roll", "pitch", "yaw", "vroll", "vpitch", "vyaw", "ax", "ay", "az"}:
                 self._topics["imu"].append(topic)
         elif re.search(r"odom(etry)?[/_](gps|gnss|navsat)|(gps|gnss)[/_]odom", topic) and fused & {"x", "y"}:
-            used = {"x", "y"}
+            used = {"x", "y", "z"}
             self._fix_from_navsat(key, topic)
         elif {"x", "y"} <= fused and not differential and "vx" not in fused and not _is_wheels(key, topic):
-            used = {"x", "y"}
+            used = {"x", "y", "z"}
             self._topics["fix"].append(topic)
             self.to_check.append(
                 f"{key} ({topic}) is taken as a position in the map frame. If it is navsat_transform's "
                 "output, put the receiver's NavSatFix topic in its place in fix_topics."
             )
         elif not key.startswith("pose") and fused & {"x", "vx"}:
-            used = {"x", "y", "yaw", "vx", "vy", "vyaw"}
+            used = {"x", "y", "yaw", "vx", "vy", "vz", "vyaw"}
             self._topics["odom"].append(topic)
             if not fused & {"yaw", "vyaw"}:
                 self.to_check.append(
@@ -153,9 +133,9 @@ class Conversion:
             self.to_check.append("No input gives a position, and kf_nav needs one: set fix_topics.")
         self.values |= {f"{role}_topics": list(dict.fromkeys(names)) for role, names in self._topics.items()}
         if self._headings:
-            keys = ("magnetic_declination_radians", "yaw_offset")
-            offset = sum(_number(key, self._navsat.pop(key, 0.0)) for key in keys)
-            self.values["heading_offset"] = round(math.remainder(offset, math.tau), 9)
+            for key in _OFFSETS:
+                self._navsat.pop(key, None)
+            self.values["heading_offset"] = round(math.remainder(self._offset, math.tau), 9)
             self.to_check.append(
                 f"The absolute yaw of {', '.join(self._headings)} is not used, since kf_nav learns the "
                 "heading from motion. If it is true to east, add heading_topics: "
@@ -166,13 +146,43 @@ class Conversion:
         self.values |= {ours: self._ekf.pop(theirs) for theirs, ours in _SAME.items() if theirs in self._ekf}
         world = self._ekf.pop("world_frame", None)
         is_global = world == self.values.get("map_frame", "map")
+        self.values["two_d_mode"] = _flag("two_d_mode", self._ekf.pop("two_d_mode", False))
         publishes = _flag("publish_tf", self._ekf.pop("publish_tf", True))
         self.values["publish_tf"] = "map_to_odom" if publishes else "none"
         if publishes and not is_global:
+            self.values["publish_local"] = True
             self.to_check.append(
-                "This filter publishes odom -> base, and kf_nav publishes map -> odom. Keep a publisher of "
-                "odom -> base, or set publish_tf: map_to_base."
+                "This filter's output is now odometry/local. kf_nav also publishes map -> odom, and the "
+                "pose in the map on odometry/filtered."
             )
+
+    def _local(self, values: dict[str, Any]) -> None:
+        """Take over from the filter in the odom frame: its sensors, and odom -> base if it publishes that."""
+        local = Conversion("", dict(values), {})
+        for role in ("odom", "imu"):
+            self._topics[role] += local.values[f"{role}_topics"]
+        self.lost += [
+            f"The odom filter's {line}"
+            for line in local.lost
+            if line not in self.lost and " (" in line.split(":")[0]
+        ]
+        if not local.values.get("publish_local"):
+            self.to_check.append(
+                "The odom filter publishes no transform, so publish_local stays off. It would add "
+                "odometry/local."
+            )
+            return
+        self.values |= {"publish_local": True, "publish_tf": "map_to_odom"}
+        self.to_check.append(
+            "kf_nav replaces the odom filter too, with odom -> base and odometry/local. Stop all of "
+            "robot_localization's nodes."
+        )
+
+    def _utm(self) -> None:
+        keys = ("broadcast_utm_transform", "broadcast_cartesian_transform")
+        if not _flag("use_local_cartesian", self._navsat.get("use_local_cartesian", False)):
+            flags = [_flag(key, self._navsat.pop(key, False)) for key in keys]
+            self.values |= {"utm_frame": "utm"} if any(flags) else {}
 
     def _datum(self) -> None:
         if not _flag("wait_for_datum", self._navsat.pop("wait_for_datum", False)):
@@ -184,62 +194,16 @@ class Conversion:
         if not isinstance(datum, list) or len(datum) < 2:
             raise InputError(f"datum must be a list of latitude, longitude and yaw, not {datum!r}")
         self.values["datum"] = [_number("datum", value) for value in datum[:2]]
-        if len(datum) > 2 and _number("datum", datum[2]):
-            self.lost.append(f"The datum's yaw of {datum[2]} rad: kf_nav's map always has x to the east.")
-
-
-def convert(paths: Sequence[Path]) -> Conversion:
-    nodes: dict[str, dict[str, Any]] = {}
-    for path in paths:
-        for name, values in _nodes(read_yaml(path), path):
-            nodes.setdefault(name, {}).update({str(key): value for key, value in values.items()})
-    filters = [
-        name for name, values in nodes.items() if any(map(_INPUT.fullmatch, values)) and "*" not in name
-    ]
-    filters = filters or [name for name, values in nodes.items() if any(map(_INPUT.fullmatch, values))]
-    if not filters:
-        raise InputError(f"no robot_localization filter (odom0, imu0, ...) in {', '.join(map(str, paths))}")
-    for pattern in [name for name in nodes if name.endswith("*") and name not in filters]:
-        shared = nodes.pop(pattern)
-        nodes |= {name: shared | nodes[name] for name in filters}
-    chosen = [name for name in filters if _is_global(nodes[name])] or filters
-    navsats = [
-        name
-        for name in nodes
-        if name not in filters and ("navsat" in name or _NAVSAT_KEYS & set(nodes[name]))
-    ]
-    for rivals in (chosen, navsats):
-        if len(rivals) > 1:
-            raise InputError(f"{' and '.join(rivals)} do the same job; convert a file with only one of them")
-    conversion = Conversion(chosen[0], nodes[chosen[0]], nodes[navsats[0]] if navsats else {})
-    for name in sorted(nodes.keys() - {*chosen, *navsats}):
-        if name in filters:
-            conversion.to_check.append(
-                f"{name} publishes odom -> base, which kf_nav does not. Keep it running, unless your wheel "
-                "controller publishes that transform."
+        yaw = self._offset
+        if len(datum) > 2:
+            yaw += _number("datum", datum[2])
+        if yaw:
+            self.values["datum_yaw"] = round(math.remainder(yaw, math.tau), 9)
+        if self._offset:
+            self.to_check.append(
+                "datum_yaw includes magnetic_declination_radians and yaw_offset, as navsat_transform adds "
+                "them to a given datum's yaw. Your map thus stays where it was."
             )
-        else:
-            conversion.lost.append(f"{name}: not a robot_localization node.")
-    try:
-        settings = Settings().updated(conversion.values)
-    except SettingsError as error:
-        raise InputError(f"{chosen[0]}: {error}") from None
-    conversion.values = {name: getattr(settings, name) for name in conversion.values}
-    return conversion
-
-
-def _nodes(document: dict[Any, Any], path: Path) -> Iterator[tuple[str, dict[Any, Any]]]:
-    """ROS 2's layout; ROS 1's with a key for each node; or ROS 1's for one node, named by its file."""
-    if sections := list(node_sections(document)):
-        yield from ((name.lstrip("/") or path.stem, values) for name, values in sections)
-        return
-    if flat := {key: value for key, value in document.items() if not isinstance(value, dict)}:
-        yield path.stem, flat
-    yield from ((str(key), value) for key, value in document.items() if isinstance(value, dict))
-
-
-def _is_global(values: dict[str, Any]) -> bool:
-    return bool(values.get("world_frame") == values.get("map_frame", "map"))
 
 
 def _is_wheels(key: str, topic: str) -> bool:

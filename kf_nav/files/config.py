@@ -11,8 +11,8 @@ import yaml
 
 from kf_nav.core.parameter import SettingsError
 from kf_nav.core.settings import PARAMETERS, Settings
-from kf_nav.offline.errors import InputError
-from kf_nav.offline.files import open_text
+from kf_nav.files.errors import InputError
+from kf_nav.files.text import open_text
 
 NODE = "kf_nav"
 ROS_KEYS = ("use_sim_time", "qos_overrides", "start_type_description_service")

@@ -1,0 +1,1 @@
+"""What both drivers need of files: text in any encoding, whole outputs, and the parameter file."""
