@@ -10,6 +10,7 @@ setup(
     maintainer="Kfnav maintainers",
     maintainer_email="maintainers@users.noreply.kfnav.example",
     packages=find_packages(include=["kf_nav", "kf_nav.*"]),
+    package_data={"kf_nav.offline.report": ["report.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/kf_nav"]),
         ("share/kf_nav", ["package.xml"]),
@@ -22,6 +23,8 @@ setup(
         "lz4",
         "matplotlib",
         "numpy>=1.21",
+        "plotly>=5",
+        "pynmea2>=1.15",
         "pyproj>=3.3",
         "python-dateutil",
         "PyYAML",

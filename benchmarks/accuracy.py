@@ -55,10 +55,14 @@ def score_uncut(drives: list[Path], *flags: str) -> Figures:
 
 
 def tuned(drive: Path) -> Figures:
+    """None where nothing changes."""
     with tempfile.TemporaryDirectory() as scratch:
         config = str(Path(scratch, "tuned.yaml"))
-        subprocess.run([*COMMAND, "tune", drive, "-o", config], check=True, capture_output=True)
-        return score([drive], "--config", config)
+        said = subprocess.check_output(
+            [*COMMAND, "tune", drive, "-o", config], text=True, stderr=subprocess.DEVNULL
+        )
+        print(drive.name, *(line for line in said.splitlines() if "changes from" in line), sep="\n  ")
+        return score([drive], "--config", config) if "changes from" in said else {}
 
 
 def main() -> int:
@@ -80,6 +84,7 @@ def main() -> int:
 
     columns = [(default, name) for name in ("raw", "at_fixes", "stray", "overall")] + [(baseline, "overall")]
     columns += [(default, "coast"), (baseline, "coast"), (default, "yaw"), (baseline, "yaw")]
+    columns += [(default, "climb"), (default, "tilt")]
     columns += [(default, "inside"), (default, "sigma"), (smooth, "overall"), (pv, "at_fixes")]
     print("The columns are those of the table in docs/accuracy.md.")
     for drive in default:
@@ -114,11 +119,16 @@ def main() -> int:
         ("smoothed over filtered: worst", ratio(smooth, "overall", default)[1:], [1.2]),
         ("pv at_fixes over raw: worst", ratio(pv, "at_fixes", pv, "raw")[1:], [1.1]),
     ]
+    for name in ("colorado_hill", "kitti_1003_0034"):
+        targets.append(
+            (f"{name}: coast, climb", [default[name][each] for each in ("coast", "climb")], (4.5, 2.0))
+        )
+    targets.append(("kitti_1003_0034: tilt", [default["kitti_1003_0034"]["tilt"]], [0.6]))
     if options.tune:
-        after = {name: row for drive in drives for name, row in tuned(drive).items()}
+        after = default | {name: row for drive in drives for name, row in tuned(drive).items()}
         targets += [
-            (f"tuned {name} over the default's: mean", ratio(after, name, default)[:1], [1.0])
-            for name in ("overall", "coast")
+            ("tuned coast over the default's: mean, worst", ratio(after, "coast", default), (1.0, 1.2)),
+            ("tuned overall over the default's: worst", ratio(after, "overall", default)[1:], [1.1]),
         ]
     missed = False
     for label, figures, limits in targets:

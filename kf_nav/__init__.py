@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from kf_nav.files.errors import InputError
     from kf_nav.offline.replay import Result, replay
 
+__version__ = "0.1.0"
 __all__ = ["InputError", "Result", "replay"]
 
 _HOMES = {"InputError": "files.errors", "Result": "offline.replay", "replay": "offline.replay"}

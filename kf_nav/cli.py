@@ -8,9 +8,11 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from kf_nav import __version__
 from kf_nav.core.parameter import SettingsError
 from kf_nav.files.errors import InputError, how_to_install
 from kf_nav.verbs import convert_config, replay, simulate, tune
+from kf_nav.verbs.options import tell
 
 VERBS = {"replay": replay, "tune": tune, "simulate": simulate, "convert-config": convert_config}
 UNUSABLE_INPUT = 2
@@ -18,6 +20,7 @@ UNUSABLE_INPUT = 2
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="kf_nav", description=__doc__)
+    parser.add_argument("--version", action="version", version=f"kf_nav {__version__}")
     verbs = parser.add_subparsers(dest="verb", required=True)
     for name, verb in VERBS.items():
         verb.add_arguments(
@@ -27,6 +30,13 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return _run(arguments)
+    finally:
+        tell(sys.stdout)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal has ±.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -47,5 +57,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     finally:
         signal.signal(signal.SIGTERM, previous)
-    print(f"kf_nav {options.verb}: error: {problem}", file=sys.stderr)
+    tell(sys.stderr, f"kf_nav {options.verb}: error: {problem}")
     return UNUSABLE_INPUT

@@ -60,7 +60,7 @@ class Run:
 
 def run(drive, measurements=None, period=0.5, record=False, **settings):
     """Feed measurements in time order, the drive's own by default, and take an estimate every period."""
-    navigator = Navigator(Settings(**{"datum": drive.map.datum} | settings), record)
+    navigator = Navigator(Settings(**{"datum": drive.map.datum} | settings), record, smooth=record)
     estimates, stamp = [], 0
     for measurement in sorted(
         drive.measurements if measurements is None else measurements, key=lambda m: m.stamp

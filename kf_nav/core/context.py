@@ -10,9 +10,9 @@ Self = TypeVar("Self", bound="Copyable")
 
 
 class Context:
-    def __init__(self, settings: Settings, record: bool = False) -> None:
+    def __init__(self, settings: Settings, record: bool = False, is_smoothable: bool = False) -> None:
         self.settings = settings
-        self.record = record
+        self.record, self.is_smoothable = record, is_smoothable
         self.findings: list[Finding] = []  # not yet collected
         self._said: set[tuple[str, str]] = set()
 

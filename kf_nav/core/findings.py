@@ -26,6 +26,10 @@ MESSAGES = {
         "{source} repeats one position while the wheels turn, so those fixes are not used. The receiver has "
         "probably lost its fix without saying so."
     ),
+    "fix_scatter": (
+        "The fixes from {source} scatter by kilometres, such as {kilometres:,.1f} km from one to the next. "
+        "In a simulator, the receiver's noise is probably added in degrees: a metre is 0.000009."
+    ),
     "datum_moved": (
         "The first fixes from {source} were {distance:.0f} m from those that followed, so the map's origin "
         "has moved. Set datum to keep it in one place."
@@ -56,6 +60,10 @@ MESSAGES = {
     ),
     "accelerometer_unusable": (
         "The accelerometer on {source} {reason}. It is not used while that lasts, so the estimate is planar."
+    ),
+    "imu_facing": (
+        "The IMU on {source} faces about {degrees:.0f} degrees to the left of where its mounting says, and "
+        "is turned to match. Put that yaw in tf or imu_rpy, so that it serves from the start."
     ),
     "wheel_slip": (
         "The vehicle has moved at {speed:.1f} m/s against what {source} says, so the fixes are followed: the "

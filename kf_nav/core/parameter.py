@@ -49,7 +49,9 @@ class Parameter:
     def _check_item(self, name: str, value: Any) -> Any:
         if self.kind is float:
             return self._check_number(name, value)
-        if self.choices and value not in self.choices:
+        if self.choices and isinstance(value, str) and value.lower() in self.choices:
+            return value.lower()
+        if self.choices:
             raise SettingsError(f"{name} must be one of {', '.join(self.choices)}, not {value!r}")
         if not isinstance(value, self.kind):
             raise SettingsError(

@@ -56,6 +56,7 @@ class Estimate(NamedTuple):
     mode: Mode
     height: Height | None = None  # None while unknown, as is the tilt
     tilt: Tilt | None = None
+    regime: int = -1  # the bank's likeliest mode, where there is a bank
 
 
 class Finding(NamedTuple):

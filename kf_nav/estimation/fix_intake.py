@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_nav.core.context import Copyable
-from kf_nav.core.measurements import SECOND, Covariance, Fix
+from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix
 from kf_nav.core.results import FixRecord, Learnt
 from kf_nav.core.settings import Settings
 from kf_nav.filters.factors import Array, cholesky, positive_diagonal
@@ -16,7 +16,7 @@ _SPAN = 520_000_000  # ns, at most from one batch to the next
 _COARSE_STATED, _COARSE_BELIEVED = 0.3, 0.06  # m
 
 
-def stated_covariance(fix: Fix, settings: Settings) -> Covariance:
+def stated_covariance(fix: Fix | GeoFix, settings: Settings) -> Covariance:
     if fix.covariance is None:
         return settings.fix_sigma**2, 0.0, settings.fix_sigma**2
     scale = settings.fix_sigma_scale**2

@@ -59,6 +59,7 @@ class Sight(NamedTuple):
     is_slipping: bool = False
     relief: Relief = Relief()
     lead: float = 0.0  # s, by which the heading and the velocity are behind the position
+    regime: int = -1
 
 
 class Pose:
@@ -183,6 +184,7 @@ class Pose:
             mode if has_yaw or mode is not Mode.TRACKING else Mode.FINDING_HEADING,
             height,
             tilt,
+            sight.regime,
         )
 
 

@@ -12,6 +12,8 @@ from kf_nav.estimation.state import Log
 from kf_nav.filters.factors import Array
 from kf_nav.filters.smoother import Step, smooth
 
+_NUMBERS = Estimate._fields.index("is_slipping")  # All before it can be interpolated.
+
 
 class Mark(NamedTuple):
     """A place in the log where the state is complete for its stamp, and how to read it there."""
@@ -46,7 +48,7 @@ def resampled(steps: list[Estimate], stamps: Sequence[int]) -> list[Estimate]:
         return [steps[0]._replace(stamp=stamp) for stamp in stamps]
     known = np.array([(step.stamp - steps[0].stamp) / SECOND for step in steps])
     wanted = np.clip([(stamp - steps[0].stamp) / SECOND for stamp in stamps], 0.0, known[-1])
-    table = np.array([step[1:-4] for step in steps])
+    table = np.array([step[1:_NUMBERS] for step in steps])
     table[:, 4] = np.unwrap(table[:, 4])
     rows = np.column_stack([np.interp(wanted, known, column) for column in table.T])
     rows[:, :2] = CubicHermiteSpline(known, table[:, :2], table[:, 2:4])(wanted)
@@ -55,7 +57,9 @@ def resampled(steps: list[Estimate], stamps: Sequence[int]) -> list[Estimate]:
     heights = _between([step.height for step in steps], known, wanted, before)
     tilts = _between([step.tilt for step in steps], known, wanted, before)
     return [
-        Estimate._make((stamp, *row, *steps[index][-4:-2], *relief))
+        Estimate._make(
+            (stamp, *row, steps[index].is_slipping, steps[index].mode, *relief, steps[index].regime)
+        )
         for stamp, row, index, *relief in zip(
             stamps, rows.tolist(), before.tolist(), heights, tilts, strict=True
         )

@@ -112,7 +112,7 @@ class Textbook(Engine):
                 before.mean, density, dt, hybrid=settings.propagation == "hybrid"
             )
             self._belief = before.predict(mean, transition, noise)
-            if self._context.record:
+            if self._context.is_smoothable:
                 step = Step(before.mean, before.factor, transition, noise, mean)
                 self._log = Log(step, Log(self._mark(self.stamp), self._log))
             self.stamp = stamp

@@ -41,7 +41,7 @@ class Track(Copyable):
     def __init__(self, context: Context, stamp: int, position: complex, script: Script | None) -> None:
         self.context, self.stamp = context, stamp
         self.state = handover.first_state(position, context.settings, is_logged=script is not None)
-        self.switching = Switching(script, is_logged=context.record)
+        self.switching = Switching(script, is_logged=context.is_smoothable)
         self.movement, self.slip, self.doubt = Movement(), SlipWatch(), Doubt(stamp)
         self.space = Space()
         self.receivers: dict[str, Receiver] = {}
@@ -141,7 +141,7 @@ class Track(Copyable):
             is_unexplained = (
                 is_unexplained and mark in script.held_off and fit.nis.min() > _SCRIPTED_GATE * gate
             )
-        if is_unexplained and self.context.record:
+        if is_unexplained and self.context.is_smoothable:
             state.note(mark)
         if receiver.leads and self.doubt.gives_up(self.stamp, residuals.item(best) * is_unexplained):
             if receiver.count > _SETTLED:
@@ -211,6 +211,7 @@ class Track(Copyable):
             is_slipping=self.slip.is_slipping,
             relief=self.space.relief(state, self.context.settings),
             lead=max(self.space.strapdown.lead, 0.0),
+            regime=state.bank.modes.item(state.bank.weights.argmax()),
         )
         if leader is None or self._is_placed:
             return sight

@@ -56,7 +56,7 @@ class Tracker(Engine):
     def absorb(self, measurements: Sequence[Input]) -> None:
         if self.stamp is None:
             self.stamp = measurements[0].stamp
-        if self._context.record:
+        if self._context.is_smoothable:
             self._absorbed = Log(measurements, self._absorbed)
         for measurement in measurements:
             stamp = measurement.stamp

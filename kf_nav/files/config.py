@@ -16,10 +16,29 @@ from kf_nav.files.text import open_text
 
 NODE = "kf_nav"
 ROS_KEYS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+MOST_CHARACTERS, MOST_ITEMS = 10_000_000, 100_000
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses a key that is given two values, of which plain YAML would silently keep the last."""
+    """Refuses too many items, and a key with two values, of which plain YAML would silently keep the last."""
+
+    def __init__(self, stream: str) -> None:
+        super().__init__(stream)
+        self._items = 0  # An alias counts as all that it stands for, and a text as one in a hundred letters.
+        self._sizes: dict[yaml.Node | None, int] = {}
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        before, is_alias = self._items, self.check_event(yaml.AliasEvent)
+        node = super().compose_node(parent, index)
+        if is_alias:
+            self._items += self._sizes.get(node, MOST_ITEMS)  # One that holds itself has no size yet.
+        else:
+            self._items += 1 + (len(node.value) // 100 if isinstance(node, yaml.ScalarNode) else 0)
+            self._sizes[node] = self._items - before
+        if self._items > MOST_ITEMS:
+            problem = f"with its aliases written out, the file is over the limit of {MOST_ITEMS:,} items"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen: dict[str, str] = {}
@@ -39,7 +58,10 @@ _Loader.add_constructor("tag:yaml.org,2002:python/tuple", _Loader.construct_yaml
 
 def read_yaml(path: Path) -> dict[Any, Any]:
     with open_text(path) as file:
-        text = file.read().replace("\xa0", " ")  # Text copied from a web page has no-break spaces.
+        text = file.read(MOST_CHARACTERS + 1)
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(f"{path} is over the limit of {MOST_CHARACTERS:,} characters for a parameter file")
+    text = text.replace("\xa0", " ")  # Text copied from a web page has no-break spaces.
     try:
         documents = [document for document in yaml.load_all(text, _Loader) if document is not None]
     except yaml.MarkedYAMLError as error:
@@ -60,7 +82,7 @@ def node_sections(document: Mapping[Any, Any], prefix: str = "") -> Iterator[tup
     for key, value in document.items():
         if key == "ros__parameters" and isinstance(value, dict | None):
             yield prefix, value or {}
-        elif isinstance(value, dict) and prefix.count("/") < 8:  # An alias can make a mapping hold itself.
+        elif isinstance(value, dict):
             yield from node_sections(value, f"{prefix}/{str(key).strip('/')}")
 
 

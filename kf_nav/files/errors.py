@@ -5,7 +5,9 @@ class InputError(ValueError):
     """A recording, a setting or an output path cannot be used. The message names the cause."""
 
 
-_FROM_PIP = dict.fromkeys(("rosbags", "lz4", "backports"), '"rosbags>=0.11.7,<0.12"')
+_FROM_PIP = dict.fromkeys(("rosbags", "lz4", "backports"), '"rosbags>=0.11.7,<0.12"') | {
+    "plotly": '"plotly>=5"'
+}
 
 
 def how_to_install(error: ModuleNotFoundError) -> str:

@@ -20,17 +20,19 @@ _MARKS = (
 )
 
 
-def open_text(path: Path) -> TextIO:
+def open_text(path: Path, may_be_binary: bool = False) -> TextIO:
     """Open UTF-8, UTF-16, UTF-32 or a legacy code page. Digits are the same in all of the last."""
     try:
         with path.open("rb") as file:
             start = file.read(1 << 16)
-        return path.open(encoding=_encoding(start, path), errors="replace")
+        if not (encoding := _encoding(start)) and not may_be_binary:
+            raise InputError(f"{path} is neither a text file nor a ROS bag")
+        return path.open(encoding=encoding or "latin-1", errors="replace")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _encoding(start: bytes, path: Path) -> str:
+def _encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -39,7 +41,7 @@ def _encoding(start: bytes, path: Path) -> str:
         for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
             if high_bytes.count(0) > 0.9 * len(high_bytes):
                 return encoding
-        raise InputError(f"{path} is neither a text file nor a ROS bag")
+        return None
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:

@@ -1,6 +1,7 @@
 """The map's origin: given, or else the first good fix."""
 
 import math
+from collections.abc import Sequence
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, GeoFix
@@ -10,6 +11,15 @@ _GOOD_VARIANCE = 10.0**2  # m²
 _PATIENCE = 5 * SECOND  # for a good fix, before a poor one will do
 _CONFIRMED = 10  # fixes near an automatic datum, after which it never moves
 _FAR = (1000.0, 100.0)  # m, plus m/s since the last fix that was near
+
+
+def _is_poor(fix: GeoFix) -> bool:
+    return fix.covariance is not None and max(fix.covariance) > _GOOD_VARIANCE
+
+
+def would_wait_in_vain(fixes: Sequence[GeoFix]) -> bool:
+    """Whether none of these, which are all that will come, would become the datum."""
+    return bool(fixes) and all(map(_is_poor, fixes)) and fixes[-1].stamp - fixes[0].stamp < _PATIENCE
 
 
 class Datum:
@@ -35,8 +45,7 @@ class Datum:
         """The fix in the map, or the reason to drop it. The map may be replaced on the way."""
         if self.map is None:
             self._since = fix.stamp if self._since is None else min(self._since, fix.stamp)
-            is_poor = fix.covariance is not None and max(fix.covariance) > _GOOD_VARIANCE
-            if is_poor and fix.stamp - self._since < _PATIENCE:
+            if _is_poor(fix) and fix.stamp - self._since < _PATIENCE:
                 return "too poor for the datum"
             self.map = self._start_at(fix)
         east, north = self.map.to_map(fix.latitude, fix.longitude)

@@ -18,6 +18,7 @@ from kf_nav.navigation.datum import Datum
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.history import History
 from kf_nav.navigation.local import LocalOdometry
+from kf_nav.navigation.scatter import Scatter
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
 from kf_nav.navigation.tally import Tally
 
@@ -28,12 +29,14 @@ _PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz
 class Navigator:
     """Takes measurements in any order within `history`, and gives estimates at any stamp within it.
 
-    With `record`, it keeps what `fix_records` and `smoothed` need, and its memory grows with the drive.
+    With `record` it keeps what `fix_records` needs, and with `smooth` what `smoothed` does. Its memory then
+    grows with the drive.
     """
 
-    def __init__(self, settings: Settings | None = None, record: bool = False) -> None:
-        self._context = Context(settings or Settings(), record)
+    def __init__(self, settings: Settings | None = None, record: bool = False, smooth: bool = False) -> None:
+        self._context = Context(settings or Settings(), record, smooth)
         self._datum = Datum(self._context)
+        self._scatter = Scatter(self._context)
         self._span = round(self._context.settings.history * SECOND)
         self._tallies: dict[str, Tally] = defaultdict(Tally)
         self._local = LocalOdometry(self._context) if self._context.settings.publish_local else None
@@ -76,6 +79,7 @@ class Navigator:
             self._context.say("fix_covariance", fix.source, sigma=self._context.settings.fix_sigma)
         if isinstance(fix, Fix):
             return self._datum.oriented(fix)
+        self._scatter.watch(fix)
         before = self.map
         projected = self._datum.project(fix)
         if before is not None and self.map is not before:

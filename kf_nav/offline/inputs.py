@@ -18,7 +18,7 @@ def open_recording(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
 ) -> Iterator[Recording]:
-    """A bag or the parts of one, CSV files, or a folder of either. `columns` and `units` are for CSV."""
+    """A bag or the parts of one, logs, or a folder of either. `columns` and `units` are for CSV."""
     for path in paths:
         if not path.exists():
             raise InputError(f"{path} does not exist")
@@ -27,7 +27,7 @@ def open_recording(
         yield LogRecording(paths, settings, columns or {}, units or {})
         return
     if len(bags) < len(paths):
-        raise InputError(f"{bags[0]} is a bag, and bags cannot be mixed with CSV files")
+        raise InputError(f"{bags[0]} is a bag, and bags cannot be mixed with NMEA, GPX or CSV files")
     if columns or units:
         raise InputError(
             "--column and --unit are for CSV logs. For a bag, choose topics with --set fix_topics=NAME and "

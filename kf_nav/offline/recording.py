@@ -1,7 +1,7 @@
 """What every kind of recording looks like to replay and tune."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,25 @@ class Input(NamedTuple):
     role: str  # fix, odom, imu, velocity or heading
     source: str  # as in its measurements
     origin: str  # the message type, or the columns and their units
+
+
+class Source(ABC):
+    """One log file: measurements in time order."""
+
+    def __init__(self, path: Path, name: str, warn: Callable[[Finding], None]) -> None:
+        self.path, self.name, self.warn = path, name, warn
+        self.inputs: list[Input] = []
+        self.notes: list[str] = []  # complete only once it has been read through
+        self.start: int | None = None
+        self.progress = 0.0
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[Measurement]: ...
+
+    def bad_row(self, place: str, problem: str) -> None:
+        self.warn(
+            Finding("bad_row", self.name, f"{self.name}: {place} has {problem}; such rows are left out.")
+        )
 
 
 class Recording(ABC):

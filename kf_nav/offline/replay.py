@@ -1,9 +1,10 @@
-"""From a recording to a track, a summary and a report."""
+"""From a recording to a track, a verdict, a summary and a report."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from kf_nav.offline.report.evidence import Evidence
 from kf_nav.offline.run import Run
 from kf_nav.offline.summary import Totals, summarise
 from kf_nav.offline.track import COLUMNS, Track, joined
+from kf_nav.offline.verdict.judge import judge
+from kf_nav.offline.verdict.remark import NOTE, Remark
 from kf_nav.offline.writers import writer
 
 PathLike = str | os.PathLike[str]
@@ -33,6 +36,8 @@ class Result:
     track: Track | None = field(repr=False)  # the CSV's columns as arrays; None if it was written to a file
     findings: list[Finding]  # each has a code, a source and a message
     summary: str
+    verdict: str = ""  # fine, check or bad
+    reason: str = ""  # the main one, with its remedy
 
 
 def replay(
@@ -48,8 +53,9 @@ def replay(
     units: Mapping[str, str] | None = None,
     on_finding: Say | None = None,
     progress: bool = False,
+    keep_track: bool = True,
 ) -> Result:
-    """Filter a bag, CSV logs or a drive folder, as `kf_nav replay` does. Unusable input raises InputError."""
+    """Filter a bag, logs or a drive folder, as `kf_nav replay` does. Unusable input raises InputError."""
     inputs, outputs = _paths(recording), _paths(output)
     if not inputs:
         raise InputError("name a recording to replay")
@@ -57,7 +63,12 @@ def replay(
         raise InputError("--truth is only shown in the report; add --report FILE.html")
     if truth and not Path(truth).is_file():
         raise InputError(f"{truth} does not exist")
-    checked = load_settings(Path(config) if config else None, settings)
+    # Its library may be missing, which should show before the work.
+    render = import_module("kf_nav.offline.report.page").render if report else None
+    checked, keep_track = (
+        load_settings(Path(config) if config else None, settings),
+        keep_track and not outputs,
+    )
     findings: dict[tuple[str, str], Finding] = {}
 
     def say(finding: Finding) -> None:
@@ -70,51 +81,78 @@ def replay(
         writers = [stack.enter_context(writer(path, checked)) for path in outputs]
         page = stack.enter_context(atomic(Path(report))) if report else None
         run, totals = Run(source, checked, say, smooth, record=bool(report)), Totals()
-        stretches: dict[int, list[Track]] = {}  # between jumps of the clock
         with _progress_bar(progress) as bar:
             for piece in run.pieces(lambda share: bar.update(share - bar.n)):
                 for write in (totals.add, *writers):
                     write(piece)
-                if report or not outputs:
-                    stretches.setdefault(len(run.fix_records), []).append(dict(piece))
+                if report or keep_track:
+                    run.stretches[-1].pieces.append(dict(piece))
         status = run.navigator.status(run.newest)
         silent = list(run.silences.findings(source.inputs, status))
         if not totals.rows:
-            raise _no_track(source, silent, checked.frequency)
+            raise _no_track(source, [*findings.values(), *silent], checked.frequency)
         for finding in silent:
             say(finding)
+
+        longest = max(run.stretches, key=lambda stretch: stretch.witness.rows)
+        evidence = Evidence(joined(longest.pieces), longest.records, longest.witness) if report else None
+        on_truth = (
+            _on_truth(evidence, run, Path(truth) if truth else None, source, units or {}, say)
+            if evidence
+            else []
+        )
+        remarks = judge(
+            longest.witness,
+            longest.status or status,
+            checked,
+            findings.values(),
+            run.silences.at_edge,
+            on_truth,
+        )
         summary = summarise(source, run, status, totals)
-        if page:
-            from kf_nav.offline.report.page import render  # matplotlib takes a while to import.
-
-            evidence = _evidence(run, stretches, Path(truth) if truth else source.truth, units or {}, say)
+        if page and render:
             title = ", ".join(path.resolve().name for path in inputs)
-            title += " (its longest stretch)" if len(stretches) > 1 else ""
-            page.write_text(render(title, evidence, list(findings.values()), summary), "utf-8", "replace")
+            title += " (its longest stretch)" if len(run.stretches) > 1 else ""
+            page.write_text(render(title, evidence, remarks, summary), "utf-8", "replace")
     track = None
-    if not outputs:
-        whole = joined([piece for pieces in stretches.values() for piece in pieces])
+    if keep_track:
+        whole = joined([piece for stretch in run.stretches for piece in stretch.pieces])
         track = {name: whole[name] for name in COLUMNS if name in whole}
-    return Result(track, list(findings.values()), "\n".join(f"{label:9}{text}" for label, text in summary))
+    verdict, *others = remarks
+    summary += [(each.level, each.text) for each in others if not each.code]
+    summary.append(("verdict", f"{verdict.level}: {verdict.text}"))
+    text = "\n".join(f"{label:9}{text}" for label, text in summary)
+    return Result(track, list(findings.values()), text, verdict.level, verdict.text)
 
 
-def _evidence(
-    run: Run, stretches: dict[int, list[Track]], truth: Path | None, units: Mapping[str, str], say: Say
-) -> Evidence:
-    longest = max(stretches, key=lambda key: sum(len(piece["t"]) for piece in stretches[key]))
-    evidence = Evidence(joined(stretches[longest]), run.fix_records[longest])
-    if truth:
-        try:
-            evidence.compare(read_truth(truth, units), run.navigator.map)
-        except InputError as error:  # The track and the rest of the report are still worth having.
-            say(Finding("unused_input", truth.name, f"{truth.name} is not used as truth: {error}."))
-    return evidence
+def _on_truth(
+    evidence: Evidence, run: Run, named: Path | None, source: Recording, units: Mapping[str, str], say: Say
+) -> list[Remark]:
+    """A folder's own truth is shown, but does not make the verdict depend on whether there is a report."""
+    if not (truth := named or source.truth):
+        return []
+    try:
+        evidence.compare(read_truth(truth, units), run.navigator.map)
+    except InputError as error:  # The track and the rest of the report are still worth having.
+        message = f"{truth.name} is not used as truth: {error}."
+        if not named:
+            return [Remark(NOTE, message)]
+        say(Finding("unused_input", truth.name, message))
+    remarks = evidence.errors.remarks() if evidence.errors else ()
+    return [remark if named else remark._replace(level=NOTE) for remark in remarks]
 
 
-def _no_track(source: Recording, silent: list[Finding], frequency: float) -> InputError:
+def _no_track(source: Recording, findings: list[Finding], frequency: float) -> InputError:
     fixes = [one.source for one in source.inputs if one.role == "fix"]
-    if causes := " ".join(finding.message for finding in silent if finding.source in fixes):
-        return InputError(f"there is no position fix to start from: {causes}")
+    causes = [
+        each
+        for each in findings
+        if each.source in fixes and each.code in ("silent_input", "many_dropped", "fix_scatter")
+    ]
+    if causes:
+        return InputError(
+            f"there is no position fix to start from: {' '.join(each.message for each in causes)}"
+        )
     return InputError(f"the recording is too short for one row at {frequency:g} Hz; raise frequency")
 
 

@@ -1,24 +1,44 @@
 """Drives the Navigator through a recording, on the node's output stamps, in constant memory."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from operator import sub
 
-from kf_nav.core.measurements import SECOND, Unusable
-from kf_nav.core.results import Estimate, Finding, FixRecord
+from kf_nav.core.measurements import SECOND, GeoFix, Measurement, Unusable
+from kf_nav.core.results import Estimate, Finding, FixRecord, Status
 from kf_nav.core.settings import Settings
+from kf_nav.files.errors import InputError
 from kf_nav.navigation.clock import output_index, output_stamp
+from kf_nav.navigation.datum import would_wait_in_vain
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.navigator import Navigator
+from kf_nav.navigation.screening import screened
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.silence import Silences
-from kf_nav.offline.track import Piece
+from kf_nav.offline.track import Piece, Track
+from kf_nav.offline.verdict.witness import Witness
 
 LONGEST_SILENCE = 1800 * SECOND  # of all inputs at once; a longer one is a jump of the clock and gets no rows
+MOST_IDLE_ROWS = 20_000_000  # in pauses of all inputs
 PIECE = 4096  # rows
+_PAUSE = 10 * SECOND
+_AHEAD = 5000  # Measurements are read so many at a time, which shows a limit before the work is done.
 _BATCH = SECOND // 2  # Rows are made this often: the Navigator keeps one second more than `history`.
 
 
+@dataclass
+class Stretch:
+    """What is kept of the time between two jumps of the clock."""
+
+    witness: Witness
+    pieces: list[Track] = field(default_factory=list)  # for whoever takes them to fill
+    records: list[FixRecord] = field(default_factory=list)
+    status: Status | None = None  # at its end
+
+
 class Run:
-    """One pass over a recording. `say` hears each finding as it comes up; `record` keeps `fix_records`."""
+    """One pass over a recording. `say` hears each finding as it comes up; `record` keeps every fix."""
 
     def __init__(
         self,
@@ -28,10 +48,11 @@ class Run:
         smooth: bool,
         record: bool,
     ) -> None:
-        self.navigator = Navigator(settings, record=smooth or record)
+        self.navigator = Navigator(settings, record, smooth)
         self.silences = Silences()
         self.newest = 0  # the recording's clock
-        self.fix_records: list[list[FixRecord]] = []  # of each stretch between jumps of the clock
+        self.stretches: list[Stretch] = []
+        self._settings = settings
         self._recording, self._say, self._smooth, self._record = recording, say, smooth, record
         self.frequency, self._history = settings.frequency, round(settings.history * SECOND)
         self._index = 0  # of the next row
@@ -40,16 +61,22 @@ class Run:
         self._to_smooth: list[int] = []
 
     def pieces(self, show_progress: Callable[[float], object]) -> Iterator[Piece]:
+        for piece in self._pieces(show_progress):
+            self.stretches[-1].witness.see(piece)
+            yield piece
+
+    def _pieces(self, show_progress: Callable[[float], object]) -> Iterator[Piece]:
         add, hear = self.navigator.add, self.silences.hear
         due = None  # when next to make the rows that late measurements can no longer change
-        for measurement, received in self._recording:
-            now = measurement.stamp if received is None else received
+        for measurement, received, now in self._arrivals():
             # A recording's clock goes back only when it starts over.
             if due is None or not self.newest <= now <= self.newest + LONGEST_SILENCE:
                 if due is not None:
                     yield from self._finish()
                     self._say(_jump(self.newest, now))
                 self.silences.start(now)
+                self.stretches.append(Stretch(Witness(self._settings, now, keeps_all=self._record)))
+                witness = self.stretches[-1].witness.heard.append
                 # The first fix may be older than its arrival, but a jump forward has no rows before its end.
                 first = now if due is not None and now > self.newest else now - self._history
                 self._index, due = output_index(first - 1, self.frequency) + 1, now
@@ -61,9 +88,30 @@ class Run:
             add(measurement, received)
             if type(measurement) is not Unusable:
                 hear(measurement.source, now)
+                is_on_time = abs(measurement[0] - now) <= self._history  # else timed by its arrival
+                witness(measurement if is_on_time else measurement._replace(stamp=now))
         if due is not None:
             yield from self._finish()
         self._pass_on_findings()
+
+    def _arrivals(self) -> Iterator[tuple[Measurement, int | None, int]]:
+        """Each with the recording's clock."""
+        arrivals, last, paused = iter(self._recording), None, 0
+        while ahead := list(islice(arrivals, _AHEAD)):
+            if last is None and len(ahead) < _AHEAD and self.navigator.map is None:
+                fixes = [fix for each, _ in ahead if isinstance(fix := screened(each), GeoFix)]
+                if would_wait_in_vain(fixes):
+                    self.navigator.set_datum(*fixes[0][2:5], self._settings.datum_yaw)
+            times = [each[0] if received is None else received for each, received in ahead]
+            steps = map(sub, times, [times[0] if last is None else last, *times])
+            last, paused = times[-1], paused + sum(step for step in steps if _PAUSE < step <= LONGEST_SILENCE)
+            if paused / SECOND * self.frequency > MOST_IDLE_ROWS:
+                raise InputError(
+                    f"the recording's pauses would make more than the limit of {MOST_IDLE_ROWS:,} rows at "
+                    f"{self.frequency:g} Hz. Check the unit of its times, or lower frequency"
+                )
+            yield from zip(*zip(*ahead, strict=True), times, strict=True)
+            self.stretches[-1].witness.take_notes()
 
     def _estimate_until(self, end: int) -> Iterator[Piece]:
         while (stamp := output_stamp(self._index, self.frequency)) <= end:
@@ -92,8 +140,11 @@ class Run:
         if self._to_smooth and (smoothed := self.navigator.smoothed(self._to_smooth)):
             yield Piece(smoothed, self._map)
         self._to_smooth = []
+        stretch = self.stretches[-1]
+        stretch.status = self.navigator.status(self.newest)
         if self._record:
-            self.fix_records.append(self.navigator.fix_records())
+            start = stretch.witness.start - self._history
+            stretch.records = [record for record in self.navigator.fix_records() if record.stamp >= start]
 
     def _pass_on_findings(self) -> None:
         for finding in (*self._recording.findings(), *self.navigator.findings()):

@@ -35,12 +35,24 @@ class Silences:
             self.hear(source, now)
         self.duration += now - self._start
 
+    @property
+    def at_edge(self) -> set[str]:
+        """The inputs that only start late or stop early, and are there for most of the time."""
+        return {
+            source
+            for source, (length, start) in self.longest.items()
+            if start in (0, self.duration - length) and length <= self.duration / 3
+        }
+
     def findings(self, inputs: Sequence[Input], status: Status) -> Iterator[Finding]:
+        outages = [self.longest.get(one.source, (0, 0))[0] for one in inputs if one.role == "fix"]
         for role, source, _ in inputs:
             counts = status.inputs.get(source)
             used, dropped = (counts.used, counts.dropped) if counts else (0, {})
             reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
             length, start = self.longest.get(source, (0, 0))
+            if role in ("velocity", "heading") and any(abs(length - outage) < SILENT for outage in outages):
+                length = 0  # It is the receiver that is silent.
             if not used:
                 message = f"{source} gives nothing usable" + (f" (dropped: {reasons})." if dropped else ".")
                 yield Finding("silent_input", source, message)

@@ -47,7 +47,7 @@ class Piece(Track):
 
 def to_track(estimates: Sequence[Estimate], local_map: LocalMap | None) -> Track:
     """Each number in Estimate, NaN where unknown; `t` in seconds, `alt`, and with a datum `lat` and `lon`."""
-    *numbers, _, _, heights, tilts = zip(*estimates, strict=True)
+    *numbers, _, _, heights, tilts, regimes = zip(*estimates, strict=True)
     track = {name: np.array(values) for name, values in zip(Estimate._fields, numbers, strict=False)}
     for kind, parts in ((Height, heights), (Tilt, tilts)):
         unknown = (np.nan,) * len(kind._fields)
@@ -57,7 +57,7 @@ def to_track(estimates: Sequence[Estimate], local_map: LocalMap | None) -> Track
             flat = np.tile(unknown, len(parts))
         track.update(zip(kind._fields, flat.reshape(len(parts), -1).T, strict=True))
     track["alt"], track["var_alt"] = track["up"] + (local_map.datum[2] if local_map else 0.0), track["var_up"]
-    track["t"] = track["stamp"] / SECOND
+    track["t"], track["regime"] = track["stamp"] / SECOND, np.array(regimes)
     if local_map:
         latitude, longitude = local_map.to_geodetic(track["east"].tolist(), track["north"].tolist())
         track["lat"], track["lon"] = np.array(latitude), np.array(longitude)

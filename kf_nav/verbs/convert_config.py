@@ -1,11 +1,13 @@
 """Convert robot_localization parameter files."""
 
 import argparse
+import sys
 from pathlib import Path
 
 from kf_nav.files.config import format_parameters
 from kf_nav.files.text import check_output, write_text
 from kf_nav.offline.migration.nodes import convert
+from kf_nav.verbs.options import tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,5 +25,4 @@ def run(options: argparse.Namespace) -> None:
     check_output(options.output, options.inputs)
     conversion = convert(options.inputs)
     write_text(options.output, format_parameters(conversion.values, conversion.account()))
-    print(conversion.account())
-    print(f"wrote {options.output}")
+    tell(sys.stdout, conversion.account(), f"wrote {options.output}")

@@ -1,9 +1,10 @@
 """What the verbs that read a recording share."""
 
 import argparse
+import os
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from kf_nav.core.results import Finding
 from kf_nav.files.config import parse_value
@@ -15,7 +16,7 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="a ROS 1 or ROS 2 bag, CSV logs, or a folder of either",
+        help="a ROS 1 or ROS 2 bag; NMEA, GPX or CSV logs; or a folder of either",
     )
     parser.add_argument("--config", type=Path, metavar="YAML", help="the node's parameter file")
     repeated: dict[str, Any] = {"action": "append", "default": [], "type": _pair}
@@ -23,7 +24,7 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--column",
         metavar="QUANTITY=NAME",
-        help="the CSV column of time, lat, lon, east, north, sigma_h, speed, yaw_rate or gyro",
+        help="the CSV column of time, lat, lon, speed, gyro, heading and so on; no name leaves it out",
         **repeated,
     )
     parser.add_argument(
@@ -38,9 +39,18 @@ def overrides(options: argparse.Namespace) -> dict[str, Any]:
     return {name: parse_value(name, text) for name, text in options.set}
 
 
+def tell(stream: TextIO, *lines: str) -> None:
+    """Print at once. A reader that has gone, as `head` does, is no reason to stop or to complain."""
+    try:
+        stream.writelines(f"{line}\n" for line in lines)
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def print_finding(finding: Finding) -> None:
     clear_progress = "\r\x1b[K" if sys.stderr.isatty() else ""
-    print(f"{clear_progress}warning [{finding.code}]: {finding.message}", file=sys.stderr)
+    tell(sys.stderr, f"{clear_progress}warning [{finding.code}]: {finding.message}")
 
 
 def _pair(text: str) -> tuple[str, str]:

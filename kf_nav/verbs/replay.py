@@ -1,10 +1,11 @@
-"""Filter a bag, CSV logs or a drive folder."""
+"""Filter a bag, logs or a drive folder, and say whether the robot is set up right."""
 
 import argparse
+import sys
 from pathlib import Path
 
 import kf_nav
-from kf_nav.verbs.options import add_recording_arguments, overrides, print_finding
+from kf_nav.verbs.options import add_recording_arguments, overrides, print_finding, tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    if not options.output and not options.report:
-        raise kf_nav.InputError("give -o OUTPUT, --report HTML or both")
     result = kf_nav.replay(
         options.inputs,
         options.output,
@@ -37,6 +36,8 @@ def run(options: argparse.Namespace) -> None:
         units=dict(options.unit),
         on_finding=print_finding,
         progress=True,
+        keep_track=False,
     )
-    print(result.summary)
-    print(f"{'wrote':9}{', '.join(str(path) for path in (*options.output, options.report) if path)}")
+    tell(sys.stdout, result.summary)
+    if written := [str(path) for path in (*options.output, options.report) if path]:
+        tell(sys.stdout, f"{'wrote':9}{', '.join(written)}")

@@ -1,9 +1,11 @@
 """Write a simulated drive folder with truth."""
 
 import argparse
+import sys
 from pathlib import Path
 
 from kf_nav.files.errors import InputError
+from kf_nav.verbs.options import tell
 
 LONGEST = 86400.0  # s
 
@@ -29,4 +31,4 @@ def run(options: argparse.Namespace) -> None:
     scenario = Scenario(options.duration, options.seed, **(SIX_AXES if options.imu else {}))
     write_drive(simulate(scenario), options.output)
     sensor = "IMU" if options.imu else "gyro"
-    print(f"wrote {options.duration:g} s of fixes, speed, {sensor} and truth to {options.output}")
+    tell(sys.stdout, f"wrote {options.duration:g} s of fixes, speed, {sensor} and truth to {options.output}")

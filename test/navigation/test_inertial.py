@@ -107,7 +107,7 @@ def test_a_vehicle_without_wheels_stays_put_while_it_stands_in_an_outage():
 @pytest.mark.parametrize("yaw", [1.6, 3.1])
 def test_an_imu_that_faces_another_way_is_turned_round(yaw):
     result = plain(replace(CAR, imu_rpy=(0.0, 0.0, yaw)))
-    assert not result.codes and result.worst(60, 80) < 8
+    assert list(result.codes) == ["imu_facing"] and result.worst(60, 80) < 8
     assert abs(cmath.phase(cmath.rect(1, result.yaw_error[-1]))) < 0.03
 
 

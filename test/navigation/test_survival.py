@@ -108,8 +108,8 @@ class Chaos:
 
 
 def assert_sound(estimate):
-    assert np.isfinite(estimate[1:-3]).all(), estimate
-    for part in filter(None, estimate[-2:]):
+    assert np.isfinite(estimate[1:-4]).all(), estimate
+    for part in filter(None, (estimate.height, estimate.tilt)):
         assert np.isfinite(part).all(), estimate
         assert all(value > 0 for name, value in part._asdict().items() if name.startswith("var_")), estimate
     assert min(estimate.var_east, estimate.var_north, estimate.var_yaw) > 0, estimate

@@ -12,6 +12,9 @@ from pathlib import Path
 import pytest
 from offline.recordings import kf_nav, table
 
+from kf_nav import replay
+from kf_nav.cli import main
+
 ROOT = Path(__file__).resolve().parents[2]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 
@@ -43,7 +46,6 @@ def test_the_manuals_first_commands_and_its_python_example_run(tmp_path, monkeyp
         ("replay empty -o out.csv", "holds no bag"),
         ("replay x.mcap -o out.csv", "x.mcap is empty"),
         ("replay x.mcap fix.csv -o out.csv", "cannot be mixed"),
-        ("replay fix.csv", "give -o"),
         ("replay fix.csv -o out.csv --set modle=pv", "did you mean model"),
         ("replay fix.csv -o out.csv --config absent.yaml", "cannot read absent.yaml"),
         ("simulate -o .", "not simulated"),
@@ -57,6 +59,29 @@ def test_unusable_input_ends_with_status_2_and_the_cause(tmp_path, monkeypatch, 
     outcome = kf_nav(*arguments.split())
     assert outcome.status == 2 and cause in outcome.err
     assert sorted(os.listdir()) == ["empty", "fix.csv", "x.mcap"]
+
+
+def test_without_an_output_it_prints_the_summary_alone(tmp_path):
+    kf_nav("simulate", "-o", tmp_path, "--duration", 10)
+    before, outcome = os.listdir(tmp_path), kf_nav("replay", tmp_path, "--set", "model=PV")
+    assert outcome == (0, replay(tmp_path, settings={"model": "pv"}).summary + "\n", "")
+    assert os.listdir(tmp_path) == before
+
+
+def test_the_version_is_the_packages(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert f"<version>{capsys.readouterr().out.split()[1]}</version>" in (ROOT / "package.xml").read_text()
+
+
+def test_a_reader_that_has_gone_is_no_error(tmp_path):
+    (tmp_path / "log.csv").write_text("t,lat,lon,sigma_h\n0,48,11,0\n1,48,11,0\n")
+    gone, pipe = os.pipe()
+    os.close(gone)
+    command = [sys.executable, "-m", "kf_nav", "replay", "log.csv", "-o", "out.csv"]
+    done = subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, stdout=pipe, stderr=pipe, check=False)
+    os.close(pipe)
+    assert done.returncode == 0 and len(table(tmp_path / "out.csv")) == 31
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -89,7 +114,7 @@ def test_a_terminal_shows_progress_and_an_interruption_leaves_nothing(tmp_path, 
     [
         ("kf_nav.filters", "yaml pyproj rosbags matplotlib tqdm"),
         ("kf_nav.files.config", "rosbags matplotlib tqdm dateutil"),
-        ("kf_nav.offline.replay", "rosbags matplotlib rclpy"),
+        ("kf_nav.offline.replay", "rosbags matplotlib plotly rclpy"),
     ],
 )
 def test_imports_load_only_what_they_need(module, absent):

@@ -32,7 +32,9 @@ def test_a_simulated_drive_gives_its_altitude_and_tilt(hills):
     for name, limit in (("alt", 5.0), ("roll", 0.02), ("pitch", 0.02)):
         true = np.interp(track["t"], truth["t"], truth[name])
         assert np.abs(track[name] - true).max() < limit and true.any()
-    assert "Height and tilt" in (hills / "r.html").read_text("utf-8")
+    assert all(
+        title in (hills / "r.html").read_text("utf-8") for title in ("Altitude, m", "Roll, ", "Pitch, ")
+    )
 
 
 def test_every_format_holds_what_it_can_of_them(hills):

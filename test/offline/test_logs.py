@@ -127,7 +127,7 @@ REFUSED = [
     (CLEAN.replace("48.1003", "48.1oo3"), "line 5: '48.1oo3' in column 'lat'"),
     (CLEAN.replace(".", ","), "decimal commas"),
     (CLEAN.replace("48.", "48"), "no lat in decimal degrees"),
-    (CLEAN.replace("speed", "speed [rpm]"), "unit 'rpm'"),
+    (CLEAN.replace("lat", "lat [grad]"), "unit 'grad'"),
     (CLEAN.replace("alt", "Latitude"), r"'lat' \(column 2\) or 'Latitude' \(column 4\)"),
     (CLEAN.replace("lon", "other"), "no position fix.*\n.*other"),
     (HEADER, "no rows"),

@@ -90,9 +90,11 @@ def test_mcap_reads_the_bag(written, track):
     assert got == pytest.approx(
         [row[name] for name in ("east", "north", "yaw", "speed", "cov_east_north")], abs=1e-6
     )
-    assert (fix.latitude, fix.position_covariance[4]) == pytest.approx(
-        (row["lat"], row["var_north"]), abs=1e-9
+    east, north = fix.position_covariance[0], fix.position_covariance[4]  # turned to north at the vehicle
+    assert (fix.latitude, east + north) == pytest.approx(
+        (row["lat"], row["var_east"] + row["var_north"]), abs=1e-9
     )
+    assert north == pytest.approx(row["var_north"], rel=1e-5)
     assert fix.altitude == 500
     assert (covariance == covariance.T).all() and np.linalg.eigvalsh(covariance).min() > 0
 

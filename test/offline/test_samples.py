@@ -114,3 +114,24 @@ def test_a_cut_ros1_bag_gives_its_start(shared, tmp_path):
     measurements, recording = read(tmp_path / "cut.bag")
     assert len(measurements) > 100 and measurements[:100] == read(whole)[0][:100]
     assert [finding.code for finding in recording.findings()] == ["damaged_recording"]
+
+
+@pytest.mark.parametrize(
+    "name", ["boat_plotter", "rtk", "dual_antenna", "ublox_gst", "mixed_with_binary", "southern"]
+)
+def test_an_nmea_log_gives_a_track_along_its_fixes_with_no_flags(replay, shared, tmp_path, name):
+    outcome = replay(f"nmea/{name}.nmea")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert distance_from_fixes(tmp_path / "out.csv", read(shared / f"samples/nmea/{name}.nmea")[0]) < 1
+
+
+def test_what_the_nmea_logs_hold(replay, shared):
+    def fixes(name):
+        return [one for one in read(shared / f"samples/nmea/{name}.nmea")[0] if isinstance(one, GeoFix)]
+
+    assert "148.0 s, 426 m" in replay("nmea/boat_plotter.nmea").out
+    assert "NMEA HDT" in replay("nmea/dual_antenna.nmea").out and fixes("dual_antenna")[0].stamp > 1e18
+    variances = [fix.covariance[0] for fix in fixes("rtk")]
+    assert max(variances) > 5 * min(variances)
+    assert all(fix.var_up and fix.covariance[0] != fix.covariance[2] for fix in fixes("ublox_gst")[:5])
+    assert all(fix.latitude < 0 < fix.longitude for fix in fixes("southern")) and len(fixes("southern")) == 68

@@ -9,18 +9,8 @@ from kf_nav.core.settings import Settings
 from kf_nav.files.config import load_settings
 from kf_nav.offline.logs.drive import write_drive
 from kf_nav.offline.simulator import Scenario, simulate
-from kf_nav.offline.tuning.search import tune
 
-BASE = Scenario(duration=600, cruise_speed=8, fix_rate=2, speed_rate=10, gyro_rate=20)
-SCENARIOS = {
-    "stated accuracy": BASE,
-    "late, unstated accuracy": replace(
-        BASE, seed=1, cruise_speed=10, fix_sigma=2.5, stated_share=None, fix_latency=0.4, odometer_scale=0.96
-    ),
-    "noisy, overstated accuracy": replace(
-        BASE, seed=2, stated_share=0.4, speed_sigma=0.12, gyro_sigma=0.03, wheel_yaw_rate_sigma=0.05
-    ),
-}
+BASE = Scenario(duration=300, cruise_speed=8, fix_rate=2, speed_rate=10, gyro_rate=20)
 
 
 def tuned(folder, scenario, *flags):
@@ -29,19 +19,20 @@ def tuned(folder, scenario, *flags):
     return load_settings(folder / "tuned.yaml")
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
-def test_it_recovers_the_noise_and_the_scale(name, tmp_path, capsys):
-    scenario = SCENARIOS[name]
-    settings = tuned(tmp_path, scenario)
-    assert "beat the defaults." in capsys.readouterr().out
-    assert settings.odometer_scale == pytest.approx(scenario.odometer_scale, rel=0.005)
-    assert settings.fix_latency == pytest.approx(scenario.fix_latency, abs=0.1)
-    stated = scenario.stated_share and scenario.stated_share * scenario.fix_sigma
-    fix_sigma = stated * settings.fix_sigma_scale if stated else settings.fix_sigma
-    assert fix_sigma == pytest.approx(scenario.fix_sigma, rel=0.25)
-    for sigma in ("speed_sigma", "gyro_sigma", "wheel_yaw_rate_sigma"):
-        if getattr(scenario, sigma):
-            assert getattr(settings, sigma) == pytest.approx(getattr(scenario, sigma), rel=0.25)
+@pytest.mark.parametrize(
+    "wrong",
+    [{}, {"odometer_scale": 1.06}, {"fix_latency": 0.5, "cruise_speed": 10}, {"gyro_bias": 0.03}],
+    ids=str,
+)
+def test_it_changes_what_is_off_and_nothing_else(wrong, tmp_path, capsys):
+    scenario = replace(BASE, **{"odometer_scale": 1.0, "fix_sigma": 0.5} | wrong)
+    settings, said = tuned(tmp_path, scenario), capsys.readouterr().out
+    for name, tolerance in (("odometer_scale", 0.005), ("fix_latency", 0.1), ("gyro_bias", 0.002)):
+        assert f"{name} {'changes from' if name in wrong else 'stays'}" in said
+        if name in wrong:
+            assert getattr(settings, name) == pytest.approx(wrong[name], abs=tolerance)
+            settings = replace(settings, **{name: getattr(Settings(), name)})
+    assert settings == Settings()
 
 
 def test_the_users_own_settings_are_kept_and_their_file_is_not_overwritten(tmp_path, capsys):
@@ -53,25 +44,21 @@ def test_the_users_own_settings_are_kept_and_their_file_is_not_overwritten(tmp_p
     assert "overwrite" in capsys.readouterr().err
 
 
-def test_what_does_not_hold_on_the_part_left_out_is_not_applied(tmp_path, capsys):
+def test_what_does_not_hold_throughout_is_not_written(tmp_path, capsys):
     drive = simulate(replace(BASE, duration=300, fix_sigma=0.05, odometer_scale=1.08, outage=0))
     drive.measurements[:] = [  # a change of wheels
-        m._replace(speed=m.speed / 1.12) if m.source == "speed" and m.stamp > 200e9 else m
+        m._replace(speed=m.speed / 1.12) if m.source == "speed" and m.stamp > 150e9 else m
         for m in drive.measurements
     ]
     write_drive(drive, tmp_path / "drive")
     assert main(["tune", str(tmp_path / "drive"), "-o", str(tmp_path / "tuned.yaml")]) == 0
-    said = capsys.readouterr().out
-    assert "could not beat the defaults" in said and "within chance" not in said
+    assert "which disagree" in capsys.readouterr().out
     assert load_settings(tmp_path / "tuned.yaml") == Settings()
 
 
-def test_with_fixes_alone_it_fits_the_acceleration():
-    drive = simulate(replace(BASE, duration=300, cruise_speed=0.5, fix_sigma=0.05, speed_rate=0, gyro_rate=0))
-    outcome = tune([(measurement, None) for measurement in drive.measurements], Settings(adapt_noise=False))
-    assert outcome.is_better
-    assert outcome.values.keys() == {"acceleration_psd"}
-    assert outcome.values["acceleration_psd"] < Settings().acceleration_psd
+def test_fixes_alone_show_nothing(tmp_path, capsys):
+    assert tuned(tmp_path, replace(BASE, duration=90, speed_rate=0, gyro_rate=0)) == Settings()
+    assert capsys.readouterr().out.count("no sound input that shows it") == 3
 
 
 def test_a_recording_that_is_too_short_is_refused(tmp_path, capsys):

@@ -3,6 +3,7 @@
 import pytest
 from courses import DATUM, Course
 from harness import PATIENCE, ROOT, at
+from offline.recordings import aliases
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.parameter import parameter_value_to_python
 
@@ -69,6 +70,7 @@ kf_nav:
         ([], "kf_nav:\n  ros__parameters:\n  frequency: 10.0", "frequency must be indented"),
         ([], "ekf:\n  ros__parameters: {world_frame: map}", "convert-config"),
         ([], "kf_nav:\n\tros__parameters: {}", "line 2"),
+        ([], aliases(), "limit of 100,000 items"),
         (["--params-file", "absent.yaml"], "", "absent.yaml"),
         (["-p", "fix_topic:=fix"], "", "'fix_topic'; did you mean fix_topics?"),
         (["-p", "frequency:=-1"], "", "frequency must be within"),

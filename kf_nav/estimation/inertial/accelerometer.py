@@ -81,6 +81,7 @@ class Accelerometer(Copyable):
         elif self._felt and (gain := self._facing.misfit(dt, *self._felt, speed, is_sharp)) is not None:
             if 0.5 < abs(gain) < 1.6:
                 yaw = -cmath.phase(gain)
+                self._context.say("imu_facing", self._source, degrees=math.degrees(yaw))
                 self.imu.turn(yaw)
                 self._up = turned_by(np.array((0.0, 0.0, yaw)))[0].dot(self._up)
                 self._facing, self._is_new, self._barred = Facing(), True, 0.0

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from kf_nav.files.errors import InputError
 from kf_nav.offline.logs.table import Table
+from kf_nav.offline.logs.words import says
 
 _DEGREE = math.pi / 180
 # Each unit's size in the first of its kind, and its spellings, which are compared as `_key` writes them.
@@ -73,6 +75,10 @@ QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
         "speed v vel velocity groundspeed wheelspeed vehiclespeed odomspeed forwardspeed sog "
         "twisttwistlinearx",
     ),
+    "v_east": (_SPEED, "veast ve vele veleast"),
+    "v_north": (_SPEED, "vnorth vn veln velnorth"),
+    "course": (_ANGLE, "course cog bearing courseoverground"),
+    "heading": (_ANGLE, "heading hdg trueheading"),
     "yaw_rate": (_RATE, "yawrate turnrate omega angularvelocity wheelyawrate twisttwistangularz"),
     "gyro": (_RATE, "gyro gyroyawrate " + _RATE_NAMES.format("z")),
     **{f"gyro_{axis}": (_RATE, _RATE_NAMES.format(axis)) for axis in "xy"},
@@ -80,7 +86,11 @@ QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
 }
 OTHER_AXES = ("gyro_x", "gyro_y", "accel_x", "accel_y", "accel_z")  # With `gyro`, they are a whole IMU.
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
-_TRUTH = re.compile(r"\b(gt|truth|true|reference)\b", re.IGNORECASE)
+_TRUTH = re.compile(r"\b(gt|truth|true(?! (heading|course|north))|reference)\b", re.IGNORECASE)
+_REMARK = re.compile(r"(?i)wgs|msl|ellips|gps|gnss|utm|north|east|^(enu|ned|n/s|e/w|\+/-)$")
+AIDING = ("v_east", "v_north", "course", "heading")
+
+Found = dict[str, list[int]]  # For each quantity, the columns that may hold it.
 
 
 class Column(NamedTuple):
@@ -118,18 +128,28 @@ def _split(quantity: str, header: str) -> tuple[str, str]:
     for boundary in re.finditer(r"[\W_]+(in )?|(?<=[a-z])(?=[A-Z])", name):
         if boundary.start() and (unit := _unit(quantity, name[boundary.end() :])):
             return name if _is_named(quantity, name) else name[: boundary.start()], unit
-    return name, (quantity == "time" and _unit(quantity, name)) or ""
+    # Among other words, as in `(deg, WGS84)` or `speed_kmh_gps`, one letter is too little to be a unit.
+    words = [word for word in re.split(r"[^\w/°²^]+|_", header) if len(word) > 1 or word == "°"]
+    return name, next(filter(None, (_unit(quantity, word) for word in (name, *words))), "")
 
 
-def _matches(quantity: str, header: str) -> bool:
+def is_plain(quantity: str, header: str) -> bool:
+    """Whether the header is one of the quantity's usual names."""
     name, _ = _split(quantity, header)
     # One letter in brackets is a unit, as in `Weight (t)`.
     short_names = [text for text in _BRACKETS.findall(header) if len(text) > 2 and not _unit(quantity, text)]
     return any(_is_named(quantity, text) for text in (name, *short_names))
 
 
+@lru_cache(20_000)
+def _meanings(header: str) -> tuple[list[str], list[str]]:
+    """The quantities that it plainly names or, failing any, that are among its words."""
+    plain = [quantity for quantity in QUANTITIES if len(header) < 200 and is_plain(quantity, header)]
+    return plain, [] if plain else [quantity for quantity in QUANTITIES if says(quantity, header)]
+
+
 def is_known(header: str) -> bool:
-    return len(header) < 200 and any(_matches(quantity, header) for quantity in QUANTITIES)
+    return any(_meanings(header))
 
 
 def canonical(flags: Mapping[str, str], flag: str) -> dict[str, str]:
@@ -163,25 +183,31 @@ def named_positions(header: list[str], name: str) -> list[int]:
     ]
 
 
-def candidates(table: Table, chosen: Mapping[str, str]) -> dict[str, list[int]]:
-    """For each quantity, the columns that may hold it. A flag settles it in files that have its column."""
+def candidates(table: Table, chosen: Mapping[str, str]) -> Found:
+    """A flag settles a quantity in files that have its column. Else usual names go before longer headers."""
     mapped = {quantity: named_positions(table.header, name) for quantity, name in chosen.items()}
     taken = {position for positions in mapped.values() for position in positions}
-    free = [(position, name) for position, name in enumerate(table.header) if position not in taken]
-    found = {
-        quantity: mapped.get(quantity) or [position for position, name in free if _matches(quantity, name)]
-        for quantity in QUANTITIES
-        if chosen.get(quantity) != ""
-    }
-    for quantity in (
-        "speed",
-        "yaw_rate",
-        "gyro",
-        *OTHER_AXES,
-    ):  # Unasked, the filter is never shown the truth.
-        if not mapped.get(quantity) and quantity in found:
-            found[quantity] = [at for at in found[quantity] if not _TRUTH.search(table.header[at])]
+    free = [(at, *_meanings(name)) for at, name in enumerate(table.header) if at not in taken]
+    found = {}
+    for quantity in (quantity for quantity in QUANTITIES if chosen.get(quantity) != ""):
+        plain = [at for at, names, _ in free if quantity in names]
+        worded = [at for at, _, names in free if quantity in names and _has_digits(table, at)]
+        if quantity in (
+            "speed",
+            "yaw_rate",
+            "gyro",
+            *OTHER_AXES,
+            *AIDING,
+        ):  # Unasked, the filter sees no truth.
+            plain, worded = (
+                [at for at in each if not _TRUTH.search(table.header[at])] for each in (plain, worded)
+            )
+        found[quantity] = mapped.get(quantity) or (plain + worded if quantity == "time" else plain or worded)
     return {quantity: positions for quantity, positions in found.items() if positions}
+
+
+def _has_digits(table: Table, position: int) -> bool:
+    return not table.sample or any(re.search(r"\d", row[position]) for _, row in table.sample)
 
 
 def column(table: Table, quantity: str, position: int, units: Mapping[str, str]) -> Column:
@@ -189,11 +215,8 @@ def column(table: Table, quantity: str, position: int, units: Mapping[str, str])
     header, below = table.header[position], table.unit_row[position]
     known = QUANTITIES[quantity][0]
     unit = _unit(quantity, units.get(quantity, "")) or _split(quantity, header)[1] or _unit(quantity, below)
-    stated = [
-        *re.findall(r"\[([^\]]+)\]$", header),
-        *re.findall(r"\((\S+/\S+|rpm)\)$", header),
-        below.strip(" -"),
-    ]
+    last = *re.findall(r"\[([^\]]+)\]$", header), *re.findall(r"\((\S+/\S+|rpm)\)$", header)
+    stated = [text for text in (*last, below.strip(" -")) if not _REMARK.search(text)]
     if not unit and known and quantity != "time" and any(stated):
         raise InputError(
             f"{table.path}: the unit {next(filter(None, stated))!r} of column '{header}' is not known; give "

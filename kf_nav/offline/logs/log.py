@@ -1,8 +1,9 @@
 """One CSV file as a stream of measurements."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from itertools import groupby, product
+from collections.abc import Callable, Collection, Iterator, Mapping
+from itertools import groupby
+from statistics import median_low
 
 from kf_nav.core.measurements import NO_LEVER, Fix, GeoFix, Gyro, Measurement, Odometer, Unusable
 from kf_nav.core.results import Finding
@@ -11,69 +12,104 @@ from kf_nav.files.errors import InputError
 from kf_nav.messages.attitude import is_measured
 from kf_nav.messages.frames import ON_BASE
 from kf_nav.messages.reader import stated_mountings
-from kf_nav.offline.logs.columns import OTHER_AXES, Column, column
-from kf_nav.offline.logs.order import in_order
+from kf_nav.offline.logs.aiding import Read, heading_reader, is_bearing, velocity_reader
+from kf_nav.offline.logs.cells import Cell, Cells
+from kf_nav.offline.logs.columns import OTHER_AXES, Column, Found, is_plain
+from kf_nav.offline.logs.order import Stamped, in_order
+from kf_nav.offline.logs.roles import ROLE_QUANTITIES, complete_roles
 from kf_nav.offline.logs.table import Row, Table
-from kf_nav.offline.logs.times import TimeColumn, choose_time
-from kf_nav.offline.recording import Input
+from kf_nav.offline.logs.times import TIME_PARTS, time_of
+from kf_nav.offline.recording import Input, Source
 
-ROLE_QUANTITIES = {
-    "fix": ("lat", "lon", "east", "north", "alt", "sigma_h", "sigma_v", "status"),
-    "odom": ("speed", "yaw_rate"),
-    "imu": ("gyro", *OTHER_AXES),
-}
 _FASTEST_TURN = 6.0  # rad/s; no ground vehicle keeps this up.
 
 
-class Log:
+class Log(Source):
     def __init__(
         self,
         table: Table,
         name: str,
-        found: Mapping[str, list[int]],
-        units: Mapping[str, str],
+        found: Found,
+        flags: tuple[Collection[str], Mapping[str, str]],
         settings: Settings,
         warn: Callable[[Finding], None],
     ) -> None:
-        """`found` holds the candidate columns of the quantities that are to be read from this file."""
-        self.table, self.name, self._settings, self._warn = table, name, settings, warn
-        axes = {quantity: found[quantity] for quantity in OTHER_AXES if quantity in found}
-        found = {quantity: positions for quantity, positions in found.items() if quantity not in axes}
-        self._refuse_ambiguity(found)
-        self._columns = {quantity: column(table, quantity, found[quantity][0], units) for quantity in found}
-        date, nanosec = self._columns.get("date"), self._columns.get("nanosec")
-        if "time" not in found and not date:
-            raise InputError(
-                f"{table.path} has no time column among {', '.join(table.header)}. Give --column time=NAME"
-            )
-        positions = found.get("time") or found["date"]
-        self.time = choose_time(
-            table, [TimeColumn(table, column(table, "time", at, units), date, nanosec) for at in positions]
+        """`found` is what to read. `flags` are the quantities whose columns the user named, and the units."""
+        super().__init__(table.path, name, warn)
+        self.table, self._settings, (named, units) = table, settings, flags
+        self._lever = stated_mountings(settings)[1] or NO_LEVER
+        values = {quantity: positions for quantity, positions in found.items() if quantity not in TIME_PARTS}
+        self._cells = Cells(table, values, units, named)
+        self._columns, self._reader, self._time = (
+            self._cells.columns,
+            self._cells.reader,
+            time_of(table, found, units),
         )
+        self.start = median_low(stamps) if (stamps := self._time.sample()[:3]) else None
         self._check_sizes()
-        if "gyro" in self._columns and len(axes) == len(OTHER_AXES):
-            self._add_axes(axes, units)
-        roles = {role: [q for q in names if q in self._columns] for role, names in ROLE_QUANTITIES.items()}
-        roles = {role: quantities for role, quantities in roles.items() if quantities}
+        for quantity in {"heading", "course"} & self._columns.keys():
+            self._settle_angle(quantity, quantity in named)
+        roles = complete_roles(self._columns)
         self._sources = {role: name if len(roles) == 1 else f"{name}:{role}" for role in roles}
         self.inputs = [Input(role, self._sources[role], self._describe(roles[role])) for role in roles]
+        self._explain(found)
+
+    def _explain(self, found: Found) -> None:
+        """To lose what plainly is the wheels or the IMU, or all that a file has, is worth a warning."""
+        name, motion = self.name, (*ROLE_QUANTITIES["odom"], *ROLE_QUANTITIES["imu"])
+        for quantity, reason in self._cells.left_out.items():
+            text = f"{name}: {quantity} is left out: {reason}."
+            if not self.inputs or (
+                quantity in motion and is_plain(quantity, self.table.header[found[quantity][0]])
+            ):
+                self.warn(Finding("unused_input", name, text))
+            else:
+                self.notes.append(text)
+        if len(found.get("time", ())) > 1:
+            self.notes.append(
+                f"{name} has several clocks, and {self._time.column} is taken. --column time=NAME takes "
+                "another."
+            )
+        if "heading" in self._columns:
+            way = (
+                "clockwise from north"
+                if is_bearing(self._columns["heading"], self._settings)
+                else "counter-clockwise from east"
+            )
+            self.notes.append(
+                f"{name}: {self._columns['heading']} is taken as {way}. --column heading= leaves it out."
+            )
 
     def __iter__(self) -> Iterator[Measurement]:
-        readers = {"fix": self._fix_reader, "odom": self._odometer_reader, "imu": self._gyro_reader}
+        readers = {
+            "fix": self._fix_reader,
+            "odom": self._odometer_reader,
+            "imu": self._gyro_reader,
+            "velocity": self._velocity_reader,
+            "heading": self._heading_reader,
+        }
         active = [readers[role](source) for role, source in self._sources.items()]
-        for stamp, line, row in in_order(self.table, self.time, self._bad_row):
+        for stamp, line, row in in_order(self._stamped(), self):
             for read in active:
                 if measurement := read(stamp, (line, row)):
                     yield measurement
         if self.table.cut_line:
             message = f"{self.name} is cut short in line {self.table.cut_line}, which is left out."
-            self._warn(Finding("damaged_recording", self.name, message))
+            self.warn(Finding("damaged_recording", self.name, message))
 
-    def _fix_reader(self, source: str) -> Callable[[int, Row], Measurement | None]:
+    def _stamped(self) -> Iterator[Stamped[list[str]]]:
+        read, table = self._time.reader(), self.table
+        for line, cells in table.rows():
+            self.progress = table.progress
+            if (stamp := read(line, cells)) is None:
+                self.bad_row(f"line {line}", "no time")
+            else:
+                yield stamp, line, cells
+
+    def _fix_reader(self, source: str) -> Read:
         geodetic = "lat" in self._columns
         first, second = map(self._reader, ("lat", "lon") if geodetic else ("east", "north"))
         altitude, sigma, vertical, status = map(self._reader, ("alt", "sigma_h", "sigma_v", "status"))
-        lever = stated_mountings(self._settings)[1] or NO_LEVER
         # NavSatStatus counts 0 as a fix; NMEA's quality and u-blox's fix type do not.
         zero_is_a_fix = "status" in str(self._columns.get("status")).lower()
         held = len(self._sources) > 1 or self._mostly_repeats(first, second)
@@ -92,12 +128,12 @@ class Log:
             up, error = altitude(row), vertical(row)
             var_up = error * error if error > 0 else None
             if geodetic:
-                return GeoFix(stamp, source, *position, up, covariance, lever, var_up)
-            return Fix(stamp, source, *position, covariance, lever, up, var_up)
+                return GeoFix(stamp, source, *position, up, covariance, self._lever, var_up)
+            return Fix(stamp, source, *position, covariance, self._lever, up, var_up)
 
         return read
 
-    def _odometer_reader(self, source: str) -> Callable[[int, Row], Measurement | None]:
+    def _odometer_reader(self, source: str) -> Read:
         speed, yaw_rate = self._reader("speed"), self._reader("yaw_rate")
 
         def read(stamp: int, row: Row) -> Measurement | None:
@@ -110,7 +146,7 @@ class Log:
 
         return read
 
-    def _gyro_reader(self, source: str) -> Callable[[int, Row], Measurement | None]:
+    def _gyro_reader(self, source: str) -> Read:
         yaw_rate = self._reader("gyro")
         if OTHER_AXES[0] not in self._columns:
             return lambda stamp, row: None if math.isnan(rate := yaw_rate(row)) else Gyro(stamp, source, rate)
@@ -127,63 +163,32 @@ class Log:
 
         return read
 
-    def _add_axes(self, found: Mapping[str, list[int]], units: Mapping[str, str]) -> None:
-        """The rest of an IMU. The log is still of use without it, so a fault here only leaves it out."""
-        try:
-            self._refuse_ambiguity(found)
-            self._columns |= {name: column(self.table, name, found[name][0], units) for name in OTHER_AXES}
-            for name, row in product(OTHER_AXES, self.table.sample):
-                self._reader(name)(row)
-        except InputError as error:
-            self._columns = {name: it for name, it in self._columns.items() if name not in OTHER_AXES}
-            self._warn(Finding("unused_input", self.name, f"Only the yaw rate of the IMU is read: {error}."))
+    def _velocity_reader(self, source: str) -> Read:
+        is_polar = "course" in self._columns
+        first, second = map(self._reader, ("ground_speed", "course") if is_polar else ("v_east", "v_north"))
+        return velocity_reader(source, first, second, is_polar, self._lever)
 
-    def _reader(self, quantity: str) -> Callable[[Row], float]:
-        """A function from a row to the quantity in SI units or degrees; NaN where there is none."""
-        if quantity not in self._columns:
-            return lambda row: math.nan
-        position, name, _, factor = self._columns[quantity]
-        signs = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "W": -1}}.get(quantity, {})
-        number = self.table.number
+    def _heading_reader(self, source: str) -> Read:
+        as_bearing = is_bearing(self._columns["heading"], self._settings)
+        return heading_reader(source, self._reader("heading"), as_bearing, self._settings)
 
-        def read(row: Row) -> float:
-            cell = row[1][position]
-            try:
-                return number(cell) * factor
-            except ValueError:
-                letter = "".join(filter(str.isalpha, cell))
-                try:
-                    return number(cell.strip(" °" + "".join(signs))) * factor * signs.get(letter, 1)
-                except ValueError:
-                    if quantity in ("status", "sigma_v"):
-                        return math.nan
-                    raise InputError(
-                        f"{self.table.path}, line {row[0]}: {cell!r} in column '{name}' is not a number"
-                    ) from None
+    def _settle_angle(self, quantity: str, is_named: bool) -> None:
+        """Without a unit, only sizes beyond a turn in radians show one. A course is in degrees by custom."""
+        values, source = self._cells.sample(quantity), self._columns.pop(quantity)
+        largest = max(map(abs, values), default=0.0)
+        if largest > 720 or (not is_named and len(set(values)) < 2):
+            self._cells.left_out[quantity] = f"{source} holds no angle that changes"
+        elif source.unit or largest > 7 or quantity == "course":
+            self._columns[quantity] = source._replace(unit=source.unit or "deg")
+        elif is_named:
+            self._columns[quantity] = source._replace(unit="rad", factor=math.degrees(1))
+        else:
+            self._cells.left_out[quantity] = f"{source} has no unit. Give --unit {quantity}=deg or rad"
 
-        return read
-
-    def _mostly_repeats(self, first: Callable[[Row], float], second: Callable[[Row], float]) -> bool:
+    def _mostly_repeats(self, first: Cell, second: Cell) -> bool:
         """Whether the logger writes each fix over several rows. A stop makes only one long run."""
         runs = [len(list(run)) for _, run in groupby((first(row), second(row)) for row in self.table.sample)]
         return len(runs) >= 10 and sum(length > 1 for length in runs) > 0.8 * len(runs)
-
-    def _bad_row(self, line: int, problem: str) -> None:
-        message = f"{self.name}: line {line} has {problem}; such rows are left out."
-        self._warn(Finding("bad_row", self.name, message))
-
-    def _refuse_ambiguity(self, found: Mapping[str, list[int]]) -> None:
-        lines = [
-            f"  {quantity}: "
-            + " or ".join(f"'{self.table.header[at]}' (column {at + 1})" for at in positions)
-            for quantity, positions in found.items()
-            if len(positions) > 1 and quantity != "time"
-        ]
-        if lines:
-            raise InputError(
-                "\n".join([f"{self.table.path} has ambiguous columns:", *lines])
-                + "\nChoose each with --column QUANTITY=NAME or QUANTITY=NUMBER; QUANTITY= leaves one out"
-            )
 
     def _check_sizes(self) -> None:
         """Catch the units and mix-ups that show in the size of the numbers."""
@@ -193,11 +198,7 @@ class Log:
             ("gyro", _FASTEST_TURN),
             ("yaw_rate", _FASTEST_TURN),
         ):
-            sizes = [
-                abs(value)
-                for value in map(self._reader(quantity), self.table.sample)
-                if not math.isnan(value)
-            ]
+            sizes = list(map(abs, self._cells.sample(quantity)))
             beyond = [size for size in sizes if size > limit]
             if quantity in ("lat", "lon") and len(beyond) > 0.5 * len(sizes):
                 raise InputError(
@@ -214,10 +215,10 @@ class Log:
                     f"{self.name}: column {self._columns.pop(quantity)} reaches {max(beyond):.0f}, too "
                     "much for rad/s, so it is left out. It may be in degrees."
                 )
-                self._warn(Finding("yaw_rate_unit", self.name, message))
+                self.warn(Finding("yaw_rate_unit", self.name, message))
 
     def _describe(self, quantities: list[str]) -> str:
-        used: list[Column] = [self.time.column._replace(unit=self.time.unit)]
+        used: list[Column] = [self._time.column._replace(unit=self._time.unit)]
         used += [self._columns[quantity] for quantity in quantities]
         return ", ".join(
             f"{it.name} [{it.unit}]" if it.unit and "[" not in it.name else it.name for it in used

@@ -1,52 +1,46 @@
 """A log's rows in time order."""
 
-import heapq
-from collections.abc import Callable, Iterator
-from itertools import chain, pairwise
+from bisect import insort
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
+from operator import itemgetter
+from typing import TypeVar
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.files.errors import InputError
-from kf_nav.offline.logs.table import Table
-from kf_nav.offline.logs.times import TimeColumn
+from kf_nav.offline.recording import Source
 
 _DISORDER = 5 * SECOND  # Rows may be this far out of order. More is a second run, or a wrong time.
+_STAMP_AND_NUMBER = itemgetter(0, 1)
 
-Stamped = tuple[int, int, list[str]]  # stamp, line, cells
-Complain = Callable[[int, str], None]  # of a line
+Row = TypeVar("Row")
+Stamped = tuple[int, int, Row]  # after its stamp and its number
 
 
-def in_order(table: Table, time: TimeColumn, complain: Complain) -> Iterator[Stamped]:
-    rows = _stamped(table, time, complain)
-    steps = [after - before for before, after in pairwise(time.sample())]
+def in_order(rows: Iterator[Stamped[Row]], source: Source, unit: str = "line") -> Iterator[Stamped[Row]]:
+    """`unit` is what the numbers count."""
+    first = list(islice(rows, 100))
+    rows, steps = chain(first, rows), [after[0] - before[0] for before, after in pairwise(first)]
     if sum(step < 0 for step in steps) > 0.9 * sum(step != 0 for step in steps):  # Newest first.
         rows = reversed(list(rows))
-    waiting: list[Stamped] = []
+    waiting: list[Stamped[Row]] = []
     newest = -(2**63)
-    for row in _without_strays(rows, complain):
+    for row in _without_strays(rows, source, unit):
         stamp, line, _ = row
         if stamp > newest:
             newest = stamp
         elif stamp < newest - _DISORDER:
             raise InputError(
-                f"{table.path}, line {line}: time goes back by {(newest - stamp) / SECOND:.1f} s. If the "
+                f"{source.path}, {unit} {line}: time goes back by {(newest - stamp) / SECOND:.1f} s. If the "
                 "file holds several runs, split it there; otherwise sort it by time"
             )
-        heapq.heappush(waiting, row)
+        insort(waiting, row, key=_STAMP_AND_NUMBER)
         while waiting[0][0] < newest - _DISORDER:
-            yield heapq.heappop(waiting)
-    yield from sorted(waiting)
+            yield waiting.pop(0)
+    yield from waiting
 
 
-def _stamped(table: Table, time: TimeColumn, complain: Complain) -> Iterator[Stamped]:
-    read = time.reader()
-    for line, cells in table.rows():
-        if (stamp := read(line, cells)) is None:
-            complain(line, "no time")
-        else:
-            yield stamp, line, cells
-
-
-def _without_strays(rows: Iterator[Stamped], complain: Complain) -> Iterator[Stamped]:
+def _without_strays(rows: Iterator[Stamped[Row]], source: Source, unit: str) -> Iterator[Stamped[Row]]:
     """Leave out a row that lies far before or far after two neighbours which are themselves in order."""
     before: int | None = None
     for row, following in pairwise(chain(rows, [None])):
@@ -57,4 +51,4 @@ def _without_strays(rows: Iterator[Stamped], complain: Complain) -> Iterator[Sta
             before = row[0]
             yield row
         else:
-            complain(row[1], "a time far from its neighbours'")
+            source.bad_row(f"{unit} {row[1]}", "a time far from its neighbours'")

@@ -1,21 +1,24 @@
-"""CSV files, or a folder of them, as one recording."""
+"""NMEA, GPX and CSV files, or a folder of them, as one recording."""
 
 import heapq
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
-from statistics import median_low
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, Measurement
 from kf_nav.core.results import Finding
 from kf_nav.core.settings import Settings
 from kf_nav.files.errors import InputError
-from kf_nav.offline.logs.columns import candidates, canonical, is_known, named_positions
-from kf_nav.offline.logs.log import ROLE_QUANTITIES, Log
+from kf_nav.offline.logs.columns import Found, candidates, canonical, is_known, named_positions
+from kf_nav.offline.logs.formats import CSV, GPX, NMEA, is_own_gpx, kind_of, refuse_unread
+from kf_nav.offline.logs.gpx import GpxLog
+from kf_nav.offline.logs.log import Log
+from kf_nav.offline.logs.nmea import NmeaLog
+from kf_nav.offline.logs.roles import ROLE_QUANTITIES, assign_quantities
 from kf_nav.offline.logs.table import Table
-from kf_nav.offline.recording import Recording
-
-Found = dict[str, list[int]]  # For each quantity, the columns that may hold it.
+from kf_nav.offline.logs.times import TIME_PARTS
+from kf_nav.offline.recording import Recording, Source
 
 
 class LogRecording(Recording):
@@ -26,43 +29,73 @@ class LogRecording(Recording):
         columns, units = canonical(columns, "--column"), canonical(units, "--unit")
         if rate := units.get("yaw_rate") or units.get("gyro"):
             units = dict.fromkeys(("yaw_rate", "gyro", "gyro_x", "gyro_y"), rate) | units
-        tables = [table for path in dict.fromkeys(paths) for table in self._tables(path)]
+        kinds = {file: kind for path in dict.fromkeys(paths) for file, kind in self._files(path)}
+        tables = [table for file in kinds if kinds[file] == CSV and (table := self._table(file, paths))]
+        receivers = [file for file in kinds if kinds[file] != CSV]
+        if not tables and not receivers:
+            raise InputError(
+                f"{paths[0]} holds no bag (.mcap, .db3, .bag) and no NMEA, GPX or CSV log with anything in it"
+            )
         _check_named_columns(tables, columns)
         found = {table: candidates(table, columns) for table in tables}
-        _assign_quantities(found, columns, settings)
-        self._choose_fixes(found, paths)
-        self._logs = []
+        is_local = any("east" in quantities and "speed" not in quantities for quantities in found.values())
+        assign_quantities(found, columns, settings, any(file in paths or not is_local for file in receivers))
+        receivers = self._choose_fixes(found, receivers, paths)
+        self.files += [*receivers, *(table.path for table in tables)]
+
+        def name(file: Path) -> str:
+            return file.name if sum(other.name == file.name for other in kinds) == 1 else str(file)
+
+        self._logs: list[Source] = []
+        for file in receivers:
+            if kinds[file] == NMEA:
+                left_out = {quantity for quantity, header in columns.items() if not header}
+                self._logs.append(NmeaLog(file, name(file), settings, left_out, self.warn))
+            else:
+                self._logs.append(GpxLog(file, name(file), settings, self.warn))
         for table, quantities in found.items():
-            unique = sum(other.path.name == table.path.name for other in tables) == 1
-            name = table.path.name if unique else str(table.path)
-            if any(quantity in quantities for names in ROLE_QUANTITIES.values() for quantity in names):
-                self._logs.append(Log(table, name, quantities, units, settings, self.warn))
+            named = [
+                quantity for quantity, header in columns.items() if named_positions(table.header, header)
+            ]
+            if quantities.keys() - set(TIME_PARTS):
+                self._logs.append(
+                    Log(table, name(table.path), quantities, (named, units), settings, self.warn)
+                )
             elif not candidates(table, columns).keys() & {"speed", "yaw_rate", "gyro"}:  # else switched off
                 message = (
-                    f"{name} is left out: none of its columns ({', '.join(table.header)}) is known as a "
+                    f"{name(table.path)} is left out: none of its columns ({table.listing}) is known as a "
                     "position, speed or yaw rate. Name one with --column, as in --column speed=NAME."
                 )
-                self.warn(Finding("unused_input", name, message))
-        inputs = [one for log in self._logs for one in log.inputs]
-        self.inputs = [one for role in ROLE_QUANTITIES for one in inputs if one.role == role]
-        if settings.odom_topics and all(one.role != "odom" for one in inputs):
-            self.notes.append("No speed is read. If a column holds one, give --column speed=NAME.")
+                self.warn(Finding("unused_input", name(table.path), message))
+        self._logs = [log for log in self._logs if log.inputs]
+        self.inputs = [
+            one for role in ROLE_QUANTITIES for log in self._logs for one in log.inputs if one.role == role
+        ]
+        self._lacks_speed = bool(tables and settings.odom_topics) and all(
+            one.role not in ("odom", "velocity") for one in self.inputs
+        )
+        self._gather_notes()
         self.advice = {
             "speed_unit": "In a CSV log, --unit speed=km/h, mph or knots does the same.",
             "accelerometer_unusable": "In a CSV log, --unit accel=g gives a unit that the header lacks.",
             "yaw_rate_unit": "In a CSV log, give --unit yaw_rate=deg/s.",
+            "heading_wrong": "In a log, --column heading= leaves it out.",
         }
         self._check_clocks()
 
     def __iter__(self) -> Iterator[tuple[Measurement, None]]:
         for measurement in heapq.merge(*self._logs, key=itemgetter(0)):
-            self.progress = self._logs[0].table.progress
+            self.progress = self._logs[0].progress
             yield measurement, None
+        self._gather_notes()
+
+    def _gather_notes(self) -> None:
+        self.notes = [note for log in self._logs for note in log.notes]
+        if self._lacks_speed:
+            self.notes.append("No speed is read. If a column holds one, give --column speed=NAME.")
 
     def _check_clocks(self) -> None:
-        starts = sorted(
-            (median_low(stamps), log.name) for log in self._logs if (stamps := log.time.sample()[:3])
-        )
+        starts = sorted((log.start, log.name) for log in self._logs if log.start is not None)
         if starts and (lead := (starts[-1][0] - starts[0][0]) / SECOND) > 1800:
             message = (
                 f"{starts[-1][1]} starts {lead:.0f} s after {starts[0][1]}. All files need the same clock: "
@@ -70,88 +103,73 @@ class LogRecording(Recording):
             )
             self.warn(Finding("clock_mismatch", starts[0][1], message))
 
-    def _tables(self, path: Path) -> list[Table]:
-        """A file, or a folder's logs: neither its truth nor a track that kf_nav wrote there."""
-        files = [path]
-        if path.is_dir():
-            files = sorted(file for file in path.iterdir() if file.suffix.lower() in (".csv", ".tsv"))
-            files = [file for file in files if not file.name.startswith(".")]
-        tables = []
-        for file in files:
-            if "truth" in file.stem.lower() and (path.is_dir() or file.stem.lower() == "truth"):
-                self.truth = file
-                self.files.append(file)
+    def _files(self, path: Path) -> Iterator[tuple[Path, str]]:
+        """A file, or a folder's logs but for its truth, each with its kind."""
+        is_folder = path.is_dir()
+        for file in sorted(path.iterdir()) if is_folder else [path]:
+            is_table = file.suffix.lower() in (".csv", ".tsv")
+            if is_folder and (
+                file.name.startswith(".") or not (is_table or (file.is_file() and os.access(file, os.R_OK)))
+            ):
                 continue
-            if path.is_dir() and not file.stat().st_size:
+            if "truth" in file.stem.lower() and (is_folder or (is_table and file.stem.lower() == "truth")):
+                self.truth = file if is_table else self.truth
+                self.files += [file] * is_table
+            elif is_folder and is_table and not file.stat().st_size:
                 self.warn(Finding("unused_input", file.name, f"{file.name} is empty, and is left out."))
-                continue
-            table = Table(file, is_known)
-            if not {"v_east", "cov_east_north", "var_yaw"} <= set(table.header):
-                self.files.append(file)
-                tables.append(table)
-            elif not path.is_dir():
-                raise InputError(f"{path} is kf_nav's own output, not a recording of sensors")
-        if path.is_dir() and not tables:
-            raise InputError(f"{path} holds no bag (.mcap, .db3, .bag) and no CSV log with anything in it")
-        return tables
+            elif (kind := kind_of(file)) != CSV:
+                if not (is_folder and kind == GPX and is_own_gpx(file)):
+                    yield file, kind
+            elif is_table or not is_folder:
+                refuse_unread(file)
+                yield file, CSV
 
-    def _choose_fixes(self, found: dict[Table, Found], paths: Sequence[Path]) -> None:
-        """Each file that the user names is a receiver; in a folder, a second track may be a reference."""
+    @staticmethod
+    def _table(file: Path, paths: Sequence[Path]) -> Table | None:
+        table = Table(file, is_known)
+        if not {"v_east", "cov_east_north", "var_yaw"} <= set(table.header):
+            return table
+        if file in paths:
+            raise InputError(f"{file} is kf_nav's own output, not a recording of sensors")
+        return None
+
+    def _choose_fixes(
+        self, found: dict[Table, Found], receivers: list[Path], paths: Sequence[Path]
+    ) -> list[Path]:
+        """Each file that the user names is a receiver; in a folder, a second track may be a reference.
+
+        Returns the NMEA and GPX files to read. Those in a folder give way to a CSV file's positions.
+        """
         tables = [table for table in found if found[table].keys() & {"lat", "east"}]
-        if not tables:
-            listing = "".join(
-                f"\n  {table.path}: {', '.join(table.header) or 'no header'}" for table in found
-            )
+        if not tables and not receivers:
+            listing = "".join(f"\n  {table.path}: {table.listing}" for table in found)
             raise InputError(
                 f"there is no position fix: no columns for lat and lon, or for east and north, in{listing}\n"
                 "Name them with --column lat=NAME --column lon=NAME"
             )
-        if not any(table.sample for table in tables):
+        if not receivers and not any(table.sample for table in tables):
             raise InputError(f"there is no position fix: {tables[0].path} has a header but no rows")
-        in_folder = [table for table in tables if table.path not in paths]
-        if len(in_folder) < 2:
-            return
-        others = [table for table in in_folder if table.path.stem.lower() != "fix"]
-        if len(others) == len(in_folder):
-            names = " and ".join(str(table.path) for table in others)
+        in_folder = [file for file in [table.path for table in tables] or receivers if file not in paths]
+        kept = in_folder if len(in_folder) < 2 else [file for file in in_folder if file.stem.lower() == "fix"]
+        if in_folder and not kept:
+            names = " and ".join(map(str, in_folder))
             raise InputError(f"{names} each hold positions. Name the files to use in place of their folder")
-        for table in others:
-            del found[table]
-            message = f"{table.path.name} is left out in favour of fix.csv. To use both, name the files."
-            self.warn(Finding("unused_input", table.path.name, message))
+        others = [file for file in dict.fromkeys((*in_folder, *receivers)) if file not in (*paths, *kept)]
+        for table in tables:
+            if table.path in others:
+                del found[table]
+        for file in others:
+            rival = [*kept, *paths][0].name
+            message = f"{file.name} is left out in favour of {rival}. To use both, name the files."
+            self.warn(Finding("unused_input", file.name, message))
+        return [file for file in receivers if file not in others]
 
 
 def _check_named_columns(tables: list[Table], columns: Mapping[str, str]) -> None:
     for quantity, name in columns.items():
         if name and not any(named_positions(table.header, name) for table in tables):
-            listing = "".join(f"\n  {table.path}: {', '.join(table.header)}" for table in tables)
+            listing = "".join(f"\n  {table.path}: {table.listing}" for table in tables) or " a CSV file"
             raise InputError(f"--column {quantity}={name}: there is no such column in{listing}")
-
-
-def _assign_quantities(found: dict[Table, Found], chosen: Mapping[str, str], settings: Settings) -> None:
-    """Leave in `found` only what each file is to supply."""
-    local = "east" in chosen and "lat" not in chosen
-    geodetic = not local and any({"lat", "lon"} <= quantities.keys() for quantities in found.values())
-    pair, other_pair = ({"lat", "lon"}, {"east", "north"})[:: 1 if geodetic else -1]
-    wheels = any("speed" in quantities and not pair <= quantities.keys() for quantities in found.values())
-    for table, quantities in found.items():
-        unwanted = set(other_pair)
-        if not pair <= quantities.keys():
-            unwanted.update(ROLE_QUANTITIES["fix"])
-        elif wheels and not named_positions(table.header, chosen.get("speed", "")):
-            unwanted.add("speed")  # The receiver's own, which has no sign.
-        # A yaw rate is the wheels' where it stands beside their speed alone, or beside a gyro's.
-        if "yaw_rate" in quantities and "gyro" not in quantities and "gyro" not in chosen:
-            named_wheel = "wheel" in table.header[quantities["yaw_rate"][0]].lower()
-            if "speed" not in quantities or (pair <= quantities.keys() and not named_wheel):
-                quantities["gyro"] = quantities.pop("yaw_rate")
-        if not settings.odom_topics or "speed" in unwanted or "speed" not in quantities:
-            unwanted.update(ROLE_QUANTITIES["odom"])
-        if not settings.imu_topics or "gyro" not in quantities:
-            unwanted.update(ROLE_QUANTITIES["imu"])
-        unwanted.update(extra for extra in ("alt", "sigma_v", "status") if len(quantities.get(extra, ())) > 1)
-        for quantity in unwanted:
-            quantities.pop(quantity, None)
 
 
 def read_truth(path: Path, units: Mapping[str, str]) -> list[GeoFix | Fix]:
@@ -160,11 +178,6 @@ def read_truth(path: Path, units: Mapping[str, str]) -> list[GeoFix | Fix]:
     pair = next((pair for pair in (("lat", "lon"), ("east", "north")) if set(pair) <= found.keys()), None)
     if pair is None:
         raise InputError(f"{path} has no columns for lat and lon, or for east and north")
-    wanted = {
-        quantity: found[quantity] for quantity in ("time", "date", "nanosec", *pair) if quantity in found
-    }
-    return [
-        fix
-        for fix in Log(table, path.name, wanted, canonical(units, "--unit"), Settings(), lambda _: None)
-        if isinstance(fix, GeoFix | Fix)
-    ]
+    wanted = {quantity: found[quantity] for quantity in (*TIME_PARTS, *pair) if quantity in found}
+    log = Log(table, path.name, wanted, ((), canonical(units, "--unit")), Settings(), lambda _: None)
+    return [fix for fix in log if isinstance(fix, GeoFix | Fix)]

@@ -3,15 +3,19 @@
 import csv
 import math
 import re
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from kf_nav.files.errors import InputError
 from kf_nav.files.text import open_text
 
 SAMPLE_ROWS = 3000  # Spelling and units are judged on this many, so that a long file is never held whole.
+LONGEST_LINE, MOST_COLUMNS = 1_000_000, 10_000
+_SAMPLE_CELLS = 1_000_000
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _NUMERIC = re.compile(r"[-+−]?[\d.,]*\d")
@@ -29,23 +33,34 @@ class Table:
         self.progress = 0.0
         self.cut_line: int | None = None  # a last row that ends early
         with open_text(path) as file:
-            lines = list(islice(file, 200))
+            lines, size = [], 0
+            for line in islice(self._lines(file), 200):
+                lines.append(line)
+                if (size := size + len(line)) > 2 * LONGEST_LINE:
+                    break
         if not any(map(str.strip, lines)):
             raise InputError(f"{path} is empty")
         layouts = [(*self._find_header(lines, separator, knows), separator) for separator in _SEPARATORS]
         _, self._header_line, self.header, self._separator = max(layouts, key=lambda layout: layout[0])
-        self.sample = list(islice(self.rows(), SAMPLE_ROWS))
+        if len(self.header) > MOST_COLUMNS:
+            raise InputError(f"{path} has {len(self.header):,} columns, over the limit of {MOST_COLUMNS:,}")
+        self.sample = list(islice(self.rows(), min(SAMPLE_ROWS, _SAMPLE_CELLS // len(self.header))))
         self.unit_row = [""] * len(self.header)
         if self.sample and not any(map(_NUMERIC.match, self.sample[0][1])):
             self._header_line, self.unit_row = self.sample.pop(0)
         self._decimal_comma = self._has_decimal_comma()
+
+    @property
+    def listing(self) -> str:
+        """The header, for a message."""
+        return textwrap.shorten(", ".join(self.header)[:2000], 1000) or "no header"
 
     def rows(self) -> Iterator[Row]:
         """Rows as wide as the header."""
         width = len(self.header)
         size = self.path.stat().st_size or 1
         with open_text(self.path) as file:
-            reader = _reader(islice(file, self._header_line, None), self._separator)
+            reader = _reader(islice(self._lines(file), self._header_line, None), self._separator)
             short: Row | None = None  # held back until it is known not to be the last
             try:
                 for cells in reader:
@@ -92,6 +107,15 @@ class Table:
         except ValueError:
             return float(self.plain(cell))
 
+    def _lines(self, file: TextIO) -> Iterator[str]:
+        for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE + 1), ""), 1):
+            if len(line) > LONGEST_LINE and line[-1] != "\0":  # A power loss can leave any number of zeros.
+                raise InputError(
+                    f"{self.path}, line {number} is over the limit of {LONGEST_LINE:,} characters and "
+                    f"{MOST_COLUMNS:,} columns"
+                )
+            yield line
+
     def _has_decimal_comma(self) -> bool:
         """A lone 1,234 proves nothing: the mark is one that some cell uses where it cannot be grouping."""
         cells = [cell.strip() for _, row in self.sample for cell in row if _NUMERIC.fullmatch(cell.strip())]
@@ -115,12 +139,15 @@ class Table:
         best: tuple[tuple[int, ...], int, list[str]] = ((0, 0, 0, 0), len(lines), [""])
         numeric_rows = 0
         for line, text in enumerate(lines, 1):
-            names = _names(next(_reader([text[:50_000].lstrip("#% ")], separator), []))
+            try:
+                names = _names(next(_reader([text.lstrip("#% ")], separator), []))
+            except csv.Error:  # a cell too long to be a name
+                continue
             numbers = sum(bool(_NUMERIC.match(name)) for name in names)
             if len(names) < 2 or numeric_rows > 20:
                 continue
             if 2 * numbers < sum(map(bool, names)):
-                known = sum(map(knows, names))
+                known = sum(map(knows, names[:200]))
                 fit = (known > 0, separator != " ", known, len(names))
                 if fit > best[0] and (fit[0] or not numeric_rows):
                     best = fit, line, names

@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import datetime, timezone
 from decimal import Decimal
 from functools import lru_cache
@@ -13,8 +14,10 @@ from dateutil import parser
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.files.errors import InputError
-from kf_nav.offline.logs.columns import Column
+from kf_nav.offline.logs.columns import Column, Found, column, is_plain
 from kf_nav.offline.logs.table import Table
+
+TIME_PARTS = ("time", "date", "nanosec")
 
 _CLOCK = re.compile(r"(?<!\d)\d{1,2}:\d\d:(\d\d)(?:[.,](\d+))?")
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d{1,2})([./-])(\d{1,2})\2\d{2,4}")
@@ -171,11 +174,42 @@ def _epoch(text: str, day_first: bool) -> int:
     return round((moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc)).timestamp())
 
 
-def choose_time(table: Table, times: list[TimeColumn]) -> TimeColumn:
-    """Of several time columns, the finest of the surest kind, provided that those of that kind agree."""
+def time_of(table: Table, found: Found, units: Mapping[str, str]) -> TimeColumn:
+    """Headers that only have the word in them come into it where those with a usual name fail."""
+    date, nanosec = (
+        column(table, part, found[part][0], units) if len(found.get(part, ())) == 1 else None
+        for part in TIME_PARTS[1:]
+    )
+    if not (positions := found.get("time") or found.get("date")):
+        raise InputError(f"{table.path} has no time column among {table.listing}. Give --column time=NAME")
+    columns = [column(table, "time", at, units) for at in positions]
+    plain = [each for each in columns if is_plain("time", each.name)] or columns[: len(columns) == 1]
+    others = [each for each in columns if each not in plain and _never_turns(table, each)][:20]
+    try:
+        return _finest(table, plain or others or columns[:1], date, nanosec)
+    except InputError as error:
+        with suppress(InputError):
+            if plain and others:
+                return _finest(table, others, date, nanosec)
+        raise error from None
+
+
+def _never_turns(table: Table, source: Column) -> bool:
+    """Whether it runs one way, unlike a lap's time or a constant."""
+    try:
+        stamps = TimeColumn(table, source, None, None).sample()
+    except InputError:
+        return False
+    steps = [after > before for before, after in pairwise(stamps) if after != before]
+    return bool(steps) and not 0.02 < sum(steps) / len(steps) < 0.98
+
+
+def _finest(table: Table, columns: list[Column], date: Column | None, nanosec: Column | None) -> TimeColumn:
+    """Of several time columns, the finest of the surest kind, provided that none as fine disagrees."""
     readable, refusal = [], None
-    for time in times:
+    for source in columns:
         try:
+            time = TimeColumn(table, source, date, nanosec)
             time.check()
             readable.append((time, time.sample()))
         except InputError as error:
@@ -185,9 +219,11 @@ def choose_time(table: Table, times: list[TimeColumn]) -> TimeColumn:
     filled = [(time, stamps) for time, stamps in readable if stamps] or readable
     dated = [(time, stamps) for time, stamps in filled if stamps and stamps[0] > _FIRST_DATE]
     best = dated or [(time, stamps) for time, stamps in filled if time.certain] or filled
-    spans = [(stamps[-1] - stamps[0]) / SECOND for _, stamps in best if stamps] or [0.0]
-    if max(spans) - min(spans) > 2 + 0.01 * max(spans):
-        names = " and ".join(str(time.column) for time, _ in best)
-        raise InputError(f"{table.path}: the times in {names} disagree. Choose one with --column time=NAME")
-    # `rostopic echo -p` writes the time of receipt first, and then the header's stamp.
-    return max(best, key=lambda pair: ("header" in pair[0].column.name, len(set(pair[1]))))[0]
+    finest = max(len(set(stamps)) for _, stamps in best)
+    for rivals in (best, [(time, stamps) for time, stamps in best if len(set(stamps)) > 0.9 * finest]):
+        spans = [(stamps[-1] - stamps[0]) / SECOND for _, stamps in rivals if stamps] or [0.0]
+        if max(spans) - min(spans) <= 2 + 0.01 * max(spans):
+            # `rostopic echo -p` writes the time of receipt first, and then the header's stamp.
+            return max(rivals, key=lambda pair: ("header" in pair[0].column.name, len(set(pair[1]))))[0]
+    names = " and ".join(str(time.column) for time, _ in rivals)
+    raise InputError(f"{table.path}: the times in {names} disagree. Choose one with --column time=NAME")

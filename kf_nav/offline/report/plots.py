@@ -1,165 +1,172 @@
-"""The report's figures. No name from a recording is drawn, so none is ever read as markup."""
+"""The data that report.js draws, thinned to a bounded size with their extremes kept."""
 
+import base64
+from collections.abc import Iterator
+from html import escape
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Ellipse
 
 from kf_nav.core.settings import PARAMETERS
-from kf_nav.filters import diagnose
-from kf_nav.offline.report.evidence import ELLIPSE_95, Errors, Evidence
+from kf_nav.models.regimes import FIX_REGIMES, MOTION_REGIMES
+from kf_nav.offline.report.evidence import ELLIPSE_95, Evidence, longest_step
 from kf_nav.offline.summary import horizontal_sigma
 
-ESTIMATE, FIX, OUTLIER, OUTAGE, TRUTH = "#0b63b6", "#9aa3ab", "#c62828", "#ef8f00", "#1b1f23"
-STYLE = {
-    "font.size": 9,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "grid.color": "#e6e9ec",
-    "legend.frameon": False,
-    "lines.linewidth": 1.2,
-}
-_WIDTH = 9.0  # inches
-_DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3}
+Plot = dict[str, Any]
+
+_TRACK_POINTS, _FIX_POINTS, _LINE_POINTS, _DOTS = 70_000, 50_000, 5000, 1500
+_MOST_OUTAGES, _MOST_CALIBRATIONS = 200, 8
 
 
-def _figure(height: float, rows: int = 1) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(_WIDTH, height), constrained_layout=True)
-    return figure, list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
+def plots(evidence: Evidence) -> Plot:
+    outages = _outages(evidence)
+    return {"track": _track(evidence, outages), "panels": list(_panels(evidence)), "outages": outages}
 
 
-def _over_time(evidence: Evidence, labels: list[str], height: float = 1.6) -> tuple[Figure, list[Axes]]:
-    """Axes on one time scale, with the outages shaded."""
-    figure, all_axes = _figure(0.6 + height * len(labels), len(labels))
-    for axes, label in zip(all_axes, labels, strict=True):
-        axes.set_ylabel(label)
-        axes.set_xmargin(0)
-        spans = [(start, end - start) for start, end in evidence.outages]
-        axes.broken_barh(
-            spans, (0, 1), transform=axes.get_xaxis_transform(), color=OUTAGE, alpha=0.15, linewidth=0
-        )
-    all_axes[-1].set_xlabel("time from the start, s")
-    return figure, all_axes
+def extremes(most: int, *series: np.ndarray) -> np.ndarray:
+    """At most so many indices: the ends, and in each of equal parts every series' least and greatest."""
+    count, parts = len(series[0]), (most - 2) // (2 * len(series))
+    if count <= most:
+        return np.arange(count)
+    size, chosen = -(-count // parts), [np.array([0, count - 1])]
+    for values in series:
+        table = np.pad(values, (0, -count % size), "edge").reshape(-1, size)
+        for pick, unknown in ((np.argmin, np.inf), (np.argmax, -np.inf)):
+            chosen.append(pick(np.where(np.isnan(table), unknown, table), axis=1) + np.arange(0, count, size))
+    return np.unique(np.concatenate(chosen).clip(0, count - 1))
 
 
-def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=7, borderaxespad=0.2, columnspacing=1.2)
+def _packed(values: np.ndarray) -> str:
+    return base64.b64encode(np.clip(values, -1e30, 1e30).astype("<f4").tobytes()).decode()
 
 
-def _core_limits(axes: Axes, values: np.ndarray, least: float) -> None:
-    """Fit the scale to the bulk of `values`, so that the start and a few spikes do not flatten the rest."""
-    low, high = np.percentile(values, [2, 98])
-    margin = max(0.5 * (high - low), least)
-    axes.set_ylim(low - margin, high + margin)
+def _outages(evidence: Evidence) -> list[tuple[float, float]]:
+    times = np.append(evidence.seen.t, evidence.t[-1])
+    steps = np.diff(times)
+    longest = np.argsort(-steps)[:_MOST_OUTAGES]
+    return [
+        (float(times[at]), float(times[at + 1]))
+        for at in longest
+        if steps[at] > max(2.0, 2 * longest_step(times))
+    ]
 
 
-def track(evidence: Evidence) -> Figure:
-    figure, (axes,) = _figure(5.6)
-    east, north = evidence.track["east"], evidence.track["north"]
-    axes.plot(*evidence.fixes[~evidence.down_weighted].T, color=FIX, label="fixes", **_DOTS)
+def _track(evidence: Evidence, outages: list[tuple[float, float]]) -> Plot:
+    """Positions are from an origin among them, as four bytes hold a millimetre only within 16 km."""
+    track, seen = evidence.track, evidence.seen
+    places = track["east"] + 1j * track["north"]
+    origin = complex(np.median(places.real), np.median(places.imag))
+
+    def layer(t: np.ndarray, points: np.ndarray, most: int, *also: np.ndarray) -> Plot:
+        kept = extremes(most, points.real, points.imag, *also)
+        return {
+            "t": _packed(t[kept]),
+            "x": _packed((points[kept] - origin).real),
+            "y": _packed((points[kept] - origin).imag),
+        }
+
+    outliers = [
+        (t, record.east + 1j * record.north)
+        for t, record in zip(evidence.record_t, evidence.records, strict=True)
+        if record.weight < 1
+    ]
+    layers = {
+        "estimate": layer(evidence.t, places, _TRACK_POINTS),
+        "fixes": layer(seen.t, seen.fix + 0j, _FIX_POINTS, np.abs(seen.fix - seen.estimate)),
+        "down-weighted": layer(
+            np.array([t for t, _ in outliers]), np.array([place for _, place in outliers], complex), _DOTS
+        ),
+    }
     if evidence.errors:
-        axes.plot(*evidence.errors.truth.T, "--", color=TRUTH, linewidth=0.8, label="truth", zorder=4)
-    axes.plot(east, north, color=ESTIMATE, linewidth=1.6, label="estimate")
-    blind = np.zeros(len(east), bool)
-    for start, end in evidence.outages:
-        blind |= (evidence.t > start) & (evidence.t < end)
-    if blind.any():
-        axes.plot(np.where(blind, east, np.nan), north, color=OUTAGE, linewidth=2.2, label="outage")
-    if evidence.down_weighted.any():
-        outliers = evidence.fixes[evidence.down_weighted].T
-        axes.plot(
-            *outliers, "x", color=OUTLIER, markersize=4, label="down-weighted", scalex=False, scaley=False
-        )
-    for index, row in enumerate(np.unique(np.linspace(0, len(east) - 1, 25).astype(int))):
-        ee, en, nn = (evidence.track[name][row] for name in ("var_east", "cov_east_north", "var_north"))
+        layers["truth"] = layer(evidence.errors.t, evidence.errors.truth, _FIX_POINTS // 2)
+    ellipses = []
+    for row in np.unique(np.linspace(0, len(places) - 1, 25).astype(int)):
+        ee, en, nn = (track[name][row] for name in ("var_east", "cov_east_north", "var_north"))
         variances, directions = np.linalg.eigh([[ee, en], [en, nn]])
-        width, height = 2 * np.sqrt(ELLIPSE_95 * np.abs(variances))
-        angle = float(np.degrees(np.arctan2(directions[1, 0], directions[0, 0])))
-        ellipse = Ellipse((east[row], north[row]), width, height, angle=angle, color=ESTIMATE, alpha=0.12)
-        ellipse.set_label("_" if index else "95% ellipse")
-        axes.add_patch(ellipse)
-    axes.plot(east[0], north[0], "o", color=TRUTH, markerfacecolor="white", label="start", zorder=5)
-    axes.set(xlabel="east, m", ylabel="north, m")
-    axes.set_aspect("equal", "datalim")
-    _legend(axes)
-    return figure
+        axes = np.dot((1, 1j), directions) * np.sqrt(ELLIPSE_95 * np.abs(variances))
+        angles = np.linspace(0, 2 * np.pi, 33)
+        ellipses += [
+            *(places[row] + axes[0] * np.cos(angles) + axes[1] * np.sin(angles)),
+            complex(np.nan, np.nan),
+        ]
+    layers["95% ellipse"] = layer(np.zeros(len(ellipses)), np.array(ellipses), _DOTS)
+    return {"origin": [origin.real, origin.imag], "layers": layers}
 
 
-def accuracy(evidence: Evidence) -> Figure:
-    figure, (position, heading) = _over_time(evidence, ["horizontal sigma, m", "heading sigma, °"])
-    position.plot(evidence.t, horizontal_sigma(evidence.track), color=ESTIMATE)
-    position.set_ylim(bottom=0)
-    heading.semilogy(evidence.t, np.degrees(np.sqrt(evidence.track["var_yaw"])), color=ESTIMATE)
-    heading.yaxis.set_major_formatter("{x:g}")
-    return figure
+def _line(name: str, t: np.ndarray, values: np.ndarray, kind: str = "line", is_broken: bool = False) -> Plot:
+    """A line that `is_broken` is not drawn across gaps in its times."""
+    if is_broken:
+        gaps = np.flatnonzero(np.diff(t) > max(longest_step(t), 2.0)) + 1
+        t, values = np.insert(t, gaps, t[gaps]), np.insert(values, gaps, np.nan)
+    kept = extremes(
+        _DOTS if kind in ("dots", "bound") else _LINE_POINTS, values, *[np.isnan(values) * 1.0] * is_broken
+    )
+    return {"name": name, "kind": kind, "t": _packed(t[kept]), "y": _packed(values[kept])}
 
 
-def innovations(evidence: Evidence) -> Figure:
-    figure, all_axes = _over_time(evidence, ["east, m", "north, m"])
-    values = np.array([record.innovation for record in evidence.records])
-    bounds = 1.96 * np.array([record.sigma for record in evidence.records])
-    t, odd = evidence.fix_t, evidence.down_weighted
-    for axes, value, bound in zip(all_axes, values.T, bounds.T, strict=True):
-        axes.fill_between(t, -bound, bound, color=ESTIMATE, alpha=0.15, linewidth=0, label="95% bounds")
-        axes.plot(t[~odd], value[~odd], color=ESTIMATE, label="fix minus prediction", **_DOTS)
-        _core_limits(axes, np.concatenate([value, bound, -bound]), 1e-3)
-        axes.plot(
-            t[odd], value[odd].clip(*axes.get_ylim()), "x", color=OUTLIER, markersize=4, label="down-weighted"
-        )
-    _legend(all_axes[0])
-    return figure
+def _with_sigmas(title: str, t: np.ndarray, values: np.ndarray, sigmas: np.ndarray) -> Plot:
+    """The scale fits the bulk of the values, so that the start does not flatten the rest."""
+    low, high = np.nanpercentile(values, [1, 99])
+    margin = max(0.3 * (high - low), 3 * float(np.nanmedian(sigmas)), 1e-6)
+    bounds = [_line(f"{sign:+} sigma", t, values + sign * sigmas, "bound") for sign in (-2, 2)]
+    return {
+        "title": title,
+        "lines": [*bounds, _line("estimate", t, values)],
+        "range": [low - margin, high + margin],
+    }
 
 
-def whiteness(evidence: Evidence) -> Figure:
-    figure, (axes,) = _figure(2.2)
-    sound = evidence.whitened[~evidence.down_weighted]
-    correlations = diagnose(sound, lags=min(20, len(sound) // 4)).autocorrelation
-    lags = np.arange(1, len(correlations) + 1)
-    bound = 1.96 / np.sqrt(len(sound))
-    axes.axhspan(-bound, bound, color=ESTIMATE, alpha=0.15, linewidth=0, label="95% bounds for white noise")
-    axes.bar(lags - 0.15, correlations[:, 0], 0.3, color=ESTIMATE, label="east")
-    axes.bar(lags + 0.15, correlations[:, 1], 0.3, color=FIX, label="north")
-    axes.set(xlabel="fixes apart", ylabel="autocorrelation", xticks=lags)
-    _legend(axes)
-    return figure
-
-
-def calibration(evidence: Evidence) -> Figure:
-    names = list(dict.fromkeys(name for record in evidence.records for name in record.calibration))
-    units = [PARAMETERS[name].unit if name in PARAMETERS else "" for name in names]
-    labels = [f"{name}\n{unit}".strip() for name, unit in zip(names, units, strict=True)]
-    figure, all_axes = _over_time(evidence, labels, height=1.3)
-    for axes, name in zip(all_axes, names, strict=True):
-        value, sigma = np.array(
-            [record.calibration.get(name, (np.nan, np.nan)) for record in evidence.records]
-        ).T
-        axes.fill_between(
-            evidence.fix_t, value - 2 * sigma, value + 2 * sigma, color=ESTIMATE, alpha=0.15, linewidth=0
-        )
-        axes.plot(evidence.fix_t, value, color=ESTIMATE)
-        _core_limits(axes, value[~np.isnan(value)], 3 * float(np.nanmedian(sigma)) + 1e-6)
-    return figure
-
-
-def relief(evidence: Evidence) -> Figure:
-    figure, all_axes = _over_time(evidence, ["altitude, m", "roll, °", "pitch, °"], height=1.3)
-    for axes, name, unit in zip(all_axes, ("alt", "roll", "pitch"), (1.0, *np.degrees([1, 1])), strict=True):
-        value, reach = evidence.track[name] * unit, 2 * np.sqrt(evidence.track[f"var_{name}"]) * unit
-        axes.fill_between(evidence.t, value - reach, value + reach, color=ESTIMATE, alpha=0.15, linewidth=0)
-        axes.plot(evidence.t, value, color=ESTIMATE)
-    return figure
-
-
-def against_truth(evidence: Evidence, errors: Errors) -> Figure:
-    figure, (axes,) = _over_time(evidence, ["error, m"], height=2.4)
-    axes.fill_between(errors.t, errors.bound, color=ESTIMATE, alpha=0.15, linewidth=0, label="95% bound")
-    axes.plot(errors.fix_t, errors.fixes, color=FIX, label="fixes", **_DOTS)
-    axes.plot(errors.t, errors.estimate, color=ESTIMATE, label="estimate")
-    axes.set_ylim(0, max(1.05 * errors.estimate.max(), 1.5 * float(np.percentile(errors.bound, 90))))
-    _legend(axes)
-    return figure
+def _panels(evidence: Evidence) -> Iterator[Plot]:
+    t, track, seen, errors = evidence.t, evidence.track, evidence.seen, evidence.errors
+    apart = _line("distance", seen.t, np.abs(seen.fix - seen.estimate), is_broken=True)
+    yield {
+        "title": "Distance from the fixes, m",
+        "lines": [_line("their stated 95%", seen.t, ELLIPSE_95**0.5 * seen.sigma, "bound", True), apart],
+    }
+    yield {"title": "Horizontal sigma, m", "lines": [_line("sigma", t, horizontal_sigma(track))], "log": True}
+    yield {
+        "title": "Heading sigma, °",
+        "lines": [_line("sigma", t, np.degrees(np.sqrt(track["var_yaw"])))],
+        "log": True,
+    }
+    if errors:
+        lines = [
+            _line("95% bound", errors.t, errors.bound, "bound", True),
+            _line("fixes", errors.fix_t, errors.fixes, "dots"),
+        ]
+        yield {
+            "title": "Error against truth, m",
+            "lines": [*lines, _line("estimate", errors.t, errors.estimate, is_broken=True)],
+        }
+    if track["regime"].min() >= 0:
+        for title, regimes, numbers in zip(
+            ("Regime of the fixes", "Regime of the motion"),
+            ([each.name for each in FIX_REGIMES], [each.name for each in MOTION_REGIMES]),
+            np.divmod(track["regime"], len(MOTION_REGIMES)),
+            strict=True,
+        ):
+            yield {
+                "title": title,
+                "lines": [_line("regime", t, numbers * 1.0, "steps")],
+                "levels": regimes,
+            }
+    for title, name, factor in (
+        ("Altitude, m", "alt", 1.0),
+        ("Roll, °", "roll", 180 / np.pi),
+        ("Pitch, °", "pitch", 180 / np.pi),
+    ):
+        if not np.isnan(track[name]).all():
+            yield _with_sigmas(title, t, track[name] * factor, np.sqrt(track[f"var_{name}"]) * factor)
+    if records := evidence.records:
+        sizes = np.array([np.hypot(*record.whitened) for record in records])
+        limit = _line("95% bound", t[[0, -1]], np.full(2, ELLIPSE_95**0.5), "bound")
+        yield {
+            "title": "Innovations, in sigmas",
+            "lines": [limit, _line("innovation", evidence.record_t, sizes, "dots")],
+        }
+    for name in list(dict.fromkeys(name for record in records for name in record.calibration))[
+        :_MOST_CALIBRATIONS
+    ]:
+        values, sigmas = np.array([record.calibration.get(name, (np.nan, np.nan)) for record in records]).T
+        unit = PARAMETERS[name].unit if name in PARAMETERS else ""
+        yield _with_sigmas(escape(f"Learnt {name}, {unit}".strip(" ,")), evidence.record_t, values, sigmas)

@@ -1,1 +1,0 @@
-"""Fitting the settings to a recording, without truth."""

@@ -1,0 +1,105 @@
+"""The verdict: fine on sound drives, and never on one that is set up wrong."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from kf_nav import replay
+from kf_nav.core.measurements import SECOND
+from kf_nav.offline.logs.drive import write_drive
+from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
+
+CAR = Scenario(duration=180, cruise_speed=8, fix_rate=2, speed_rate=10, gyro_rate=10)
+ROBOT = replace(CAR, cruise_speed=1.2, fix_sigma=0.03, seed=1)
+WHOLE_IMU = replace(CAR, **SIX_AXES, duration=120, gyro_rate=50, fix_sigma=0.3)
+
+
+def judged(folder, scenario, change=None):
+    """`change` maps a source to a function of each of its measurements, which may drop it."""
+    drive, change = simulate(scenario), change or {}
+    changed = (change.get(one.source, lambda same: same)(one) for one in drive.measurements)
+    drive.measurements[:] = filter(None, changed)
+    write_drive(drive, folder)
+    result = replay(folder, settings={"frequency": 5})
+    assert result.summary.splitlines()[-1] == f"verdict  {result.verdict}: {result.reason}"
+    return result
+
+
+def times(name, factor):
+    return lambda one: one._replace(**{name: getattr(one, name) * factor})
+
+
+def later(seconds):
+    return lambda one: one._replace(stamp=one.stamp + round(seconds * SECOND))
+
+
+def within(start, end):
+    return lambda one: one if start <= one.stamp / SECOND <= end else None
+
+
+SOUND = {
+    "car": (CAR, {}),
+    "robot with RTK": (ROBOT, {}),
+    "robot without": (replace(ROBOT, fix_sigma=1.5), {}),
+    "whole IMU": (WHOLE_IMU, {}),
+    "fixes alone": (replace(CAR, speed_rate=0, gyro_rate=0), {}),
+    "unstated accuracy, late fixes": (replace(CAR, stated_share=None, fix_latency=0.2), {}),
+    "skid steering": (replace(ROBOT, wheel_yaw_rate_sigma=0.02, wheel_yaw_rate_scale=1.4), {}),
+    "a receiver that stops early": (CAR, {"fix": within(0, 162)}),
+    "wheels and a gyro that start late": (CAR, dict.fromkeys(("speed", "gyro"), within(10, 999))),
+}
+WRONG = {
+    "under half the way and no turns": (
+        ROBOT,
+        {"speed": times("speed", 0.45), "gyro": times("yaw_rate", 0)},
+        "speed",
+    ),
+    "wheels a fifth too large": (CAR, {"speed": times("speed", 1.2)}, "odometer_scale"),
+    "km/h": (CAR, {"speed": times("speed", 3.6)}, "km/h"),
+    "speed with the wrong sign": (CAR, {"speed": times("speed", -1)}, "sign"),
+    "gyro upside down": (CAR, {"gyro": times("yaw_rate", -1)}, "opposite"),
+    "gyro in degrees": (ROBOT, {"gyro": times("yaw_rate", 57.3)}, "deg"),
+    "gyro at 45 degrees": (CAR, {"gyro": times("yaw_rate", 0.707)}, "mounting"),
+    "gyro on its side": (CAR, {"gyro": times("yaw_rate", 0.02)}, "mounting"),
+    "IMU facing left": (replace(WHOLE_IMU, imu_rpy=(0, 0, 1.57)), {}, "imu_rpy"),
+    "antenna ahead": (replace(ROBOT, antenna_offset=(1.5, 0.5, 0)), {}, "antenna_offset"),
+    "fixes two seconds late": (CAR, {"fix": later(2)}, "later"),
+    "fixes on GPS time": (CAR, {"fix": later(18)}, "clock"),
+    "gyro three seconds late": (ROBOT, {"gyro": later(3)}, "clock"),
+    "wheels that stop halfway": (CAR, {"speed": within(0, 80)}, "silent"),
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_a_sound_drive_is_fine(tmp_path, name):
+    result = judged(tmp_path, *SOUND[name])
+    assert result.verdict == "fine", result.summary
+
+
+@pytest.mark.parametrize("name", WRONG)
+def test_a_wrong_one_never_is_and_the_cause_is_named(tmp_path, name):
+    *drive, cause = WRONG[name]
+    result = judged(tmp_path, *drive)
+    remarks = [line for line in result.summary.splitlines() if line.startswith(("verdict", "bad", "check"))]
+    assert result.verdict != "fine" and cause in " ".join(
+        remarks + [each.message for each in result.findings]
+    ), result.summary
+
+
+def test_a_short_recording_says_so(tmp_path):
+    result = judged(tmp_path, replace(CAR, duration=10))
+    assert result.verdict == "check" and "too short to tell" in result.reason
+
+
+@pytest.mark.parametrize("degrees", [0.01, 0.5])
+def test_noise_in_degrees_is_named(tmp_path, degrees):
+    noise = np.random.default_rng(0)
+
+    def scattered(fix):
+        return fix._replace(
+            latitude=noise.normal(fix.latitude, degrees), longitude=noise.normal(fix.longitude, degrees)
+        )
+
+    result = judged(tmp_path, replace(CAR, duration=40), {"fix": scattered})
+    assert result.verdict == "bad" and "scatter by kilometres" in result.reason
