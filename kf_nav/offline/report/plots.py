@@ -16,6 +16,7 @@ Plot = dict[str, Any]
 
 _TRACK_POINTS, _FIX_POINTS, _LINE_POINTS, _DOTS = 70_000, 50_000, 5000, 1500
 _MOST_OUTAGES, _MOST_CALIBRATIONS = 200, 8
+_FINEST = 0.001  # m, where the logarithmic scales end
 
 
 def plots(evidence: Evidence) -> Plot:
@@ -118,26 +119,22 @@ def _with_sigmas(title: str, t: np.ndarray, values: np.ndarray, sigmas: np.ndarr
 
 def _panels(evidence: Evidence) -> Iterator[Plot]:
     t, track, seen, errors = evidence.t, evidence.track, evidence.seen, evidence.errors
-    apart = _line("distance", seen.t, np.abs(seen.fix - seen.estimate), is_broken=True)
-    yield {
-        "title": "Distance from the fixes, m",
-        "lines": [_line("their stated 95%", seen.t, ELLIPSE_95**0.5 * seen.sigma, "bound", True), apart],
-    }
-    yield {"title": "Horizontal sigma, m", "lines": [_line("sigma", t, horizontal_sigma(track))], "log": True}
-    yield {
-        "title": "Heading sigma, °",
-        "lines": [_line("sigma", t, np.degrees(np.sqrt(track["var_yaw"])))],
-        "log": True,
+    apart, stated = np.maximum(np.abs(seen.fix - seen.estimate), _FINEST), ELLIPSE_95**0.5 * seen.sigma
+    sizes = {
+        "Distance from the fixes, m": [
+            _line("their stated 95%", seen.t, stated, "bound", True),
+            _line("distance", seen.t, apart, is_broken=True),
+        ],
+        "Horizontal sigma, m": [_line("sigma", t, horizontal_sigma(track))],
+        "Heading sigma, °": [_line("sigma", t, np.degrees(np.sqrt(track["var_yaw"])))],
     }
     if errors:
-        lines = [
+        sizes["Error against truth, m"] = [
             _line("95% bound", errors.t, errors.bound, "bound", True),
-            _line("fixes", errors.fix_t, errors.fixes, "dots"),
+            _line("fixes", errors.fix_t, np.maximum(errors.fixes, _FINEST), "dots"),
+            _line("estimate", errors.t, np.maximum(errors.estimate, _FINEST), is_broken=True),
         ]
-        yield {
-            "title": "Error against truth, m",
-            "lines": [*lines, _line("estimate", errors.t, errors.estimate, is_broken=True)],
-        }
+    yield from ({"title": title, "lines": lines, "log": True} for title, lines in sizes.items())
     if track["regime"].min() >= 0:
         for title, regimes, numbers in zip(
             ("Regime of the fixes", "Regime of the motion"),
@@ -158,11 +155,11 @@ def _panels(evidence: Evidence) -> Iterator[Plot]:
         if not np.isnan(track[name]).all():
             yield _with_sigmas(title, t, track[name] * factor, np.sqrt(track[f"var_{name}"]) * factor)
     if records := evidence.records:
-        sizes = np.array([np.hypot(*record.whitened) for record in records])
+        lengths = np.array([np.hypot(*record.whitened) for record in records])
         limit = _line("95% bound", t[[0, -1]], np.full(2, ELLIPSE_95**0.5), "bound")
         yield {
             "title": "Innovations, in sigmas",
-            "lines": [limit, _line("innovation", evidence.record_t, sizes, "dots")],
+            "lines": [limit, _line("innovation", evidence.record_t, lengths, "dots")],
         }
     for name in list(dict.fromkeys(name for record in records for name in record.calibration))[
         :_MOST_CALIBRATIONS

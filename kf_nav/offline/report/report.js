@@ -5,7 +5,8 @@
   const [track, times] = ["track", "times"].map((id) => document.getElementById(id));
   const [BLUE, GREY, RED, ORANGE, BLACK] = ["#0b63b6", "#9aa3ab", "#c62828", "#ef8f00", "#1b1f23"];
   const MOST_DRAWN = 2500; // of a layer's points that are in view; zooming in shows the rest
-  const CONFIG = { displaylogo: false, responsive: true, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]] };
+  const BUTTONS = [["zoom2d", "pan2d", "resetScale2d"]];
+  const CONFIG = { displaylogo: false, responsive: true, showTips: false, modeBarButtons: BUTTONS };
   const AXIS = { gridcolor: "#e6e9ec", zeroline: false, exponentformat: "none" };
   const FONT = { family: "system-ui, sans-serif", size: 12 };
 
@@ -122,8 +123,14 @@
     const number = index ? index + 1 : "";
     const top = 1 - (index + 0.2) / count;
     const ticks = levels ? { tickvals: levels.map((_, i) => i), ticktext: levels, range: [-0.5, levels.length - 0.5] } : {};
-    timesLayout[`yaxis${number}`] = { ...AXIS, domain: [top - 0.8 / count, top].map((v) => Math.max(v, 0)), fixedrange: true, range, type: log ? "log" : "linear", ...(log ? { dtick: 1 } : {}), ...ticks };
-    timesLayout.annotations.push({ text: `<b>${title}</b>`, xref: "paper", yref: "paper", x: 0, y: top, xanchor: "left", yanchor: "bottom", showarrow: false });
+    const [least, most] = span(lines.flatMap(({ y }) => unpack(y)).filter((v) => v > 0));
+    const scale = log && most > 20 * least ? { type: "log", dtick: 1 } : { type: "linear", range };
+    const domain = [Math.max(top - 0.8 / count, 0), top];
+    timesLayout[`yaxis${number}`] = { ...AXIS, domain, fixedrange: true, ...scale, ...ticks };
+    timesLayout.annotations.push({
+      text: `<b>${title}</b>`, showarrow: false,
+      xref: "paper", yref: "paper", x: 0, y: top, xanchor: "left", yanchor: "bottom",
+    });
     return lines.map(({ name, kind, t, y }) => {
       const values = unpack(y);
       const hover = levels ? { text: values.map((v) => levels[v]), hovertemplate: "%{text}" } : { hovertemplate: "%{y:.5~g}" };
