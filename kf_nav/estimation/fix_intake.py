@@ -11,7 +11,8 @@ from kf_nav.core.results import FixRecord, Learnt
 from kf_nav.core.settings import Settings
 from kf_nav.filters.factors import Array, cholesky, positive_diagonal
 
-_SPAN = 520_000_000  # ns, at most from one batch to the next
+_SPAN = 520_000_000  # ns, from one batch to the next
+_SOON = 140_000_000  # ns; the next fix is expected no later, since a longer gap may be one that was missed
 # For a fix this coarse, nothing that matters happens within the span.
 _COARSE_STATED, _COARSE_BELIEVED = 0.3, 0.06  # m
 
@@ -57,8 +58,8 @@ class FixIntake(Copyable):
         is_alike = 0.5 * self._variance < variance < 2 * self._variance
         self._variance = variance
         is_coarse = variance > _COARSE_STATED**2 and believed > _COARSE_BELIEVED
-        following = 2 * fix.stamp - (self._held[-1].stamp if self._held else self._released)
-        if is_alike and is_coarse and following - self._released < _SPAN:
+        gap = fix.stamp - (self._held[-1].stamp if self._held else self._released)
+        if is_alike and is_coarse and fix.stamp + min(gap, _SOON) - self._released < _SPAN:
             self._held = (*self._held, fix)
             return None
         held, self._held, self._released = self._held, (), fix.stamp

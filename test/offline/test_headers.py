@@ -57,6 +57,7 @@ def test_so_may_every_other(load):
         "Engine Speed (rpm)",
         "Wind Speed",
         "Speed Limit",
+        "Horizontal Dilution of Precision",
         "Lap Time (s)",
     ],
 )

@@ -77,6 +77,7 @@ def test_an_ordinary_file_reads_as_the_clean_one(load, content):
         ("speed [km/h],gyro_z (°/s)", {}, 10, math.radians(3)),
         ("speed_kmh,yaw_rate_deg_s", {}, 10, math.radians(3)),
         ("SpeedMph,gz_dps", {}, 16.09344, math.radians(3)),
+        ("Speed (kilometers per hour),Yaw Rate (degrees/sec)", {}, 10, math.radians(3)),
         ("speed_ms,wz", {}, 36, 3),
         ("speed [m/s],gyro_z", {"speed": "knots", "yaw_rate": "deg/s"}, 18.52, math.radians(3)),
     ],

@@ -49,6 +49,18 @@ _FORCE = {
     "cm/s2": (0.01, "cms²"),
     "ft/s2": (0.3048, "fts²"),
 }
+_SPELT_OUT = {
+    "in|per": "",
+    "kilomet(er|re)": "km",
+    "met(er|re)": "m",
+    "mile": "mi",
+    "feet": "ft",
+    "degree": "deg",
+    "radian": "rad",
+    "sec(ond)?": "s",
+    "hour|hr": "h",
+    "squared": "2",
+}
 _RATE_NAMES = "gyro{0} gyr{0} g{0} w{0} {0}gyro gyroscope{0} angularvelocity{0} omega{0}"
 _FORCE_NAMES = "accel{0} acc{0} a{0} {0}acc {0}accel accelerometer{0} acceleration{0} linearacceleration{0}"
 
@@ -108,10 +120,18 @@ def _key(text: str) -> str:
     return re.sub(r"[\W_]|(?<=_)per(?=_)", "", text)
 
 
+@lru_cache(20_000)
+def _unit_keys(text: str) -> set[str]:
+    """As it is, and with the words of `metres per second` made short."""
+    short = text.lower()
+    for word, symbol in _SPELT_OUT.items():
+        short = re.sub(rf"(?<![a-z])({word})s?(?![a-z])", symbol, short)
+    return {_key(text), _key(short)}
+
+
 def _unit(quantity: str, text: str) -> str | None:
-    key = _key(text)
-    units = QUANTITIES[quantity][0]
-    return next((unit for unit, (_, others) in units.items() if key in (_key(unit), *others.split())), None)
+    units, keys = QUANTITIES[quantity][0], _unit_keys(text)
+    return next((unit for unit, (_, others) in units.items() if keys & {_key(unit), *others.split()}), None)
 
 
 def _is_named(quantity: str, text: str) -> bool:
@@ -215,7 +235,7 @@ def column(table: Table, quantity: str, position: int, units: Mapping[str, str])
     header, below = table.header[position], table.unit_row[position]
     known = QUANTITIES[quantity][0]
     unit = _unit(quantity, units.get(quantity, "")) or _split(quantity, header)[1] or _unit(quantity, below)
-    last = *re.findall(r"\[([^\]]+)\]$", header), *re.findall(r"\((\S+/\S+|rpm)\)$", header)
+    last = *re.findall(r"\[([^\]]+)\]$", header), *re.findall(r"\((\S+/\S+|rpm|[\w ]+ per \w+)\)$", header)
     stated = [text for text in (*last, below.strip(" -")) if not _REMARK.search(text)]
     if not unit and known and quantity != "time" and any(stated):
         raise InputError(

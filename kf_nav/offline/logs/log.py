@@ -1,6 +1,7 @@
 """One CSV file as a stream of measurements."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import groupby
 from statistics import median_low
@@ -58,7 +59,7 @@ class Log(Source):
         """To lose what plainly is the wheels or the IMU, or all that a file has, is worth a warning."""
         name, motion = self.name, (*ROLE_QUANTITIES["odom"], *ROLE_QUANTITIES["imu"])
         for quantity, reason in self._cells.left_out.items():
-            text = f"{name}: {quantity} is left out: {reason}."
+            text = f"{name}: {quantity.replace('ground_', 'ground ')} is left out: {reason}."
             if not self.inputs or (
                 quantity in motion and is_plain(quantity, self.table.header[found[quantity][0]])
             ):
@@ -221,5 +222,6 @@ class Log(Source):
         used: list[Column] = [self._time.column._replace(unit=self._time.unit)]
         used += [self._columns[quantity] for quantity in quantities]
         return ", ".join(
-            f"{it.name} [{it.unit}]" if it.unit and "[" not in it.name else it.name for it in used
+            f"{it.name} [{it.unit}]" if it.unit and not re.search(rf"\[|\({it.unit}\)", it.name) else it.name
+            for it in used
         )

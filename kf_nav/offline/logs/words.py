@@ -39,9 +39,9 @@ _SAYINGS: dict[str, tuple[list[list[str]], str]] = {
     "north": ([["northing"], ["pos position utm local", "y north"]], f"{_NO_PLACE} lat latitude deg"),
     "sigma_h": (
         [["hacc eph"], ["horizontal horiz h position pos gps gnss location", _ACCURACY]],
-        f"{_SPEED} vertical v alt altitude heading course bearing time x y z",
+        f"{_SPEED} vertical v alt altitude heading course bearing time x y z dilution dop hdop",
     ),
-    "sigma_v": ([["vacc epv"], ["vertical vert v alt altitude", _ACCURACY]], _SPEED),
+    "sigma_v": ([["vacc epv"], ["vertical vert v alt altitude", _ACCURACY]], f"{_SPEED} dilution dop vdop"),
     "status": ([["fix", "type quality"]], ""),
     "speed": ([[_SPEED], ["sog"]], f"{_NO_SPEED} vertical lateral climb north east down up n e d y z"),
     "v_east": ([[_SPEED, "east e"]], _NO_SPEED),
@@ -68,6 +68,6 @@ def says(quantity: str, header: str) -> bool:
     words = set(words_of(re.sub(r"[\[(].*?[\])]", " ", header[:200])))
     return (
         any(all(words.intersection(group.split()) for group in way) for way in ways)
-        and words.isdisjoint(against.split())
+        and words.isdisjoint(against.split() + ["timestamp"] * (quantity != "time"))
         and set(words_of(header[:200])).isdisjoint(_OTHER.split())
     )

@@ -20,7 +20,7 @@ _SAME = {
 }
 # The first pattern that matches a left-over key gives the reason.
 _REASONS = {
-    r".*_covariance|dynamic_process.*": "kf_nav has its own states and regimes; see `kf_nav tune`",
+    r".*_covariance|dynamic_process.*": "kf_nav has its own states and regimes",
     r".*_threshold": "outliers are down-weighted, never locked out; see outlier_probability",
     r".*_(differential|relative)": "speeds come from the twist, and positions are absolute",
     r".*_(queue_size|nodelay)|sensor_timeout|transform_timeout|delay": "kf_nav needs no such setting",

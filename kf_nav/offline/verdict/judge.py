@@ -95,7 +95,9 @@ def _on_fixes(seen: Sightings, latency: float) -> Iterator[Remark]:
     """A late fix rightly trails the estimate."""
     apart, speeds = np.abs(seen.fix - seen.estimate), np.abs(seen.velocity)
     share = float(np.mean(apart > 3.5 * seen.sigma + seen.slack + speeds * (max(latency, 0.0) + 0.03)))
-    text = f"The estimate is typically {metres(float(np.median(apart)))} from the fixes, and beyond "
+    text = (
+        f"The estimate is typically {metres(round(float(np.median(apart)), 3))} from the fixes, and beyond "
+    )
     text += f"their stated accuracy {share:.0%} of the time."
     if share > 0.1:
         text += " Check the antenna's view of the sky and antenna_offset; "
