@@ -9,7 +9,7 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-from kf_nav.core.measurements import SECOND, Fix, GeoFix, Measurement
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Measurement, Odometer
 from kf_nav.core.results import Finding, Learnt
 from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.files.errors import InputError
@@ -46,7 +46,8 @@ def tune(
     halves = _halves(arrivals)
     learnt = []
     findings: dict[tuple[str, str], Finding] = {}
-    for half in halves:
+    has_rates = any(isinstance(measurement, (Odometer, Gyro)) for measurement, _ in arrivals)
+    for half in halves if has_rates else ():
         navigator = run(half, {})
         learnt.append(navigator.status(_time(half[-1])).calibration)
         findings |= {finding[:2]: finding for finding in navigator.findings()}

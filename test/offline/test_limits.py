@@ -27,6 +27,7 @@ BEYOND = {
     "a long header": ("replay big", lambda: "t,lat,lon" + ",a" * 2_000_000, "1,000,000 characters"),
     "a wide header": ("replay big", lambda: "t,lat,lon" + ",a" * 20_000, "limit of 10,000"),
     "a long row": ("replay big", lambda: FIXES + "1,48,11\n" * 300 + "," * 2_000_000, "line 303"),
+    "deep XML": ("replay big", lambda: "<gpx>" + "<a>" * 1000, "100 deep"),
     "pauses": (
         "replay big -o out.csv",
         lambda: FIXES + "".join(f"{1680 * i},48,11\n" for i in range(1, 20_000)),

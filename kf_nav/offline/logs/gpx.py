@@ -21,6 +21,7 @@ from kf_nav.offline.logs.nmea import PLAIN_SIGMA
 from kf_nav.offline.logs.order import in_order
 from kf_nav.offline.recording import Input, Source
 
+_DEEPEST = 100
 _1970 = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
@@ -78,6 +79,10 @@ class GpxLog(Source):
                 for event, element in parser.read_events():
                     if event == "start":
                         parents.append(element)
+                        if len(parents) > _DEEPEST:
+                            raise InputError(
+                                f"{self.path} nests its elements over the limit of {_DEEPEST} deep"
+                            )
                         continue
                     parents.pop()
                     if (tag := element.tag.rpartition("}")[2]) == "trkpt":
