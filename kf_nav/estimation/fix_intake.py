@@ -11,8 +11,8 @@ from kf_nav.core.results import FixRecord, Learnt
 from kf_nav.core.settings import Settings
 from kf_nav.filters.factors import Array, cholesky, positive_diagonal
 
-_SPAN = 520_000_000  # ns, from one batch to the next
-_SOON = 140_000_000  # ns; the next fix is expected no later, since a longer gap may be one that was missed
+_SHORTEST = 380_000_000  # ns, from one batch to the next
+_FAST = 140_000_000  # ns; fixes closer than this may fill a longer span
 # For a fix this coarse, nothing that matters happens within the span.
 _COARSE_STATED, _COARSE_BELIEVED = 0.3, 0.06  # m
 
@@ -53,17 +53,18 @@ class FixIntake(Copyable):
             self._position, self._mileage = (fix.east, fix.north), mileage
         return mileage - self._mileage
 
-    def add(self, fix: Fix, variance: float, believed: float) -> Batch | None:
-        """Hold a fix back, or release it together with those held. A change of accuracy ends a batch."""
+    def add(self, fix: Fix, variance: float, believed: float, span: int) -> Batch | None:
+        """Hold a fix back, or release it with the others of its `span`. A change of accuracy ends a batch."""
         is_alike = 0.5 * self._variance < variance < 2 * self._variance
         self._variance = variance
         is_coarse = variance > _COARSE_STATED**2 and believed > _COARSE_BELIEVED
         gap = fix.stamp - (self._held[-1].stamp if self._held else self._released)
-        if is_alike and is_coarse and fix.stamp + min(gap, _SOON) - self._released < _SPAN:
+        since = fix.stamp - self._released
+        if is_alike and is_coarse and (since < _SHORTEST or (gap < _FAST and since + gap < span)):
             self._held = (*self._held, fix)
             return None
         held, self._held, self._released = self._held, (), fix.stamp
-        if not (held and is_alike and fix.stamp - held[0].stamp < 1.5 * _SPAN):
+        if not (held and is_alike and fix.stamp - held[0].stamp < 1.5 * span):
             return Batch(fix)
         size, east, north, up, age = len(held) + 1, fix.east, fix.north, fix.up, 0
         for each in held:

@@ -5,6 +5,7 @@ from kf_nav.core.measurements import NO_LEVER
 from kf_nav.core.results import Height
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.altitude import Altitude
+from kf_nav.estimation.calibration import Senses
 from kf_nav.estimation.inertial.accelerometer import LEVEL_SIGMA, Sensed
 from kf_nav.estimation.inertial.ground import Ground
 from kf_nav.estimation.inertial.levelling import from_inertial, to_inertial
@@ -14,12 +15,15 @@ from kf_nav.estimation.movement import Movement
 from kf_nav.estimation.state import State
 from kf_nav.models.inertial import Inertial
 
+_GRIP_TIME = 20.0  # s
+
 
 class Space(Copyable):
     def __init__(self) -> None:
         self.strapdown, self.ground, self.altitude = Strapdown(), Ground(), Altitude()
         self.lever = NO_LEVER  # of the leading receiver
         self._sensed: Sensed | None = None  # over the last step
+        self._gripping, self._is_adrift = 0.0, False  # s
 
     def copy(self) -> "Space":
         twin = super().copy()
@@ -33,10 +37,17 @@ class Space(Copyable):
     def seems_still(self, state: State, sensed: Sensed | None) -> bool:
         return sensed is not None and self.ground.seems_still(state, self.strapdown, sensed.folded)
 
-    def sense(self, state: State, sensed: Sensed | None) -> None:
-        """Begin a step. The inertial model lasts only with the same accelerometer, on the same axes."""
+    def sense(
+        self, state: State, sensed: Sensed | None, senses: Senses, slip_chance: float, dt: float
+    ) -> None:
+        """Begin a step. The inertial model lasts only with the same accelerometer, on the same axes.
+
+        Without wheels it gains by the grip on the ground alone, which a boat's heading shows to be missing.
+        """
         last, self._sensed = self._sensed, sensed
-        if not (sensed and last and sensed.source == last.source and not sensed.is_new):
+        self._gripping = 0.0 if slip_chance > 0.5 else self._gripping + dt
+        self._is_adrift = senses.has_heading and not senses.speed and self._gripping < _GRIP_TIME
+        if self._is_adrift or not (sensed and last and sensed.source == last.source and not sensed.is_new):
             self.flatten(state)
 
     def flatten(self, state: State) -> None:
@@ -49,7 +60,7 @@ class Space(Copyable):
 
         Without wheels, one that faces the wrong way would spoil the very speed that it is checked against.
         """
-        if self._sensed and (movement.speed or not self._sensed.looks_wrong):
+        if self._sensed and not self._is_adrift and (movement.speed or not self._sensed.looks_wrong):
             to_inertial(state, self._sensed, movement, self.lever, self.altitude.height)
             self.strapdown, self.ground = Strapdown(), Ground()
             self.altitude.sigma = 0.0

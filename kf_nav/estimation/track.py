@@ -92,7 +92,7 @@ class Track(Copyable):
         self._compare_sensors(readings, dt)
         is_at_rest = rests(state, readings, space.seems_still(state, sensed), dt, settings)
         senses = Senses(*best_of(readings, dt), has_heading, has_sign, is_at_rest)
-        space.sense(state, sensed)
+        space.sense(state, sensed, senses, pose.sight.slip_chance, dt)
         handover.choose_model(state, pose, movement, space, senses, settings)
         self._switch_regimes(stamp, dt, senses, pose)
         stride = movement.stride(state, senses, dt, settings)

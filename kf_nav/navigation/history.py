@@ -98,7 +98,7 @@ class History:
 
 
 def _is_sound(estimate: Estimate) -> bool:
-    _, east, north, _, _, yaw, ee, en, nn, yy, ey, ny, speed, _, _, yaw_rate, _, left = estimate[:18]
+    east, north, _, _, yaw, ee, en, nn, yy, ey, ny, speed, _, _, yaw_rate, _, left = estimate[1:18]
     minor = ee * nn - en * en
     determinant = minor * yy - nn * ey * ey + 2 * en * ey * ny - ee * ny * ny
     return (

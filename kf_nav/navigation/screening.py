@@ -28,8 +28,8 @@ Screened = Fix | GeoFix | Odometer | Gyro | Velocity | Heading
 def screened(measurement: Measurement) -> Screened | str:
     """The measurement, repaired where need be, or the reason to drop it. NaN fails every comparison here."""
     if isinstance(measurement, Gyro):
-        _, _, yaw_rate, others, _ = measurement
-        if others and not math.hypot(*others) < _HARDEST:
+        _, _, yaw_rate, others, lever = measurement
+        if others and not math.hypot(*others, *lever) < _HARDEST:
             measurement = measurement._replace(others=None)
         return measurement if abs(yaw_rate) < _FASTEST else _INVALID
     if isinstance(measurement, Odometer):

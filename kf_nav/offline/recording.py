@@ -8,6 +8,8 @@ from typing import NamedTuple
 from kf_nav.core.measurements import Measurement
 from kf_nav.core.results import Finding
 
+Arrival = tuple[Measurement, int | None]  # the arguments of `Navigator.add`
+
 
 class Input(NamedTuple):
     role: str  # fix, odom, imu, velocity or heading
@@ -48,8 +50,7 @@ class Recording(ABC):
         self._reported = 0
 
     @abstractmethod
-    def __iter__(self) -> Iterator[tuple[Measurement, int | None]]:
-        """The arguments of `Navigator.add`."""
+    def __iter__(self) -> Iterator[Arrival]: ...
 
     def warn(self, finding: Finding) -> None:
         self._findings.setdefault((finding.code, finding.source), finding)

@@ -1,29 +1,25 @@
 """Drives the Navigator through a recording, on the node's output stamps, in constant memory."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
-from operator import sub
+from operator import itemgetter, sub
 
-from kf_nav.core.measurements import SECOND, GeoFix, Measurement, Unusable
+from kf_nav.core.measurements import SECOND, GeoFix, Unusable
 from kf_nav.core.results import Estimate, Finding, FixRecord, Status
 from kf_nav.core.settings import Settings
-from kf_nav.files.errors import InputError
 from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.datum import would_wait_in_vain
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.navigation.screening import screened
-from kf_nav.offline.recording import Recording
+from kf_nav.offline.chunks import CHUNK, chunks, times_of
+from kf_nav.offline.recording import Arrival, Recording
 from kf_nav.offline.silence import Silences
 from kf_nav.offline.track import Piece, Track
 from kf_nav.offline.verdict.witness import Witness
 
-LONGEST_SILENCE = 1800 * SECOND  # of all inputs at once; a longer one is a jump of the clock and gets no rows
-MOST_IDLE_ROWS = 20_000_000  # in pauses of all inputs
 PIECE = 4096  # rows
-_PAUSE = 10 * SECOND
-_AHEAD = 5000  # Measurements are read so many at a time, which shows a limit before the work is done.
 _BATCH = SECOND // 2  # Rows are made this often: the Navigator keeps one second more than `history`.
 
 
@@ -66,52 +62,49 @@ class Run:
             yield piece
 
     def _pieces(self, show_progress: Callable[[float], object]) -> Iterator[Piece]:
-        add, hear = self.navigator.add, self.silences.hear
-        due = None  # when next to make the rows that late measurements can no longer change
-        for measurement, received, now in self._arrivals():
-            # A recording's clock goes back only when it starts over.
-            if due is None or not self.newest <= now <= self.newest + LONGEST_SILENCE:
-                if due is not None:
-                    yield from self._finish()
-                    self._say(_jump(self.newest, now))
-                self.silences.start(now)
-                self.stretches.append(Stretch(Witness(self._settings, now, keeps_all=self._record)))
-                witness = self.stretches[-1].witness.heard.append
-                # The first fix may be older than its arrival, but a jump forward has no rows before its end.
-                first = now if due is not None and now > self.newest else now - self._history
-                self._index, due = output_index(first - 1, self.frequency) + 1, now
-            if now > due:
-                yield from self._estimate_until(now - self._history - 1)
-                show_progress(self._recording.progress)
-                due = now + _BATCH
-            self.newest = now
-            add(measurement, received)
-            if type(measurement) is not Unusable:
-                hear(measurement.source, now)
-                is_on_time = abs(measurement[0] - now) <= self._history  # else timed by its arrival
-                witness(measurement if is_on_time else measurement._replace(stamp=now))
-        if due is not None:
+        add, due = self.navigator.add, 0  # when next to make the rows that nothing late can change any more
+        for arrivals, times, is_new in chunks(self._recording, self.frequency):
+            if is_new:
+                yield from self._start(arrivals, due := times[0])
+            self._hear(arrivals)
+            for (measurement, received), now in zip(arrivals, times, strict=True):
+                if now > due:
+                    yield from self._estimate_until(now - self._history - 1)
+                    show_progress(self._recording.progress)
+                    due = now + _BATCH
+                add(measurement, received)
+            self.newest = times[-1]
+        if self.stretches:
             yield from self._finish()
         self._pass_on_findings()
 
-    def _arrivals(self) -> Iterator[tuple[Measurement, int | None, int]]:
-        """Each with the recording's clock."""
-        arrivals, last, paused = iter(self._recording), None, 0
-        while ahead := list(islice(arrivals, _AHEAD)):
-            if last is None and len(ahead) < _AHEAD and self.navigator.map is None:
-                fixes = [fix for each, _ in ahead if isinstance(fix := screened(each), GeoFix)]
-                if would_wait_in_vain(fixes):
-                    self.navigator.set_datum(*fixes[0][2:5], self._settings.datum_yaw)
-            times = [each[0] if received is None else received for each, received in ahead]
-            steps = map(sub, times, [times[0] if last is None else last, *times])
-            last, paused = times[-1], paused + sum(step for step in steps if _PAUSE < step <= LONGEST_SILENCE)
-            if paused / SECOND * self.frequency > MOST_IDLE_ROWS:
-                raise InputError(
-                    f"the recording's pauses would make more than the limit of {MOST_IDLE_ROWS:,} rows at "
-                    f"{self.frequency:g} Hz. Check the unit of its times, or lower frequency"
-                )
-            yield from zip(*zip(*ahead, strict=True), times, strict=True)
-            self.stretches[-1].witness.take_notes()
+    def _start(self, arrivals: list[Arrival], now: int) -> Iterator[Piece]:
+        """The first fix may be older than its arrival, but a jump forward has no rows before its end."""
+        first = now if self.stretches and now > self.newest else now - self._history
+        if self.stretches:
+            yield from self._finish()
+            self._say(_jump(self.newest, now))
+        elif self.navigator.map is None and len(arrivals) < CHUNK:
+            fixes = [fix for each, _ in arrivals if isinstance(fix := screened(each), GeoFix)]
+            if would_wait_in_vain(fixes):
+                self.navigator.set_datum(*fixes[0][2:5], self._settings.datum_yaw)
+        self.silences.start(now)
+        self.stretches.append(Stretch(Witness(self._settings, now, keeps_all=self._record)))
+        self._index = output_index(first - 1, self.frequency) + 1
+
+    def _hear(self, arrivals: list[Arrival]) -> None:
+        by_source: dict[str, list[Arrival]] = defaultdict(list)
+        for arrival in arrivals:
+            if type(arrival[0]) is not Unusable:
+                by_source[arrival[0][1]].append(arrival)
+        for source, group in by_source.items():
+            measurements, times = list(map(itemgetter(0), group)), times_of(group)
+            self.silences.hear(source, times)
+            if max(map(abs, map(sub, map(itemgetter(0), measurements), times))) > self._history:
+                measurements = [
+                    each._replace(stamp=now) for each, now in zip(measurements, times, strict=True)
+                ]
+            self.stretches[-1].witness.hear(measurements)
 
     def _estimate_until(self, end: int) -> Iterator[Piece]:
         while (stamp := output_stamp(self._index, self.frequency)) <= end:

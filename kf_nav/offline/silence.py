@@ -1,6 +1,7 @@
 """Notices inputs that start late, pause or stop."""
 
 from collections.abc import Iterator, Sequence
+from operator import sub
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Finding, Status
@@ -23,16 +24,17 @@ class Silences:
         self._start = now
         self._last = dict.fromkeys(self._last, now)
 
-    def hear(self, source: str, now: int) -> None:
-        last = self._last.get(source, self._start)
-        self._last[source] = now
-        if now - last > SILENT:
-            silence = now - last, self.duration + last - self._start
+    def hear(self, source: str, times: list[int]) -> None:
+        lasts, self._last[source] = [self._last.get(source, self._start), *times], times[-1]
+        lengths = list(map(sub, times, lasts))
+        if (length := max(lengths)) > SILENT:
+            last = lasts[len(lengths) - 1 - lengths[::-1].index(length)]
+            silence = length, self.duration + last - self._start
             self.longest[source] = max(silence, self.longest.get(source, silence))
 
     def end(self, now: int) -> None:
         for source in self._last:
-            self.hear(source, now)
+            self.hear(source, [now])
         self.duration += now - self._start
 
     @property

@@ -9,13 +9,12 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Measurement, Odometer
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
 from kf_nav.core.results import Finding, Learnt
 from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.files.errors import InputError
 from kf_nav.navigation.navigator import Navigator
-
-Arrival = tuple[Measurement, int | None]
+from kf_nav.offline.recording import Arrival
 
 SHORTEST = 45  # s of fixes
 # The least change that is worth making: the filter learns a smaller one within its first minute. A gyro's

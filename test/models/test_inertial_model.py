@@ -81,6 +81,7 @@ def test_folded_samples_of_a_perfect_imu_retrace_half_a_minute_on_hills(step):
     ]
     imu, state, start = Imu(), np.zeros(SIZE), 0
     state[ANGLES] = [drive.truth[name][0] for name in ("yaw", "pitch", "roll")]
+    imu.last = samples.pop(0)
     for end in np.arange(step + 0.004, 30, step):
         while samples[0].stamp <= end * SECOND:
             imu.pending.append(samples.pop(0))

@@ -17,7 +17,7 @@ SCENARIOS = {
     "1 Hz sensors": replace(BASE, fix_rate=1, speed_rate=1, gyro_rate=1),
     "200 Hz sensors": replace(BASE, duration=80, fix_rate=20, speed_rate=200, gyro_rate=200),
     "rtk car": replace(RTK, cruise_speed=30),
-    "rtk robot, lever arm": replace(RTK, cruise_speed=1, antenna_offset=(0.5, -0.3)),
+    "rtk robot, lever arm": replace(RTK, cruise_speed=1, antenna_offset=(0.5, -0.3, 0.0)),
     "rtk, late": replace(RTK, cruise_speed=10, fix_latency=0.12),
     "10 m, unstated": replace(BASE, cruise_speed=12, fix_sigma=10, stated_share=None, fix_rate=1),
     "overstated threefold": replace(BASE, fix_sigma=5, stated_share=1 / 3),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Measurement, Odometer
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE
 from kf_nav.estimation.fix_intake import stated_covariance
@@ -57,7 +57,6 @@ class Witness:
 
     def __init__(self, settings: Settings, start: int, keeps_all: bool) -> None:
         self.start, self._settings, self._keeps_all = start, settings, keeps_all
-        self.heard: list[Measurement] = []  # and not yet noted
         self.rows = self.rows_with_heading = 0
         self.regimes: dict[int, int] = defaultdict(int)  # rows in each mode of the bank
         self._integrals: dict[Key, array] = defaultdict(lambda: array("d"))
@@ -66,29 +65,22 @@ class Witness:
         self._seconds: dict[str, int] = {}  # of each receiver's last fix that was noted
         self._sightings: dict[str, array] = defaultdict(lambda: array("d"))
 
-    def take_notes(self) -> None:
-        groups: dict[tuple[type, str], list[Any]] = defaultdict(list)
-        for each in self.heard:
-            groups[type(each), each[1]].append(each)
-        self.heard.clear()
-        for (kind, source), group in groups.items():
-            if kind in (Fix, GeoFix):
-                self._waiting += filter(self._is_noted, group)
-            elif kind in (Gyro, Odometer):
-                t, yaw_rates = (_column(group, name) for name in ("stamp", "yaw_rate"))
-                t = (t - self.start) / SECOND
-                self._integrate((source, GYRO if kind is Gyro else WHEEL_YAW_RATE), t, yaw_rates)
-                if kind is Odometer:
-                    speeds, sideways = (
-                        _column(group, name) / self._settings.odometer_scale for name in ("speed", "sideways")
-                    )
-                    self._integrate(
-                        (source, SPEED), t, np.copysign(np.hypot(speeds, np.nan_to_num(sideways)), speeds)
-                    )
+    def hear(self, measurements: list[Any]) -> None:
+        """The next usable ones of one source."""
+        first = measurements[0]
+        if isinstance(first, (Fix, GeoFix)):
+            self._waiting += filter(self._is_noted, measurements)
+        elif isinstance(first, (Gyro, Odometer)):
+            t, yaw_rates = (_column(measurements, name) for name in ("stamp", "yaw_rate"))
+            t = (t - self.start) / SECOND
+            self._integrate((first.source, GYRO if isinstance(first, Gyro) else WHEEL_YAW_RATE), t, yaw_rates)
+            if isinstance(first, Odometer):
+                speeds, sideways = (_column(measurements, name) for name in ("speed", "sideways"))
+                speeds = np.copysign(np.hypot(speeds, np.nan_to_num(sideways)), speeds)
+                self._integrate((first.source, SPEED), t, speeds / self._settings.odometer_scale)
 
     def see(self, piece: Piece) -> None:
         """The next rows of the track."""
-        self.take_notes()
         stamps = piece["stamp"]
         self.rows += len(stamps)
         self.rows_with_heading += int(np.count_nonzero(piece["var_yaw"] < 1))
@@ -103,7 +95,6 @@ class Witness:
                 self._sight(fix, complex(*place), piece.estimates[int(np.searchsorted(stamps, fix.stamp))])
 
     def integrals(self) -> dict[Key, Integral]:
-        self.take_notes()
         return {
             key: Integral(*np.reshape(notes, (-1, 4)).T)
             for key, notes in self._integrals.items()
