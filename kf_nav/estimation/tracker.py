@@ -21,7 +21,7 @@ from kf_nav.estimation.track import Track
 from kf_nav.models.regimes import FIX_REGIMES, MOTION_REGIMES
 
 _STEP = 500_000_000  # ns; speeds and yaw rates are folded into steps this long, unless a fix comes first
-_SPANS = 520_000_000, 720_000_000  # ns, of a batch of coarse fixes; the second with wheels and a whole IMU
+_SPANS = 520_000_000, 720_000_000  # ns, of a batch of coarse fixes; the second with a speed and a yaw rate
 _GRACE = 30_000_000  # ns more, for the fix that will end it
 _HEADING_PERIOD = 190_000_000  # ns; a heading's errors last, so a faster rate adds nothing
 _HEADING_LIFE = 1.5 * SECOND
@@ -140,7 +140,7 @@ class Tracker(Engine):
         ee, _, nn = stated_covariance(fix, self._context.settings)
         known = self._track.receivers.get(fix.source) if self._track else None
         stated, believed = math.sqrt((ee + nn) / 2), known.believed if known else 0.0
-        span = _SPANS[bool(self._track and self._track.is_inertial and self._track.movement.speed)]
+        span = _SPANS[bool(self._track and self._track.movement.speed and self._track.movement.turn)]
         batch = intake.add(fix, stated**2, believed, span)
         if batch is None:
             self._longest = span + _GRACE

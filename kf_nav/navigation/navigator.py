@@ -23,6 +23,7 @@ from kf_nav.navigation.screening import screened, usable_covariance, usable_vari
 from kf_nav.navigation.tally import Tally
 
 _FIXES, _RATES = (Fix, GeoFix), (Odometer, Gyro)
+_TIDYING = SECOND // 2
 _PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz sends
 
 
@@ -53,7 +54,13 @@ class Navigator:
     def add(self, measurement: Measurement, received: int | None = None) -> None:
         """Queue a measurement, or count why not. `received` is the driver's clock at its arrival."""
         stamp, source = measurement[0], measurement[1]
-        if received is None or received != self._now:
+        if (
+            received is not None
+            and self._now is not None
+            and self._now <= received <= self._tidied + _TIDYING
+        ):
+            self._now = received
+        else:
             self._keep_time(stamp, received)
         checked = screened(measurement)
         if received is not None and not isinstance(checked, str):
@@ -102,7 +109,7 @@ class Navigator:
             self._context.say("clock_restart", seconds=(now - received) / SECOND)
             self._restart_clock()
         elif received > now:
-            if now - self._tidied > SECOND // 2:
+            if now - self._tidied > _TIDYING:
                 self._history.forget(now - self._span, now - self._span - SECOND)
                 self._tidied = now
                 for tally in self._tallies.values():

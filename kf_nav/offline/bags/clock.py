@@ -8,6 +8,7 @@ what one does alone is that sensor's fault, and is left for the Navigator to nam
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from operator import itemgetter, le, sub
 from statistics import median_low, mode
 
 from kf_nav.core.measurements import SECOND, Measurement
@@ -29,7 +30,12 @@ def on_stamp_clock(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
 
     while ahead:
         if len(ahead) == _LOOK_AHEAD // 2:  # Reading in long runs is also faster than taking turns.
-            ahead.extend(islice(arrivals, _LOOK_AHEAD))
+            run = list(islice(arrivals, _LOOK_AHEAD))
+            while not offset and len(run) == _LOOK_AHEAD and _is_on_time(both := [*ahead, *run], own, newest):
+                yield from both[:_LOOK_AHEAD]
+                newest, ahead = both[_LOOK_AHEAD - 1][1], deque(both[_LOOK_AHEAD:])
+                run = list(islice(arrivals, _LOOK_AHEAD))
+            ahead.extend(run)
         measurement, time = ahead.popleft()
         shift = measurement[0] - time - offset - own.get(measurement[1], 0)
         if not -_SLACK <= shift <= _SLACK and measurement.stamp and len(ahead) >= 3:
@@ -42,6 +48,14 @@ def on_stamp_clock(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
         if not newest - SECOND <= received < newest:  # Only a restart may go back.
             newest = received
         yield measurement, newest
+
+
+def _is_on_time(arrivals: list[Arrival], own: dict[str, int], newest: int) -> bool:
+    """Whether they all need no correction, as is usual. This takes a fraction of the time to find out."""
+    measurements, times = zip(*arrivals, strict=True)
+    leads, usual = list(map(sub, map(itemgetter(0), measurements), times)), [0, *own.values()]
+    is_steady = max(leads) - min(usual) <= _SLACK and max(usual) - min(leads) <= _SLACK
+    return is_steady and all(map(le, (newest, *times), times))
 
 
 def _first_offsets(arrivals: Iterable[Arrival]) -> tuple[int, dict[str, int]]:

@@ -2,7 +2,6 @@
 
 from array import array
 from collections import defaultdict
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,11 +70,12 @@ class Witness:
         if isinstance(first, (Fix, GeoFix)):
             self._waiting += filter(self._is_noted, measurements)
         elif isinstance(first, (Gyro, Odometer)):
-            t, yaw_rates = (_column(measurements, name) for name in ("stamp", "yaw_rate"))
+            columns = dict(zip(first._fields, zip(*measurements, strict=True), strict=True))
+            t, yaw_rates = (np.array(columns[name], float) for name in ("stamp", "yaw_rate"))  # None is NaN.
             t = (t - self.start) / SECOND
             self._integrate((first.source, GYRO if isinstance(first, Gyro) else WHEEL_YAW_RATE), t, yaw_rates)
             if isinstance(first, Odometer):
-                speeds, sideways = (_column(measurements, name) for name in ("speed", "sideways"))
+                speeds, sideways = (np.array(columns[name], float) for name in ("speed", "sideways"))
                 speeds = np.copysign(np.hypot(speeds, np.nan_to_num(sideways)), speeds)
                 self._integrate((first.source, SPEED), t, speeds / self._settings.odometer_scale)
 
@@ -143,8 +143,3 @@ class Witness:
         )
         self._ends[key] = np.append(table[-1], values[-1])
         self._integrals[key].extend(table[1:][np.diff(np.floor(t * _GRID)) > 0].ravel().tolist())
-
-
-def _column(measurements: list[Any], name: str) -> np.ndarray:
-    """None is NaN."""
-    return np.array(list(map(attrgetter(name), measurements)), float)
