@@ -69,7 +69,9 @@ def test_the_husky_follows_its_fixes_and_replay_gives_the_same_track(robot, shar
         return np.array([stamp_of(each.header) for each in messages]) / SECOND, east + 1j * north
 
     (fix_times, raw), (times, track) = on_map([fix for _, fix in fixes]), on_map(robot.fixes)
-    off_the_fixes = np.sqrt(np.mean(np.abs(track - np.interp(times, fix_times, raw)) ** 2))
+    # Over time, since the outputs of so fast a playback crowd where the machine has time for them.
+    squares = np.abs(track - np.interp(times, fix_times, raw)) ** 2
+    off_the_fixes = np.sqrt(np.average(squares, weights=np.gradient(times)))
     print(f"{off_the_fixes:.2f} m RMS from the fixes")
     assert off_the_fixes < 2.0
 
