@@ -21,6 +21,7 @@ class Arrivals:
     def __init__(self, subscription: Subscription) -> None:
         self.subscription = subscription
         self._looked, self._offset = time.time_ns(), 0
+        self._is_noted = False
 
     def take(self) -> list[tuple[int, bytes, Any]]:
         """The queued messages, each with its time of arrival and the middleware's notes."""
@@ -28,11 +29,13 @@ class Arrivals:
         taken = take(self.subscription)
         if not taken:
             return []
-        times = self.times([notes for _, notes in taken], before, self._looked)
+        times = self.times([notes for _, notes in taken], before, time.time_ns())
         return [(arrival, *item) for arrival, item in zip(times, taken, strict=True)]
 
     def times(self, notes: list[Any], before: int, now: int) -> list[int]:
-        if 0 < notes[0].get("received_timestamp", 0) < now:
+        # One time before a look settles it, for a message may also come while the queue is read.
+        self._is_noted |= 0 < notes[0].get("received_timestamp", 0) < self._looked
+        if self._is_noted:
             return [each["received_timestamp"] for each in notes]
         sent = [each.get("source_timestamp", 0) for each in notes]
         if not all(sent):

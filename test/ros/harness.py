@@ -17,6 +17,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import GetState
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -115,6 +116,9 @@ class Robot:
             self.wait(lambda: self._clock.get_subscription_count() >= 2, "its subscription to /clock")
         self.wait(lambda: all(each.get_subscription_count() for each in publishers), "its subscriptions")
         self.state()
+        if latched := self._publishers.get("/tf_static"):  # DDS sends it some time after the two have met.
+            self.wait(latched.get_subscription_count, "its subscription to /tf_static")
+            assert latched.wait_for_all_acked(Duration(seconds=PATIENCE))
 
     def run_beside(self, module, *arguments):
         self._others.append(start_module(module, arguments, self.folder / f"{module}.log"))

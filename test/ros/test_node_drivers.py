@@ -77,6 +77,7 @@ def test_frames_with_a_prefix_are_found(robot, tf2_msgs):
     links = [link(f"{name}/odom", f"{name}/base_link", stamp=at(1)) for name in ("r1", "r2")]
     last = robot.play([*course.events(0, 6, edit=edit), (at(1), "/tf", tf2_msgs.TFMessage(transforms=links))])
     assert course.error(last) < 0.1 and last.child_frame_id == "r1/base_link" and robot.said("[base_frame]")
+    robot.wait(lambda: from_map(heard), "map → odom")
     assert {each.child_frame_id for each in from_map(heard)} == {"r1/odom"}
 
 
@@ -145,3 +146,11 @@ def test_arrivals_are_rebuilt_from_the_senders_clock_or_spread_evenly(offset, re
         ]
         times = arrivals.times(notes, before, before + 33 * ms)
     assert np.abs(np.subtract(times, true)).max() <= (6 if offset is None else 1) * ms
+
+
+def test_a_message_that_comes_while_the_queue_is_read_keeps_its_time():
+    arrivals = Arrivals(None)
+    look = time.time_ns()
+    for came in (look - SECOND, look + SECOND):
+        notes = [{"source_timestamp": came - 1000, "received_timestamp": came}]
+        assert arrivals.times(notes, look - 2 * SECOND, look + 2 * SECOND) == [came]
