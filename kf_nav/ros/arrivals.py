@@ -21,7 +21,7 @@ class Arrivals:
     def __init__(self, subscription: Subscription) -> None:
         self.subscription = subscription
         self._looked, self._offset = time.time_ns(), 0
-        self._is_noted = False
+        self._is_noted, self._is_first = False, True
 
     def take(self) -> list[tuple[int, bytes, Any]]:
         """The queued messages, each with its time of arrival and the middleware's notes."""
@@ -33,9 +33,11 @@ class Arrivals:
         return [(arrival, *item) for arrival, item in zip(times, taken, strict=True)]
 
     def times(self, notes: list[Any], before: int, now: int) -> list[int]:
-        # One time before a look settles it, for a message may also come while the queue is read.
-        self._is_noted |= 0 < notes[0].get("received_timestamp", 0) < self._looked
-        if self._is_noted:
+        # A message that comes while the queue is read looks as if timed at its taking. So one time from before
+        # a look settles it for good, and the first batch has the benefit of the doubt.
+        received, is_first, self._is_first = notes[0].get("received_timestamp", 0), self._is_first, False
+        self._is_noted |= 0 < received < self._looked
+        if self._is_noted or (received and is_first):
             return [each["received_timestamp"] for each in notes]
         sent = [each.get("source_timestamp", 0) for each in notes]
         if not all(sent):

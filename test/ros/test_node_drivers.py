@@ -151,6 +151,6 @@ def test_arrivals_are_rebuilt_from_the_senders_clock_or_spread_evenly(offset, re
 def test_a_message_that_comes_while_the_queue_is_read_keeps_its_time():
     arrivals = Arrivals(None)
     look = time.time_ns()
-    for came in (look - SECOND, look + SECOND):
+    for came in (look + SECOND, look - SECOND, look + SECOND):
         notes = [{"source_timestamp": came - 1000, "received_timestamp": came}]
         assert arrivals.times(notes, look - 2 * SECOND, look + 2 * SECOND) == [came]

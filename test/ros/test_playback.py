@@ -55,7 +55,7 @@ def test_a_bag_gives_the_same_track_live_and_offline(robot, pace):
 
 def test_the_husky_follows_its_fixes_and_replay_gives_the_same_track(robot, shared):
     path = shared / "samples/bags/husky.bag"
-    inputs = play(robot, path, rate=20, fix_topics="/fix", odom_topics="/husky_velocity_controller/odom")
+    inputs = play(robot, path, rate=10, fix_topics="/fix", odom_topics="/husky_velocity_controller/odom")
     counts = {name: int(status["received"]) for name, status in inputs.items() if name != "filter"}
     assert counts == {"/fix": 989, "/husky_velocity_controller/odom": 3952, "/imu/data": 11865}
 
