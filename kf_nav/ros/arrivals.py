@@ -33,8 +33,8 @@ class Arrivals:
         return [(arrival, *item) for arrival, item in zip(times, taken, strict=True)]
 
     def times(self, notes: list[Any], before: int, now: int) -> list[int]:
-        # A message that comes while the queue is read looks as if timed at its taking. So one time from before
-        # a look settles it for good, and the first batch has the benefit of the doubt.
+        # A message that comes while the queue is read looks as if timed at its taking. So one time from
+        # before a look settles it for good, and the first batch has the benefit of the doubt.
         received, is_first, self._is_first = notes[0].get("received_timestamp", 0), self._is_first, False
         self._is_noted |= 0 < received < self._looked
         if self._is_noted or (received and is_first):

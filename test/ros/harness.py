@@ -33,6 +33,7 @@ ROOT = Path(__file__).resolve().parents[2]
 START = 1000 * SECOND
 STEP = SECOND // 10  # of simulated time; a multiple of the output period at 30 Hz and at 50 Hz
 PATIENCE = 60.0  # s; reached only by a test that fails
+LOST_ANSWER = "failed to send response"
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -175,9 +176,14 @@ class Robot:
         return client.call_async(kind.Request(**fields))
 
     def call(self, kind, name, **fields):
-        future = self.request(kind, name, **fields)
-        self.wait(future.done, f"the answer of {name}")
-        return future.result()
+        """Fast DDS drops the answer to a client that it is slow to meet. A question is then put again."""
+        lost, future = self.log.count(LOST_ANSWER), self.request(kind, name, **fields)
+        is_question = kind.__name__.startswith("Get")
+        self.wait(
+            lambda: future.done() or (is_question and self.log.count(LOST_ANSWER) > lost),
+            f"the answer of {name}",
+        )
+        return future.result() if future.done() else self.call(kind, name, **fields)
 
     def state(self):
         """DDS announces endpoints in order, so an answer to a new client shows that all ours are known."""

@@ -24,6 +24,7 @@ def play(robot, bag, rate, **parameters):
         count = len(robot.outputs)
         robot.wait(lambda: player.poll() is not None or len(robot.outputs) > count + 100, "output")  # noqa: B023
     assert player.returncode == 0
+    robot.diagnostics()  # This one may end a step that began before the last messages came.
     return robot.diagnostics()
 
 
