@@ -5,6 +5,7 @@ straight a leg is. Every figure is a median or a capped sum, since fixes jump.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,8 @@ _LEG_SIGMAS, _SHORTEST, _LONGEST = 6.0, 3.0, 60.0  # stated sigmas, m, s
 _AHEAD = 1, 2, 3, 5, 8, 13  # legs
 _LAGS = np.arange(-40, 41) / 4  # s
 _FACTORS = np.concatenate((np.arange(-40, 81) / 20, [math.pi / 180, -math.pi / 180]))
-_WORST_BEND, _WORST_RATIO = (
-    0.2,
-    0.3,
-)  # rad beside the fixes' error, and a logarithm: a misfit counts for no more
+# A misfit counts for no more than this: in rad beside the fixes' error, and as a logarithm.
+_WORST_BEND, _WORST_RATIO = 0.2, 0.3
 _CLEAR = 2.0  # so many worst misfits must be saved, and a quarter of all, to prefer a lag or a factor
 
 
@@ -67,17 +66,17 @@ class Legs:
         if use.sum() < ENOUGH:
             return Agreement(int(use.sum()))
         lengths = np.abs(self._chords[use]) / self._straightness[use]
-        ways = speed.between(
-            speed.whole, self._starts[use] - _LAGS[:, None], self._ends[use] - _LAGS[:, None]
-        )
-        logs = np.log(np.maximum(ways / lengths, 1e-3))
-        middles = np.median(logs, axis=1)
-        misfits = np.minimum(((logs - middles[:, None]) / _WORST_RATIO) ** 2, 1)
-        best = _clear_best(misfits.sum(axis=1), len(_LAGS) // 2)
-        doubt = 3.7 * np.median(np.abs(logs[best] - middles[best])) / math.sqrt(use.sum())
-        return Agreement(
-            int(use.sum()), math.exp(middles[best]), doubt, _LAGS[best], np.mean(misfits[best] == 1)
-        )
+
+        def compared(lag: float) -> tuple[float, np.ndarray]:
+            """The logarithm of the usual ratio, and how many worst misfits each leg is from it."""
+            ways = speed.between(speed.whole, self._starts[use] - lag, self._ends[use] - lag)
+            logs = np.log(np.maximum(ways / lengths, 1e-3))
+            return (middle := float(np.median(logs))), np.abs(logs - middle) / _WORST_RATIO
+
+        lag = _clear_best(_LAGS, lambda lag: np.minimum(compared(lag)[1] ** 2, 1).sum(), 0.0)
+        middle, misfits = compared(lag)
+        doubt = 3.7 * _WORST_RATIO * np.median(misfits) / math.sqrt(use.sum())
+        return Agreement(int(use.sum()), math.exp(middle), doubt, lag, float(np.mean(misfits >= 1)))
 
     def turns(self, rate: Integral) -> Agreement:
         """From a leg to each of the next few, the fixes bend by as much as the mean yaw changes."""
@@ -90,26 +89,29 @@ class Legs:
         bends = np.angle(self._chords[other] / self._chords[one])
         if np.count_nonzero(np.abs(bends) > 0.3) < 2 * ENOUGH:
             return Agreement(0)
-        yaws = np.array([self._mean_yaws(rate, lag) for lag in _LAGS])
-        turns, apart = yaws[:, other] - yaws[:, one], (self._middles[other] - self._middles[one])
-        if (is_straight := np.abs(bends) < 0.15).sum() >= ENOUGH:  # There, only the bias turns.
-            turns -= np.median((turns[len(_LAGS) // 2] / apart)[is_straight]) * apart
+        apart, bias = self._middles[other] - self._middles[one], 0.0
         repeats = len(one) / len(np.unique(one))
         worst = _WORST_BEND + 2 * np.median(self._sigmas[one] / np.abs(self._chords[one]))
 
-        def misfits(turned: np.ndarray) -> np.ndarray:
-            """A leg in reverse is half a turn off."""
-            return np.minimum((np.angle(np.exp(2j * (bends - turned))) / 2 / worst) ** 2, 1)
+        def turned(lag: float) -> np.ndarray:
+            yaws = self._mean_yaws(rate, lag)
+            return yaws[other] - yaws[one] - bias * apart
 
-        lag = _clear_best(misfits(turns).sum(axis=1) / repeats, len(_LAGS) // 2)
-        if not turns[lag].any():
+        def misfits(turns: np.ndarray) -> np.ndarray:
+            """A leg in reverse is half a turn off."""
+            return np.minimum((np.angle(np.exp(2j * (bends - turns))) / 2 / worst) ** 2, 1)
+
+        if (is_straight := np.abs(bends) < 0.15).sum() >= ENOUGH:  # There, only the bias turns.
+            bias = np.median((turned(0.0) / apart)[is_straight])
+        lag = _clear_best(_LAGS, lambda lag: misfits(turned(lag)).sum() / repeats, 0.0)
+        if not (turns := turned(lag)).any():
             return Agreement(len(bends), 0.0)
-        by_factor = misfits(_FACTORS[:, None] * turns[lag])
-        best = _clear_best(by_factor.sum(axis=1) / repeats, int(np.argmin(np.abs(_FACTORS - 1))))
-        ratio = 1 / _FACTORS[best] if _FACTORS[best] else math.inf
-        is_turning = np.maximum(np.abs(bends), np.abs(_FACTORS[best] * turns[lag])) > 0.3
-        unfit = np.mean(by_factor[best, is_turning] == 1) - 0.5 / math.sqrt(is_turning.sum() / repeats)
-        return Agreement(len(bends), ratio, 0.0, _LAGS[lag], unfit)
+        factor = _clear_best(_FACTORS, lambda factor: misfits(factor * turns).sum() / repeats, 1.0)
+        is_turning = np.maximum(np.abs(bends), np.abs(factor * turns)) > 0.3
+        unfit = np.mean(misfits(factor * turns)[is_turning] == 1) - 0.5 / math.sqrt(
+            is_turning.sum() / repeats
+        )
+        return Agreement(len(bends), 1 / factor if factor else math.inf, 0.0, lag, unfit)
 
     def _mean_yaws(self, rate: Integral, lag: float) -> np.ndarray:
         """Over each leg, by distance."""
@@ -120,6 +122,7 @@ class Legs:
         )
 
 
-def _clear_best(costs: np.ndarray, usual: int) -> int:
-    best = int(np.argmin(costs))
-    return best if costs[usual] - costs[best] > max(_CLEAR, costs[best] / 3) else usual
+def _clear_best(choices: np.ndarray, cost: Callable[[float], float], usual: float) -> float:
+    """One at a time, for a table of all would take a long recording hundreds of megabytes."""
+    best = min(choices, key=cost)
+    return best if cost(usual) - cost(best) > max(_CLEAR, cost(best) / 3) else usual
