@@ -36,15 +36,16 @@ class Legs:
             seen.t,
             np.cumsum(np.abs(seen.velocity) * np.diff(seen.t, prepend=seen.t[0]).clip(0, 5)),
         )
-        cuts, first = [], 0
-        places, times, sigmas = seen.estimate.tolist(), seen.t.tolist(), seen.sigma.tolist()
+        cuts: list[int] = []
+        first = 0
+        places, times, sigmas = seen.estimate, seen.t, seen.sigma
         for last in range(1, len(places)):
             if times[last] - times[first] > _LONGEST:
                 first = last
             elif abs(places[last] - places[first]) > max(
                 _LEG_SIGMAS * max(sigmas[first], sigmas[last]), _SHORTEST
             ):
-                cuts.append((first, last))
+                cuts += first, last
                 first = last
         self._first, self._last = np.array(cuts, int).reshape(-1, 2).T
         self._starts, self._ends = seen.t[self._first], seen.t[self._last]

@@ -51,7 +51,7 @@ class Sightings(NamedTuple):
 class Witness:
     """Of one stretch between jumps of the clock. Times are seconds from its `start`.
 
-    Unless it `keeps_all`, it notes one fix of each receiver a second. That comes to 0.7 MB an hour.
+    Unless it `keeps_all`, it notes one fix of each receiver a second.
     """
 
     def __init__(self, settings: Settings, start: int, keeps_all: bool) -> None:
