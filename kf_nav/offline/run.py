@@ -1,4 +1,4 @@
-"""Drives the Navigator through a recording, on the node's output stamps, in constant memory."""
+"""Drives the Navigator through a recording, on the node's output stamps, a piece at a time."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
