@@ -1,15 +1,14 @@
 """What every copy of the filter shares, and a rewind therefore leaves alone."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 from kf_nav.core.findings import MESSAGES
 from kf_nav.core.results import Finding
 from kf_nav.core.settings import Settings
+from kf_nav.core.snapshot import Shared
 
-Self = TypeVar("Self", bound="Copyable")
 
-
-class Context:
+class Context(Shared):
     def __init__(self, settings: Settings, record: bool = False, is_smoothable: bool = False) -> None:
         self.settings = settings
         self.record, self.is_smoothable = record, is_smoothable
@@ -21,12 +20,3 @@ class Context:
         if (code, source) not in self._said:
             self._said.add((code, source))
             self.findings.append(Finding(code, source, MESSAGES[code].format(source=source, **details)))
-
-
-class Copyable:
-    """A shallow copy that is several times faster than `copy.copy`: the filter is copied at every step."""
-
-    def copy(self: Self) -> Self:
-        twin = object.__new__(type(self))
-        twin.__dict__ = self.__dict__.copy()
-        return twin

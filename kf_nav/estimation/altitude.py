@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Height
 from kf_nav.core.settings import Settings
@@ -28,7 +27,7 @@ _USUAL_NIS, _ADAPTING = 1.5, 10.0  # the second in s
 _WHITE, _LASTING = FIX_REGIMES[AS_STATED][1:3]
 
 
-class Altitude(Copyable):
+class Altitude:
     def __init__(self) -> None:
         self.up, self.variance = math.nan, math.inf  # as of the last altitude
         self.unseen = 0.0  # m², shared by all altitudes

@@ -2,7 +2,6 @@
 
 import math
 
-from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND
 
 SPEED, WHEEL_YAW_RATE, GYRO = "speed", "wheel_yaw_rate", "gyro"  # Each has a setting of its name plus _sigma.
@@ -13,7 +12,7 @@ _LONGEST_PERIOD = 2.0  # s
 _WILDEST_STEP = (1.0, 20.0)  # m/s, plus m/s²: more than any wheel's speed changes
 
 
-class Channel(Copyable):
+class Channel:
     """Integrates the samples by the trapezoid rule, holds the last one, and measures their noise.
 
     White noise of variance σ² gives second differences of variance 6σ². Vibration, spikes and motion too
@@ -34,11 +33,6 @@ class Channel(Copyable):
         self._area: complex = 0.0
         self._squares, self._count, self._since = 0.0, 0, 0
         self._doubted: complex = math.inf  # the last sample, if it was held for a spike
-
-    def copy(self) -> "Channel":
-        twin = super().copy()
-        twin.pending = self.pending.copy()
-        return twin
 
     def is_spike(self, stamp: int, speed: complex) -> bool:
         """Whether a speed is a jump that the sample before did not make too."""

@@ -10,7 +10,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from kf_nav.core.context import Context, Copyable
+from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix
 from kf_nav.estimation.channel import SPEED
 from kf_nav.estimation.odometry import CREEP, Reading
@@ -40,7 +40,7 @@ class Leg(NamedTuple):
     turned: dict[Key, tuple[float, float]]  # a yaw rate's mean angle over the leg, and its angle at the end
 
 
-class Crosscheck(Copyable):
+class Crosscheck:
     def __init__(self, context: Context) -> None:
         self._context = context
         self.faults: dict[Key, str] = {}  # inputs that are set aside, and why
@@ -52,11 +52,6 @@ class Crosscheck(Copyable):
         self._unseen: dict[Key, float] = {}  # how far the fixes have gone on end while a speed read nothing
         self._right_units: frozenset[Key] = frozenset()
         self._misfits: dict[Key, dict[str, float]] = {}
-
-    def copy(self) -> "Crosscheck":
-        twin = super().copy()
-        twin._sums, twin._turned = self._sums.copy(), self._turned.copy()
-        return twin
 
     def step(
         self,

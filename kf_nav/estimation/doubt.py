@@ -2,14 +2,13 @@
 
 import math
 
-from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND
 
 _LEAST_PATIENCE, _MOST_PATIENCE = 2.0, 8.0  # s
 _LEAST_RUN = 3  # fixes
 
 
-class Doubt(Copyable):
+class Doubt:
     """Patience is earned by fixes that agree, and lost in an outage. So a poor start, a drift in an outage or
     a false cluster that was believed is undone in seconds, while a settled estimate sits one out."""
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kf_nav.core.context import Context, Copyable
+from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
 from kf_nav.core.results import Accuracy, Estimate, FixRecord, Learnt, Mode
 from kf_nav.estimation.state import Key
@@ -22,7 +22,7 @@ class Health(NamedTuple):
     accuracy: Accuracy | None = None
 
 
-class Ledger(Copyable):
+class Ledger:
     """The health of every source."""
 
     def __init__(self) -> None:
@@ -51,7 +51,7 @@ class View(NamedTuple):
     faults: tuple[Key, ...] = ()
 
 
-class Engine(Copyable, ABC):
+class Engine(ABC):
     """`copy` gives an independent twin, which is what a late measurement rewinds to."""
 
     stamp: int | None = None  # of the last step

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix
 from kf_nav.core.results import FixRecord, Learnt
 from kf_nav.core.settings import Settings
@@ -37,7 +36,7 @@ class Batch(NamedTuple):
     age: float = 0.0  # s, from the mean of their stamps to the last
 
 
-class FixIntake(Copyable):
+class FixIntake:
     """For one receiver."""
 
     def __init__(self) -> None:

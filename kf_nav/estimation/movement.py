@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kf_nav.core.context import Copyable
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.calibration import WANDER, Rate, Senses, calibrated
 from kf_nav.estimation.odometry import CREEP
@@ -46,7 +45,7 @@ class Stride(NamedTuple):
     noise: Noise
 
 
-class Movement(Copyable):
+class Movement:
     def __init__(self) -> None:
         self.trail = Trail()  # of the speed as it is read, and the calibrated yaw rate
         self.senses = Senses()  # of the last step, as is all below

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from kf_nav.core.context import Context, Copyable
+from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND
 from kf_nav.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE, Channel
 from kf_nav.estimation.state import Key
@@ -26,18 +26,13 @@ class Reading(NamedTuple):
     is_zero: bool  # within the noise, both now and over the last half second
 
 
-class Odometry(Copyable):
+class Odometry:
     def __init__(self, context: Context) -> None:
         self._context = context
         self.channels: dict[Key, Channel] = defaultdict(Channel)
         self._odometer_scale = context.settings.odometer_scale
         self._takes_yaw_rate = context.settings.model != "pv"
         self.has_sign = False  # whether a speed has ever been clearly negative
-
-    def copy(self) -> "Odometry":
-        twin = super().copy()
-        twin.channels = defaultdict(Channel, {key: channel.copy() for key, channel in self.channels.items()})
-        return twin
 
     def add_gyro(self, stamp: int, source: str, yaw_rate: float) -> None:
         if self._takes_yaw_rate:

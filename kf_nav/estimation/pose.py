@@ -8,6 +8,7 @@ import numpy as np
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate, Height, Mode
+from kf_nav.core.snapshot import Shared
 from kf_nav.estimation.inertial.relief import Relief, Since
 from kf_nav.estimation.odometry import Reading
 from kf_nav.filters.factors import Array
@@ -62,7 +63,7 @@ class Sight(NamedTuple):
     regime: int = -1
 
 
-class Pose:
+class Pose(Shared):
     def __init__(self, sight: Sight, mean: Array, covariance: Array) -> None:
         self.sight, size = sight, sight.model.size
         wheels = sight.speed.pace[0] if sight.speed else 0j

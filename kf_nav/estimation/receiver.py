@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import SECOND, Fix
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.fix_intake import Batch, covariance_factor, stated_covariance
@@ -46,7 +45,7 @@ class Sizes(NamedTuple):
     unseen: Array
 
 
-class Receiver(Copyable):
+class Receiver:
     """The regimes describe the receiver that leads. Any other is taken at its word."""
 
     def __init__(self, fix: Fix, settings: Settings) -> None:

@@ -2,7 +2,6 @@
 
 import math
 
-from kf_nav.core.context import Copyable
 from kf_nav.estimation.movement import Movement
 from kf_nav.estimation.pose import Pose
 from kf_nav.estimation.state import State
@@ -19,7 +18,7 @@ _FAR, _FAR_SIGMAS, _ERROR_MEMORY = 1.0, 2.0, 120.0  # m, sigmas, s
 _DISPUTED, _DISPUTE_TIME = 0.3, 150.0  # per metre, s
 
 
-class SlipWatch(Copyable):
+class SlipWatch:
     def __init__(self) -> None:
         self.is_slipping = False
         self.speed = 0.0

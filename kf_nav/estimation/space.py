@@ -1,6 +1,5 @@
 """The track's third dimension: the height, the tilt, and the inertial model while an accelerometer serves."""
 
-from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import NO_LEVER
 from kf_nav.core.results import Height
 from kf_nav.core.settings import Settings
@@ -18,21 +17,12 @@ from kf_nav.models.inertial import Inertial
 _GRIP_TIME = 20.0  # s
 
 
-class Space(Copyable):
+class Space:
     def __init__(self) -> None:
         self.strapdown, self.ground, self.altitude = Strapdown(), Ground(), Altitude()
         self.lever = NO_LEVER  # of the leading receiver
         self._sensed: Sensed | None = None  # over the last step
         self._gripping, self._is_adrift = 0.0, False  # s
-
-    def copy(self) -> "Space":
-        twin = super().copy()
-        twin.strapdown, twin.ground, twin.altitude = (
-            self.strapdown.copy(),
-            self.ground.copy(),
-            self.altitude.copy(),
-        )
-        return twin
 
     def seems_still(self, state: State, sensed: Sensed | None) -> bool:
         return sensed is not None and self.ground.seems_still(state, self.strapdown, sensed.folded)

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kf_nav.core.context import Copyable
+from kf_nav.core.snapshot import Shared
 from kf_nav.filters.factors import Array, identity, triangular
 from kf_nav.filters.mixture import Fit, Mixture
 from kf_nav.filters.smoother import Step
 from kf_nav.models.motion import Layout
 
+Shared.register(Mixture)
 GATE = 12.0  # the NIS above which a measurement other than a fix is an outlier
 HOUR = 3600.0
 _SLOW_STEP = 4.0  # s; each state that gains noise in a step adds a row to every factor
@@ -49,7 +50,7 @@ class Prediction(NamedTuple):
         self.sigmas[:, index] = sigma * np.sqrt(1 - kept * kept)
 
 
-class State(Copyable):
+class State:
     """A bank of beliefs, and the meaning of their entries. No member is changed in place."""
 
     def __init__(self, bank: Mixture, model: Layout, is_logged: bool) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, Odometer, Placement, Velocity
 from kf_nav.core.results import Estimate, FixRecord
+from kf_nav.core.snapshot import Shared
 from kf_nav.estimation.engine import Engine, Input, Ledger, View, mode_at
 from kf_nav.estimation.fix_intake import covariance_factor, stated_covariance
 from kf_nav.estimation.handover import ANY_SPEED
@@ -25,6 +26,7 @@ from kf_nav.filters.steady_state import SteadyState
 from kf_nav.models.constant_velocity import ConstantVelocity, propagate, speed
 
 _POSITION, _VELOCITY = identity(4)[:2], identity(4)[2:]
+Shared.register(Belief)
 
 
 class Textbook(Engine):
@@ -34,11 +36,6 @@ class Textbook(Engine):
         super().__init__(context)
         self._last_fix = 0
         self._ledger, self._log = Ledger(), Log()
-
-    def copy(self) -> "Textbook":
-        twin = super().copy()
-        twin._ledger = self._ledger.copy()
-        return twin
 
     def view(self) -> View:
         return View("pv", {}, {}, self._ledger.health)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from kf_nav.core.context import Context, Copyable
+from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, Placement
 from kf_nav.estimation import handover
 from kf_nav.estimation.calibration import WANDER, Senses, best_of, compare_sensors, learnt, rests
@@ -37,7 +37,7 @@ class Verdict(NamedTuple):
     is_outlier: bool
 
 
-class Track(Copyable):
+class Track:
     def __init__(self, context: Context, stamp: int, position: complex, script: Script | None) -> None:
         self.context, self.stamp = context, stamp
         self.state = handover.first_state(position, context.settings, is_logged=script is not None)
@@ -51,14 +51,6 @@ class Track(Copyable):
         self._net_distance = 0.0  # forwards, lately
         self._switched, self._restarted = stamp, stamp - _RELAPSE  # when the fixes' regime last could switch
         self._pose: tuple[Mixture, Pose] | None = None
-
-    def copy(self) -> "Track":
-        twin = super().copy()
-        twin.state, twin.movement = self.state.copy(), self.movement.copy()
-        twin.slip, twin.doubt = self.slip.copy(), self.doubt.copy()
-        twin.space = self.space.copy()
-        twin.receivers = {source: receiver.copy() for source, receiver in self.receivers.items()}
-        return twin
 
     @property
     def leader(self) -> Receiver | None:

@@ -46,14 +46,6 @@ class Tracker(Engine):
         self._heard = 0  # the stamp of the last measurement
         self._mileage, self._longest = 0.0, _STEP
 
-    def copy(self) -> "Tracker":
-        twin = super().copy()
-        twin._odometry, twin._crosscheck = self._odometry.copy(), self._crosscheck.copy()
-        twin._ledger, twin._track = self._ledger.copy(), self._track.copy() if self._track else None
-        twin._intakes = {source: intake.copy() for source, intake in self._intakes.items()}
-        twin._accelerometers = self._accelerometers.copy()
-        return twin
-
     def absorb(self, measurements: Sequence[Input]) -> None:
         if self.stamp is None:
             self.stamp = measurements[0].stamp

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kf_nav.core.snapshot import Shared
 from kf_nav.filters.factors import Array
 
 
@@ -43,7 +44,7 @@ class Vector(NamedTuple):
     slopes: Array
 
 
-class Layout(ABC):
+class Layout(Shared, ABC):
     """What a model's states mean."""
 
     name: str

@@ -8,13 +8,14 @@ import numpy as np
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
 from kf_nav.core.results import Estimate
+from kf_nav.core.snapshot import snapshot
 from kf_nav.estimation.engine import Engine, Input
 
 # At equal stamps: the rates that lead up to a moment, then what is measured at it.
 _ORDER = {Odometer: 0, Gyro: 1, Placement: 2, Fix: 3, Heading: 4, Velocity: 5}
 _BEGINNING = -(2**63)
 _CLOSE_SAVES = SECOND // 20
-_FAILURES = (np.linalg.LinAlgError, ArithmeticError, ValueError)
+_FAILURES = (np.linalg.LinAlgError, ArithmeticError)  # Anything else is a bug, and must show.
 
 
 class History:
@@ -23,7 +24,7 @@ class History:
         self._queue: list[tuple[int, int, str, Input]] = []
         self._next = 0  # in the queue
         self._reached = _BEGINNING  # The engine has absorbed all up to and including this stamp.
-        self._saved = [(_BEGINNING, engine.copy())]  # copies of the engine, by the stamp that they reached
+        self._saved = [(_BEGINNING, snapshot(engine))]  # copies of the engine, by the stamp that they reached
         self._settled = _BEGINNING  # No measurement can still come before this stamp.
 
     def add(self, measurement: Input) -> bool:
@@ -61,7 +62,7 @@ class History:
             # A copy of the engine is kept after each step that a late measurement may follow, else seldom.
             spacing = _CLOSE_SAVES if first > self._settled + SECOND else SECOND
             if first - self._saved[-1][0] > spacing and self.engine.stamp != self._saved[-1][1].stamp:
-                self._saved.append((self._reached, self.engine.copy()))
+                self._saved.append((self._reached, snapshot(self.engine)))
             self._reached = min(first + spacing, stamp)
             start, self._next = self._next, bisect_left(queue, (self._reached + 1,), self._next)
             try:
@@ -89,7 +90,7 @@ class History:
     def _rewind(self, stamp: int) -> None:
         while len(self._saved) > 1 and self._saved[-1][0] > stamp:
             self._saved.pop()
-        self._reached, self.engine = self._saved[-1][0], self._saved[-1][1].copy()
+        self._reached, self.engine = self._saved[-1][0], snapshot(self._saved[-1][1])
         self._next = bisect_left(self._queue, (self._reached + 1,))
 
     def _fail(self, error: Exception) -> None:

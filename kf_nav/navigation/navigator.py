@@ -10,6 +10,7 @@ from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Gyro, Meas
 from kf_nav.core.parameter import SettingsError
 from kf_nav.core.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
 from kf_nav.core.settings import PARAMETERS, Settings
+from kf_nav.core.snapshot import snapshot
 from kf_nav.estimation.smoothing import resampled
 from kf_nav.estimation.textbook import Textbook
 from kf_nav.estimation.tracker import Tracker
@@ -202,5 +203,5 @@ class Navigator:
     def smoothed(self, stamps: Sequence[int]) -> list[Estimate]:
         """The estimates at `stamps`, each from the whole recording."""
         end = self._history.run_to_end()
-        steps = self._history.engine.copy().smoothed(end)
+        steps = snapshot(self._history.engine).smoothed(end)
         return resampled(steps, stamps) if steps and len(stamps) else []

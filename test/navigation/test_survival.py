@@ -8,6 +8,7 @@ import pytest
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Heading, Odometer, Unusable, Velocity
 from kf_nav.core.settings import FILTER_FORMS, Settings
+from kf_nav.navigation.history import History
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
 
@@ -107,6 +108,19 @@ class Chaos:
         )
 
 
+@pytest.fixture
+def restarts(monkeypatch):
+    """The errors that made the filter start afresh, by its last step. A rewind meets the same one again."""
+    errors, fail = {}, History._fail
+
+    def noting(history, error):
+        errors[history.engine.stamp] = error
+        fail(history, error)
+
+    monkeypatch.setattr(History, "_fail", noting)
+    return errors
+
+
 def assert_sound(estimate):
     assert np.isfinite(estimate[1:-4]).all(), estimate
     for part in filter(None, (estimate.height, estimate.tilt)):
@@ -128,7 +142,7 @@ def assert_sound(estimate):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(12))
-def test_arbitrary_values_while_the_inertial_model_runs(seed):
+def test_arbitrary_values_while_the_inertial_model_runs(seed, restarts):
     chaos, navigator, inertial = Chaos(seed), Navigator(), 0
     chaos.share = (0.0003, 0.003, 0.03)[seed % 3]
     scenario = Scenario(20, seed, fix_sigma=0.1, speed_rate=10 * (seed % 2), starts_moving=True, **SIX_AXES)
@@ -144,11 +158,12 @@ def test_arbitrary_values_while_the_inertial_model_runs(seed):
             assert_sound(estimate)
             inertial += navigator.status(each.stamp).model == "inertial"
     assert inertial > 10 and estimate
+    assert len(restarts) <= 1, restarts
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(40))
-def test_arbitrary_messages(seed):
+def test_arbitrary_messages(seed, restarts):
     chaos = Chaos(seed)
     navigator, has_clock, sound = Navigator(chaos.settings()), seed % 4 > 0, 0
     for _ in range(500):
@@ -165,3 +180,4 @@ def test_arbitrary_messages(seed):
     inputs = navigator.status(chaos.now).inputs.values()
     assert sum(each.used + sum(each.dropped.values()) for each in inputs) == 500
     assert sound > 100
+    assert len(restarts) <= 2, restarts

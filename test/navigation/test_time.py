@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
-from driving import run
+from driving import altered, run, shifted
 
-from kf_nav.core.measurements import SECOND
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import SECOND, Heading
 from kf_nav.core.results import Mode
 from kf_nav.core.settings import Settings
+from kf_nav.filters.belief import Belief
+from kf_nav.filters.mixture import Mixture
 from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
@@ -41,17 +44,51 @@ def ordered():
     return live(on_clock()).estimate(EPOCH + END)
 
 
+def eventful():
+    """The drive with a second receiver, a compass, spikes, and fixes that leap away for a while."""
+    measurements = altered(DRIVE, "fix", shifted(DRIVE, 300.0), 22, 25)
+    for index, m in enumerate(DRIVE.measurements):
+        if m.source == "fix" and m.stamp % (SECOND // 2) == 0:
+            measurements.append(shifted(DRIVE, 1.0)(m)._replace(source="other", covariance=(9.0, 0.0, 9.0)))
+            measurements.append(Heading(m.stamp + 7, "compass", DRIVE.true("yaw", m.stamp / SECOND), 0.01))
+        elif m.source == "speed" and index % 500 < 3:
+            measurements.append(m._replace(stamp=m.stamp + 1, speed=40.0))
+    return [m for m in measurements if m.stamp < END]
+
+
+def contents(thing, seen=()):
+    """All that an object holds, in a form that compares exactly. Caches and the context are left out."""
+    if isinstance(thing, np.ndarray):
+        return thing.shape, thing.tobytes()
+    if isinstance(thing, (list, tuple)):
+        return [contents(each, seen) for each in thing]
+    if isinstance(thing, dict):
+        return {key: contents(each, seen) for key, each in thing.items()}
+    if isinstance(thing, Mixture):
+        return contents((thing.modes, thing.weights, thing.means, thing.factors))
+    if isinstance(thing, Belief):
+        return contents((thing.mean, thing.factor))
+    if isinstance(thing, Context) or id(thing) in seen:
+        return None
+    return contents(vars(thing), (*seen, id(thing))) if hasattr(thing, "__dict__") else repr(thing)
+
+
 @pytest.mark.parametrize("speed_update", ["robust", "textbook"])
 @pytest.mark.parametrize("seed", range(2))
 def test_the_order_of_arrival_changes_nothing(seed, speed_update):
     random = np.random.default_rng(seed)
-    delays = {"fix": 2.0, "speed": 0.1, "gyro": 0.3}
-    late = [(at + round(random.uniform(0, delays[m.source]) * SECOND), m) for at, m in on_clock()]
-    navigator = live(sorted(late, key=lambda pair: pair[0]), speed_update=speed_update)
-    assert navigator.estimate(EPOCH + END) == live(on_clock(), speed_update=speed_update).estimate(
-        EPOCH + END
+    delays = {"fix": 2.0, "other": 1.0, "compass": 0.5, "speed": 0.1, "gyro": 0.3}
+    on_time = [(m.stamp + EPOCH, m._replace(stamp=m.stamp + EPOCH)) for m in eventful()]
+    late = [(at + round(random.uniform(0, delays[m.source]) * SECOND), m) for at, m in on_time]
+    one, other = (
+        live(sorted(arrivals, key=lambda pair: pair[0]), speed_update=speed_update)
+        for arrivals in (on_time, late)
     )
-    assert not any("too late" in each.dropped for each in navigator.status(EPOCH + END).inputs.values())
+    assert one.estimate(EPOCH + END) == other.estimate(EPOCH + END)
+    assert contents(one._history.engine) == contents(other._history.engine)
+    inputs = other.status(EPOCH + END).inputs
+    assert not any("too late" in each.dropped for each in inputs.values())
+    assert speed_update == "textbook" or (inputs["fix"].down_weighted and inputs["speed"].dropped["spike"])
 
 
 def test_the_output_rate_changes_nothing():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_nav.core.context import Context, Copyable
+from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND
 from kf_nav.estimation.inertial.facing import LEVELLING, Facing
 from kf_nav.estimation.inertial.imu import Folded, Imu
@@ -34,7 +34,7 @@ class Sensed(NamedTuple):
     looks_wrong: bool  # whether they may be about to be
 
 
-class Accelerometer(Copyable):
+class Accelerometer:
     def __init__(self, context: Context, source: str) -> None:
         self._context, self._source = context, source
         self.imu, self._facing = Imu(), Facing()
@@ -44,11 +44,6 @@ class Accelerometer(Copyable):
         )
         self._heard = self._faulty = self._barred = 0.0  # s
         self._is_frozen = self._is_new = False
-
-    def copy(self) -> "Accelerometer":
-        twin = super().copy()
-        twin.imu, twin._facing = self.imu.copy(), self._facing.copy()
-        return twin
 
     def close(self, start: int, end: int, has_gyro: bool, is_moving: bool) -> Sensed | None:
         """End a step. `has_gyro` is whether the same IMU's yaw rate is in use."""

@@ -1,6 +1,6 @@
 """All IMUs that have an accelerometer, of which the first that can serve is used."""
 
-from kf_nav.core.context import Context, Copyable
+from kf_nav.core.context import Context
 from kf_nav.core.measurements import Gyro
 from kf_nav.estimation.channel import GYRO
 from kf_nav.estimation.inertial.accelerometer import Accelerometer, Sensed
@@ -11,17 +11,12 @@ from kf_nav.estimation.state import Key
 _MOSTLY = 0.5  # of the recent time, in the regime `shaken`
 
 
-class Accelerometers(Copyable):
+class Accelerometers:
     def __init__(self, context: Context) -> None:
         self._context = context
         self.all: dict[str, Accelerometer] = {}
         self._is_wanted = context.settings.model in ("auto", "inertial")
         self._in_use, self._speed = "", 0.0
-
-    def copy(self) -> "Accelerometers":
-        twin = super().copy()
-        twin.all = {source: each.copy() for source, each in self.all.items()}
-        return twin
 
     def add(self, sample: Gyro) -> None:
         if self._is_wanted:

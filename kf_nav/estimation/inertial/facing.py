@@ -6,8 +6,6 @@ The filter learns a mounting of some degrees. One of a quarter or a half turn is
 import cmath
 import math
 
-from kf_nav.core.context import Copyable
-
 LEVELLING = 3.0  # s; a force that lasts longer passes for gravity
 
 _SMOOTHING, _STEADY, _MEMORY = 0.7, 20.0, 120.0  # s
@@ -16,7 +14,7 @@ _HINT, _LEAST_TIME = 0.1, 3.0  # s of clear acceleration
 _TOLERANCE = 0.35  # how far the gain may be from one
 
 
-class Facing(Copyable):
+class Facing:
     """Fits felt = gain·expected. Both are complex, forward + i·left, and pass the same filters."""
 
     def __init__(self) -> None:

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from kf_nav.core.context import Copyable
 from kf_nav.estimation.inertial.imu import Folded
 from kf_nav.estimation.inertial.strapdown import Leg, Strapdown
 from kf_nav.estimation.movement import IMU_LAG, Movement, Stride
@@ -25,7 +24,7 @@ _STILL_SPEEDS, _STILL_PUSH = (0.2, 1.0), 0.15  # m/s, the second where it shakes
 _MEMORY = 10.0  # s
 
 
-class Ground(Copyable):
+class Ground:
     def __init__(self) -> None:
         self.shaken = 0.0  # the recent share of that regime
         self._driving_noise = 0.0  # the force's variance at speed

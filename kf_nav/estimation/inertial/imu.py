@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_nav.core.context import Copyable
 from kf_nav.core.measurements import NO_LEVER, SECOND, Gyro
 from kf_nav.estimation.inertial.relief import Since
 from kf_nav.filters.factors import Array
@@ -28,7 +27,7 @@ class Folded(NamedTuple):
     unseen: Array  # the variance that gaps give each axis's integral
 
 
-class Imu(Copyable):
+class Imu:
     """Integrates by the trapezoid rule and holds the last sample. The next step makes up for the holding."""
 
     def __init__(self) -> None:
@@ -39,11 +38,6 @@ class Imu(Copyable):
         self._facing = 1 + 0j
         self._axes: Array = np.eye(6)
         self._summed, self._tilting, self._pushing = 0, 0j, 0j  # of the pending samples
-
-    def copy(self) -> "Imu":
-        twin = super().copy()
-        twin.pending = self.pending.copy()
-        return twin
 
     def turn(self, yaw: float) -> None:
         """Take it from now on that the IMU is turned by this much more."""

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_nav.core.context import Copyable
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.inertial.imu import Folded
 from kf_nav.estimation.movement import IMU_LAG, LATENCY, Movement, Stride
@@ -52,7 +51,7 @@ class Leg(NamedTuple):
     surge_slope: float
 
 
-class Strapdown(Copyable):
+class Strapdown:
     def __init__(self) -> None:
         self.lead = 0.0  # s, by which the IMU is later than the fixes
         self.tilt_rates = 0j  # calibrated, roll + i·pitch; of the last step, as is the forward acceleration
