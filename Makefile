@@ -1,5 +1,6 @@
 # make demo   Run the node on a simulated drive, print its errors and save a plot.
-# make test   Lint, types and all tests. Its parts are lint, pytest and oldest.
+# make test   Lint, types and the tests. Its parts are lint, pytest and oldest.
+# make sweep  The Monte Carlo tests, which any change to the estimator needs.
 #
 # Both install what they need into a .venv-* folder here. They use the sourced ROS if there is one, and
 # otherwise pinned wheels of rclpy: Jazzy's, or Kilted's with WHEELS=kilted.
@@ -32,7 +33,7 @@ export OPENBLAS_NUM_THREADS := 1
 # Installing compiles nothing, so each import must keep its bytecode, or every start takes seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint pytest oldest benchmark clean
+.PHONY: demo test lint pytest oldest sweep benchmark clean
 .NOTPARALLEL:
 
 demo: $(VENV)/demo.done
@@ -49,9 +50,17 @@ lint: $(VENV)/lint.done
 pytest: $(VENV)/test.done
 	KF_NAV_REQUIRE_ROS=1 $(RUN) -m pytest $(PYTEST_ARGS)
 
+sweep: $(VENV)/test.done
+	$(RUN) -m pytest -m sweep $(PYTEST_ARGS)
+
+# What can differ between versions: the linear algebra, the parsers, the formats, and one pass through each model.
+OLDEST_TESTS := test/filters test/models test/estimation test/messages test/package test/stored \
+	$(addprefix test/navigation/test_,control.py local.py inertial.py) \
+	$(addprefix test/offline/test_,bags.py config_files.py headers.py logs.py outputs.py receiver_logs.py report.py)
+
 oldest:
 	@if [ -n "$(PYTHON310)" ]; then $(MAKE) --no-print-directory .venv-oldest/test.done && \
-		$(UNSOURCED) .venv-oldest/bin/python -m pytest --ignore test/ros $(PYTEST_ARGS); \
+		$(UNSOURCED) .venv-oldest/bin/python -m pytest $(OLDEST_TESTS) $(PYTEST_ARGS); \
 	else echo "No Python 3.10 here, so the tests on Humble's versions did not run. PYTHON310=PATH names one."; fi
 
 benchmark: $(VENV)/test.done

@@ -24,6 +24,7 @@ def snapshot(thing: Thing, twins: dict[int, Any] | None = None) -> Thing:
     if isinstance(thing, _VALUES):
         _value_types.add(type(thing))
         return thing
+    twin: Any
     twins = {} if twins is None else twins
     if (twin := twins.get(id(thing))) is not None:
         return twin

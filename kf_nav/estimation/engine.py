@@ -1,16 +1,16 @@
 """What the Navigator needs from a filter that takes measurements in time order."""
 
-import cmath
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kf_nav.core.context import Context
-from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
+from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Accuracy, Estimate, FixRecord, Learnt, Mode
 from kf_nav.estimation.state import Key
 
-Input = Fix | Odometer | Gyro | Velocity | Heading | Placement
+_NIS_GAIN, _LARGEST_NIS = 0.05, 25.0  # a mean of some twenty measurements, which no one outlier can swamp
+_OUTAGE = 1.0, 2.0  # s, plus fix periods: one missing fix is no outage
 
 
 class Health(NamedTuple):
@@ -21,51 +21,36 @@ class Health(NamedTuple):
     ignored: tuple[tuple[str, int], ...] = ()  # reason, count
     accuracy: Accuracy | None = None
 
+    def rated(self, nis: float, outliers: int = 0, accuracy: Accuracy | None = None) -> "Health":
+        recent = 1.0 if self.nis is None else self.nis
+        recent += _NIS_GAIN * (min(nis, _LARGEST_NIS) - recent)
+        return Health(recent, self.down_weighted + outliers, self.ignored, accuracy)
 
-class Ledger:
-    """The health of every source."""
-
-    def __init__(self) -> None:
-        self.health: dict[str, Health] = {}  # replaced, never changed, so that copies can share it
-
-    def rate(self, source: str, nis: float, outliers: int = 0, accuracy: Accuracy | None = None) -> None:
-        recent, down_weighted, ignored, _ = self.health.get(source, Health())
-        recent = 1.0 if recent is None else recent
-        recent += 0.05 * (min(nis, 25.0) - recent)
-        self.health = {**self.health, source: Health(recent, down_weighted + outliers, ignored, accuracy)}
-
-    def ignore(self, source: str, reason: str) -> None:
-        health = self.health.get(source, Health())
-        counts = dict(health.ignored)
-        counts[reason] = counts.get(reason, 0) + 1
-        self.health = {**self.health, source: health._replace(ignored=tuple(counts.items()))}
+    def ignoring(self, reason: str) -> "Health":
+        counts = dict(self.ignored)
+        return self._replace(ignored=tuple({**counts, reason: counts.get(reason, 0) + 1}.items()))
 
 
-class View(NamedTuple):
+class EngineStatus(NamedTuple):
     model: str
-    calibration: dict[str, Learnt]
-    regimes: dict[str, tuple[str, float]]
     health: dict[str, Health]
-    errors: tuple[tuple[Key, Learnt], ...] = ()  # the calibration, by source and name
+    regimes: tuple[tuple[str, tuple[str, float]], ...] = ()
+    calibration: tuple[tuple[Key, Learnt], ...] = ()
     in_use: tuple[Key, ...] = ()  # the speed and the yaw rate
     faults: tuple[Key, ...] = ()
 
 
 class Engine(ABC):
-    """`copy` gives an independent twin, which is what a late measurement rewinds to."""
+    """A late measurement rewinds to a `snapshot` of it."""
 
     stamp: int | None = None  # of the last step
 
     def __init__(self, context: Context) -> None:
-        self._context = context
-        self._east_angle = -context.settings.datum_yaw  # at the latest fix
-
-    def _in_map(self, velocity: Velocity) -> Velocity:
-        turned = complex(velocity.east, velocity.north) * cmath.rect(1.0, self._east_angle)
-        return velocity._replace(east=turned.real, north=turned.imag)
+        self.context = context
+        self.east_angle = -context.settings.datum_yaw  # from the map's x axis, at the latest fix
 
     @abstractmethod
-    def absorb(self, measurements: Sequence[Input]) -> None:
+    def absorb(self, measurements: Sequence[Any]) -> None:
         """Take in the next measurements, in time order."""
 
     @abstractmethod
@@ -81,9 +66,10 @@ class Engine(ABC):
         """An estimate for each step up to `end`, from all that was recorded. It uses the engine up."""
 
     @abstractmethod
-    def view(self) -> View:
+    def status(self) -> EngineStatus:
         """What has been learnt so far."""
 
 
 def mode_at(stamp: int, last_fix: int, fix_period: float) -> Mode:
-    return Mode.DEAD_RECKONING if stamp - last_fix > (1 + 2 * fix_period) * SECOND else Mode.TRACKING
+    is_outage = stamp - last_fix > (_OUTAGE[0] + _OUTAGE[1] * fix_period) * SECOND
+    return Mode.DEAD_RECKONING if is_outage else Mode.TRACKING

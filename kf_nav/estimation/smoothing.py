@@ -7,7 +7,7 @@ import numpy as np
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate, Mode
-from kf_nav.estimation.pose import Pose, Sight
+from kf_nav.estimation.output import Output, OutputInputs
 from kf_nav.estimation.state import Log
 from kf_nav.filters.factors import Array
 from kf_nav.filters.smoother import Step, smooth
@@ -15,28 +15,28 @@ from kf_nav.filters.smoother import Step, smooth
 _NUMBERS = Estimate._fields.index("is_slipping")  # All before it can be interpolated.
 
 
-class Mark(NamedTuple):
+class Epoch(NamedTuple):
     """A place in the log where the state is complete for its stamp, and how to read it there."""
 
-    sight: Sight
+    inputs: OutputInputs
     mode: Mode
 
 
 def smoothed_steps(log: Log, mean: Array, factor: Array) -> list[Estimate]:
-    """One estimate for each mark in the log of a single filter, which ended at this mean and factor."""
+    """One estimate for each epoch in the log of a single filter, which ended at this mean and factor."""
     steps: list[Step] = []
-    marks: dict[int, tuple[Mark, int]] = {}
-    for entry in log.entries((Mark, Step)):
-        if isinstance(entry, Mark):
-            marks[entry.sight.stamp] = entry, len(steps)
+    epochs: dict[int, tuple[Epoch, int]] = {}
+    for entry in log.entries((Epoch, Step)):
+        if isinstance(entry, Epoch):
+            epochs[entry.inputs.stamp] = entry, len(steps)
         else:
             steps.append(entry)
     beliefs = smooth(steps, mean, factor)
     estimates = []
-    for (sight, mode), index in marks.values():
+    for (inputs, mode), index in epochs.values():
         mean, factor = beliefs[index]
-        speed, turn = (gauge and gauge.pace for gauge in (sight.speed, sight.turn))
-        estimates.append(Pose(sight, mean, factor.T.dot(factor)).at(sight.stamp, speed, turn, mode))
+        speed, turn = (rate and rate.since for rate in (inputs.speed, inputs.turn))
+        estimates.append(Output(inputs, mean, factor.T.dot(factor)).at(inputs.stamp, speed, turn, mode))
     return estimates
 
 
@@ -56,14 +56,8 @@ def resampled(steps: list[Estimate], stamps: Sequence[int]) -> list[Estimate]:
     before = np.searchsorted(known, wanted, side="right") - 1
     heights = _between([step.height for step in steps], known, wanted, before)
     tilts = _between([step.tilt for step in steps], known, wanted, before)
-    return [
-        Estimate._make(
-            (stamp, *row, steps[index].is_slipping, steps[index].mode, *relief, steps[index].regime)
-        )
-        for stamp, row, index, *relief in zip(
-            stamps, rows.tolist(), before.tolist(), heights, tilts, strict=True
-        )
-    ]
+    parts = zip(stamps, rows.tolist(), (steps[at] for at in before.tolist()), heights, tilts, strict=True)
+    return [Estimate._make((t, *row, *one[_NUMBERS:-3], *rest, one[-1])) for t, row, one, *rest in parts]
 
 
 def _between(parts: list[Any], known: Array, wanted: Array, before: Array) -> list[Any]:
@@ -73,6 +67,4 @@ def _between(parts: list[Any], known: Array, wanted: Array, before: Array) -> li
         return [None] * len(wanted)
     columns = np.array([parts[index] for index in there]).T
     rows = np.column_stack([np.interp(wanted, known[there], column) for column in columns]).tolist()
-    return [
-        parts[index] and parts[index]._make(row) for index, row in zip(before.tolist(), rows, strict=True)
-    ]
+    return [parts[at] and parts[at]._make(row) for at, row in zip(before.tolist(), rows, strict=True)]

@@ -1,22 +1,62 @@
-"""The filter's state: the motion model's, then the errors of whichever sensors have been heard."""
+"""The belief: a bank of Gaussians over the motion model's states, followed by named blocks of sensor errors.
 
-from collections.abc import Iterator, Sequence
+A State never changes. Each operation returns a new one, which only the Estimator keeps.
+"""
+
+import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kf_nav.core.snapshot import Shared
 from kf_nav.filters.factors import Array, identity, triangular
 from kf_nav.filters.mixture import Fit, Mixture
 from kf_nav.filters.smoother import Step
-from kf_nav.models.motion import Layout
+from kf_nav.models.motion import POSITION, Layout
 
-Shared.register(Mixture)
-GATE = 12.0  # the NIS above which a measurement other than a fix is an outlier
+GATE = 12.0  # The NIS of an outlier, for all but fixes: 3.5 sigmas on one axis.
 HOUR = 3600.0
-_SLOW_STEP = 4.0  # s; each state that gains noise in a step adds a row to every factor
+_SLOW_STEP = 4.0  # s between additions of noise to errors that last for hours; each adds a row to the factors
 
 Key = tuple[str, str]  # source, name
+Gradient = list[tuple[Key, Any]]  # derivatives by blocks
+
+
+class Block(NamedTuple):
+    """A sensor's error: a Gauss-Markov process that starts at zero, and stays within its sigma."""
+
+    key: Key
+    sigma: float
+    time: float = math.inf  # s, its correlation time
+    size: int = 1
+
+
+class Redraw(NamedTuple):
+    """Keep only a share of some states, and add fresh values with these sigmas and means."""
+
+    states: Key | slice
+    sigmas: Any
+    means: Any = 0.0
+    kept: float = 0.0
+
+
+class Process(NamedTuple):
+    """One step of a block that has dynamics of its own. The means and the noise have a row for each mode."""
+
+    key: Key
+    means: Array
+    transition: Array
+    sigmas: Array
+    to_position: Any = 0.0  # m; what the block hands over to the position
+
+
+class Observation(NamedTuple):
+    """A residual and a Jacobian for each mode; a complex residual is two values. `noise` may be a sigma."""
+
+    residuals: Array
+    jacobians: Array
+    noise: Any
+    gate: float = GATE
 
 
 class Log(NamedTuple):
@@ -26,137 +66,146 @@ class Log(NamedTuple):
     earlier: "Log | None" = None
 
     def entries(self, kind: Any) -> list[Any]:
-        return [entry for entry in self._backwards() if isinstance(entry, kind)][::-1]
-
-    def _backwards(self) -> Iterator[Any]:
-        log: Log | None = self
-        while log:
-            yield log.last
+        found, log = [], Log(None, self)
+        while log.earlier:
             log = log.earlier
+            if isinstance(log.last, kind):
+                found.append(log.last)
+        return found[::-1]
 
 
 class Prediction(NamedTuple):
-    """A step in the making, a mode to a row. Each part of the filter fills in its own states."""
+    """A step in the making, a mode to a row. The motion model fills in its own states."""
 
     means: Array
     jacobians: Array
     sigmas: Array  # of the noise that is independent from state to state
     slow_time: float  # s, for which errors that wander slowly do so in this step; mostly none
+    waited: float  # s since they last did
 
-    def fade(self, index: int | slice, kept: Any, sigma: Any) -> None:
-        """Make these states a Gauss-Markov process, which stays within its sigma."""
+    def fade(self, index: int, kept: float, sigma: Any) -> None:
+        """Make this state a Gauss-Markov process."""
         self.means[:, index] *= kept
         self.jacobians[:, index] *= kept
-        self.sigmas[:, index] = sigma * np.sqrt(1 - kept * kept)
+        self.sigmas[:, index] = sigma * math.sqrt(1 - kept * kept)
 
 
-class State:
-    """A bank of beliefs, and the meaning of their entries. No member is changed in place."""
-
-    def __init__(self, bank: Mixture, model: Layout, is_logged: bool) -> None:
-        self.bank, self.model = bank, model
-        self.indices: dict[Key, int] = {}
-        self.log = Log()
-        self._is_logged = is_logged  # whether each transform is kept for the smoother, which takes one mode
-        self._sigmas = self._rates = np.zeros(0)  # of the sensor errors; a rate is 1/τ
-        self._waited = 0.0  # s, since the slow ones last wandered
+class State(NamedTuple):
+    bank: Mixture
+    model: Layout
+    blocks: dict[Key, Block]
+    indices: dict[Key, Any]  # of each block: an int, or a slice if it has several states
+    sigmas: Array = np.zeros(0)  # of all blocks' states, as are the rates, 1/τ
+    rates: Array = np.zeros(0)
+    waited: float = 0.0
+    log: Log | None = None  # of each transform, for the smoother, which takes one mode
 
     @property
     def motion(self) -> Array:
         return self.bank.means[:, : self.model.size]
 
-    def error(self, key: Key, sigma: Any, correlation_time: float = np.inf) -> int:
-        """Where a sensor's error is. It is added, at zero, when first asked for."""
-        if key not in self.indices:
-            size = len(self.bank.mean)
-            self.indices = {**self.indices, key: size}
-            self._sigmas = np.append(self._sigmas, np.max(sigma))
-            self._rates = np.append(self._rates, 1 / correlation_time)
-            self._reshape(np.eye(size + 1, size), np.multiply.outer(sigma, identity(size + 1)[size:]))
-        return self.indices[key]
+    def means(self, key: Key) -> Array:
+        """A block's value in each mode."""
+        return self.bank.means[:, self.indices[key]]
 
-    def redraw(self, indices: Sequence[int], sigmas: Any, means: Any = 0.0, kept: float = 0.0) -> None:
-        """Keep only a share of some states, and add fresh values with these means and sigmas."""
-        fresh = identity(len(self.bank.mean))[list(indices)]
+    def mean(self, key: Key) -> float:
+        """Over all modes; zero for a block that is not there."""
+        return self.bank.mean.item(self.indices[key]) if key in self.indices else 0.0
+
+    def row(self, by_motion: Array | None = None, gradient: Iterable[tuple[Key, Any]] = ()) -> Array:
+        """A Jacobian for each mode, from its derivatives by the motion and by some blocks."""
+        row = np.zeros(self.bank.means.shape, float if by_motion is None else by_motion.dtype)
+        if by_motion is not None:
+            row[:, : self.model.size] = by_motion
+        for key, slope in gradient:
+            row[:, self.indices[key]] += slope
+        return row
+
+    def changed(self, changes: Iterable[Block | Redraw]) -> "State":
+        """Add each block that is new, resize each that is not, and make each redraw."""
+        state = self
+        for change in changes:
+            if isinstance(change, Redraw):
+                state = state.redrawn(*change)
+            elif (known := state.blocks.get(change.key)) != change:
+                if known is None:
+                    old, new = len(state.bank.mean), len(state.bank.mean) + change.size
+                    state = state._mapped(np.eye(new, old), change.sigma * identity(new)[old:])
+                state = state._laid_out(state.model, {**state.blocks, change.key: change})
+        return state
+
+    def redrawn(self, states: Key | slice, sigmas: Any, means: Any = 0.0, kept: float = 0.0) -> "State":
+        rows = states if isinstance(states, slice) else self.indices[states]
+        fresh = np.atleast_2d(identity(len(self.bank.mean))[rows])
         shift = np.broadcast_to(means, (len(self.bank.modes), len(fresh))).dot(fresh)
         matrix = np.diag(1 - (1 - kept) * fresh.sum(axis=0))
-        self._reshape(matrix, np.asarray(sigmas)[..., None] * fresh, shift)
+        return self._mapped(matrix, np.asarray(sigmas)[..., None] * fresh, shift)
 
-    def sigma(self, index: int) -> float:
-        """That of a sensor's error, before anything is known of it."""
-        return self._sigmas.item(index - self.model.size)
+    def uncalibrated(self) -> "State":
+        return self.redrawn(slice(self.model.size, None), self.sigmas)
 
-    def resize(self, index: int, sigma: float) -> None:
-        self._sigmas = self._sigmas.copy()
-        self._sigmas[index - self.model.size] = sigma
-
-    def forget_errors(self) -> None:
-        self.redraw(range(self.model.size, len(self.bank.mean)), self._sigmas)
-
-    def replace_motion(self, model: Layout, states: Array, jacobians: Array, noise: Array) -> None:
+    def with_motion(self, model: Layout, states: Array, jacobians: Array, noise: Array) -> "State":
         """Put new states in place of the motion's, which may be those of another model."""
-        old, new, errors = self.model.size, model.size, len(self._sigmas)
+        old, new, errors = self.model.size, model.size, len(self.sigmas)
         whole = np.zeros((len(states), new + errors, old + errors))
         whole[:, :new, :old], whole[:, new:, old:] = jacobians, identity(errors)
         noise = np.concatenate((noise, np.zeros((*noise.shape[:2], errors))), axis=2)
-        self._transform(np.hstack((states, self.bank.means[:, old:])), whole, noise)
-        self.model, self.indices = model, {key: index + new - old for key, index in self.indices.items()}
+        means = np.hstack((states, self.bank.means[:, old:]))
+        return self._transformed(means, whole, noise)._laid_out(model, self.blocks)
 
     def begin(self, dt: float) -> Prediction:
         """A step in which the motion stands still, and each sensor error wanders within its own sigma."""
-        (count, size), first = self.bank.means.shape, self.model.size
+        (count, size), first, waited = self.bank.means.shape, self.model.size, self.waited + dt
         kept, sigmas = np.ones(size), np.zeros((count, size))
-        self._waited += dt
-        slow_time, self._waited = (self._waited, 0.0) if self._waited > _SLOW_STEP else (0.0, self._waited)
-        kept[first:] = np.exp(-self._rates * np.where(self._rates > 1 / HOUR, dt, slow_time))
-        sigmas[:, first:] = self._sigmas * np.sqrt(1 - kept[first:] ** 2)
-        return Prediction(
-            self.bank.means * kept, (identity(size) * kept)[None].repeat(count, 0), sigmas, slow_time
-        )
+        slow_time = waited * (waited > _SLOW_STEP)
+        kept[first:] = np.exp(-self.rates * np.where(self.rates > 1 / HOUR, dt, slow_time))
+        sigmas[:, first:] = self.sigmas * np.sqrt(1 - kept[first:] ** 2)
+        jacobians = (identity(size) * kept)[None].repeat(count, 0)
+        return Prediction(self.bank.means * kept, jacobians, sigmas, slow_time, waited - slow_time)
 
-    def predict(self, step: Prediction, motion_noise: Array) -> None:
+    def predicted(self, step: Prediction, motion_noise: Array, processes: Iterable[Process]) -> "State":
+        for key, means, transition, sigmas, to_position in processes:
+            index = self.indices[key]
+            step.means[:, index], step.sigmas[:, index] = means, sigmas
+            step.jacobians[:, index, index] = transition
+            step.means[:, POSITION] += to_position
         (count, size), (_, rows, first) = step.means.shape, motion_noise.shape
         (noisy,) = step.sigmas[0].nonzero()
         noise = np.zeros((count, rows + len(noisy), size))
         noise[:, :rows, :first] = motion_noise
         noise[:, np.arange(rows, rows + len(noisy)), noisy] = step.sigmas[:, noisy]
-        self._transform(step.means, step.jacobians, noise)
+        return self._transformed(step.means, step.jacobians, noise)._replace(waited=step.waited)
 
-    def update(self, residuals: Array, jacobians: Array, noise: Any, gate: float = GATE) -> Fit:
-        """A residual and Jacobian for each mode; a complex one is two values. `noise` may be a sigma."""
+    def updated(self, observation: Observation) -> tuple["State", Fit]:
+        """Correct each mode, and leave the weights alone."""
+        residuals, jacobians, noise, gate = observation
         if residuals.dtype == complex:
             residuals = residuals[:, None].view(float)
             jacobians = jacobians[:, :, None].view(float).transpose(0, 2, 1)
-        else:
+        elif residuals.ndim == 1:
             residuals, jacobians = residuals[:, None], jacobians[:, None]
         if isinstance(noise, float):
             noise = noise * identity(residuals.shape[1])
-        self.bank, fit = self.bank.updated(residuals, jacobians, noise, gate)
-        return fit
+        bank, fit = self.bank.updated(residuals, jacobians, noise, gate)
+        return State(bank, *self[1:]), fit
 
-    def weigh(self, log_likelihoods: Array) -> float:
-        self.bank, log_likelihood = self.bank.weighed(log_likelihoods)
-        return log_likelihood
+    def weighed(self, log_likelihoods: Array) -> "State":
+        return State(self.bank.weighed(log_likelihoods)[0], *self[1:])
 
-    def row(self, by_motion: Array | None = None, gradient: Sequence[tuple[int, Any]] = ()) -> Array:
-        """A Jacobian for each mode, from its derivatives by the motion and by some errors."""
-        row = np.zeros(self.bank.means.shape, float if by_motion is None else by_motion.dtype)
-        if by_motion is not None:
-            row[:, : self.model.size] = by_motion
-        for index, slope in gradient:
-            row[:, index] += slope
-        return row
+    def _laid_out(self, model: Layout, blocks: dict[Key, Block]) -> "State":
+        indices, first = {}, model.size
+        for key, _, _, size in blocks.values():
+            indices[key], first = first if size == 1 else slice(first, first + size), first + size
+        each = [(block.sigma, 1 / block.time) for block in blocks.values() for _ in range(block.size)]
+        sigmas, rates = np.reshape(each, (-1, 2)).T
+        return self._replace(model=model, blocks=blocks, indices=indices, sigmas=sigmas, rates=rates)
 
-    def note(self, entry: Any) -> None:
-        self.log = Log(entry, self.log)
+    def _mapped(self, matrix: Array, noise: Array, shift: Any = 0.0) -> "State":
+        noise = np.broadcast_to(noise, (len(self.bank.modes), *noise.shape[-2:]))
+        return self._transformed(self.bank.means.dot(matrix.T) + shift, matrix[None], noise)
 
-    def _reshape(self, matrix: Array, noise: Array, shift: Any = 0.0) -> None:
-        count = len(self.bank.modes)
-        noise = np.broadcast_to(noise, (count, *noise.shape[-2:]))
-        self._transform(self.bank.means.dot(matrix.T) + shift, matrix[None], noise)
-
-    def _transform(self, means: Array, jacobians: Array, noise: Array) -> None:
-        if self._is_logged:
-            factor = triangular(self.bank.factors[0])
-            self.note(Step(self.bank.means[0], factor, jacobians[0], noise[0], means[0]))
-        self.bank = self.bank.predicted(means, jacobians, noise)
+    def _transformed(self, means: Array, jacobians: Array, noise: Array) -> "State":
+        bank, log = self.bank, self.log
+        if log:
+            log = Log(Step(bank.means[0], triangular(bank.factors[0]), jacobians[0], noise[0], means[0]), log)
+        return self._replace(bank=bank.predicted(means, jacobians, noise), log=log)

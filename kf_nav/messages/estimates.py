@@ -11,7 +11,7 @@ from kf_nav.core.results import Estimate, Height, Mode, Tilt
 from kf_nav.navigation.geodesy import LocalMap, turned
 
 NOT_ESTIMATED = 1e4  # the variance of a height, roll or pitch that is left at zero, and of their rates
-_NO_FIX, _FIX, _COVARIANCE_KNOWN = -1, 0, 3
+NO_FIX, HAS_FIX, COVARIANCE_KNOWN = -1, 0, 3
 
 _NO_HEIGHT = Height(0.0, NOT_ESTIMATED)
 _NO_TILT = Tilt(0.0, 0.0, NOT_ESTIMATED, NOT_ESTIMATED, 0.0, 0.0, NOT_ESTIMATED, 0.0, NOT_ESTIMATED)
@@ -72,8 +72,8 @@ def fill_fix(message: Any, estimate: Estimate, local_map: LocalMap) -> bool:
     set_stamp(message.header, estimate.stamp)
     message.latitude, message.longitude = float(latitude), float(longitude)
     message.altitude = float(local_map.datum[2] + estimate.height.up) if estimate.height else math.nan
-    message.status.status = _NO_FIX if estimate.mode is Mode.DEAD_RECKONING else _FIX
-    message.position_covariance_type = _COVARIANCE_KNOWN
+    message.status.status = NO_FIX if estimate.mode is Mode.DEAD_RECKONING else HAS_FIX
+    message.position_covariance_type = COVARIANCE_KNOWN
     if not math.isfinite(latitude + longitude):
         return False
     ee, en, nn = turned(

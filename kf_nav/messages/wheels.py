@@ -26,11 +26,8 @@ class OdometerReader(Reader):
 
     def ackermann(self, message: Any) -> Measurement:
         """The speed of the rear axle's middle, and the angle of one wheel in the middle of the front."""
-        speed, angle, wheelbase = (
-            float(message.drive.speed),
-            message.drive.steering_angle,
-            self.settings.wheelbase,
-        )
+        speed, angle = float(message.drive.speed), message.drive.steering_angle
+        wheelbase = self.settings.wheelbase
         yaw_rate = speed * math.tan(angle) / wheelbase if wheelbase and abs(angle) < 1.5 else None
         return Odometer(stamp_of(message.header), self.source, speed, yaw_rate)
 

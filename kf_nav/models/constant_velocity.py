@@ -9,7 +9,7 @@ import numpy as np
 
 from kf_nav.filters.factors import Array, identity
 from kf_nav.filters.hybrid import integrate
-from kf_nav.models.motion import Layout, Vector, read_pair
+from kf_nav.models.motion import SLIP, Layout, Vector, read_pair
 
 _DYNAMICS = np.eye(4, k=2)
 # The two-point Gauss rule on [0, 1]. It is exact for cubics, and so for the process noise.
@@ -22,7 +22,7 @@ class ConstantVelocity(Layout):
     name, size = "pv", 4
 
     def slip(self, states: Array) -> Vector:
-        return read_pair(states, 2)
+        return read_pair(states, SLIP)
 
     heading = slip
 

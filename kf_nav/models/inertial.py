@@ -19,30 +19,31 @@ import numpy as np
 
 from kf_nav.core.measurements import NO_LEVER, Lever
 from kf_nav.filters.factors import Array, identity
-from kf_nav.models.motion import Layout, Vector
+from kf_nav.models.motion import POSITION, Attitude, Layout, Vector
 from kf_nav.models.rotation import angles_of, attitude, crossing, turned_by
 from kf_nav.models.vehicle import YAW, Vehicle
 
 GRAVITY = 9.81  # m/s²; the accelerometer's bias takes up the local difference
 
-PITCH, ROLL, VELOCITY, UP, LIFT = 5, 6, slice(7, 10), 10, 11  # The lift is the slip's upward part.
+PITCH, ROLL, VELOCITY, UP, UPWARD_SLIP = 5, 6, slice(7, 10), 10, 11
 FORCE_BIAS, RATE_BIAS = slice(12, 15), slice(15, 17)  # The yaw rate's errors are those of any model.
 MOUNTING, OFFSET = slice(17, 20), slice(20, 22)  # a rotation vector; forward and left of the stated lever
-ALTITUDE_ERROR, SIZE = 22, 23  # in sigmas of that lasting error
+ALTITUDE_BIAS, SIZE = 22, 23  # in sigmas of that bias
 ANGLES, MOTION = slice(YAW, ROLL + 1), slice(YAW, VELOCITY.stop)
-PLACE, SLIPS = [0, 1, UP], [2, 3, LIFT]
+PLACE, SLIPS = [0, 1, UP], [2, 3, UPWARD_SLIP]
 YAW_RATE = SIZE  # the last column of a Jacobian
 
-# Of the states that the vehicle model lacks: the sigma at the start, and how far they wander in a second.
-FIRST_SIGMAS, WANDERINGS = np.zeros((2, SIZE))
-FIRST_SIGMAS[SLIPS], FIRST_SIGMAS[VELOCITY], FIRST_SIGMAS[ALTITUDE_ERROR] = 0.01, 0.5, 1.0
-FIRST_SIGMAS[FORCE_BIAS], WANDERINGS[FORCE_BIAS] = 0.2, 0.002
-FIRST_SIGMAS[RATE_BIAS], WANDERINGS[RATE_BIAS] = 0.01, 3e-5
+# Of the states that the vehicle model lacks: the sigma at the start, and the random walk per √s, in SI units.
+# The biases are those of a consumer MEMS IMU, and the mounting that of one placed by eye.
+FIRST_SIGMAS, RANDOM_WALKS = np.zeros((2, SIZE))
+FIRST_SIGMAS[SLIPS], FIRST_SIGMAS[VELOCITY], FIRST_SIGMAS[ALTITUDE_BIAS] = 0.01, 0.5, 1.0
+FIRST_SIGMAS[FORCE_BIAS], RANDOM_WALKS[FORCE_BIAS] = 0.2, 0.002
+FIRST_SIGMAS[RATE_BIAS], RANDOM_WALKS[RATE_BIAS] = 0.01, 3e-5
 # Only turns show the mounting's roll, and faintly. A wider sigma would let it wander, and a mast with it.
-FIRST_SIGMAS[MOUNTING], WANDERINGS[MOUNTING] = (0.02, 0.05, 0.05), 1e-4
-FIRST_SIGMAS[OFFSET], WANDERINGS[OFFSET] = 0.3, 1e-4
+FIRST_SIGMAS[MOUNTING], RANDOM_WALKS[MOUNTING] = (0.02, 0.05, 0.05), 1e-4
+FIRST_SIGMAS[OFFSET], RANDOM_WALKS[OFFSET] = 0.3, 1e-4
 
-_STATES = identity(SIZE + 1)
+_STATES, _VERTICAL = identity(SIZE + 1), (ROLL, PITCH, UP, UPWARD_SLIP)
 
 
 class Increment(NamedTuple):
@@ -55,7 +56,7 @@ class Increment(NamedTuple):
     lever: Lever
 
 
-class Flown(NamedTuple):
+class Propagated(NamedTuple):
     """A step of the nominal state. The slopes have a column for each state before it, and YAW_RATE."""
 
     state: Array
@@ -70,7 +71,7 @@ class Flown(NamedTuple):
     spin: Array  # the IMU's velocity about the base
 
 
-def fly(state: Array, increment: Increment) -> Flown:
+def propagate(state: Array, increment: Increment) -> Propagated:
     """Turn for half a step, accelerate, and turn for the other half. A `d_` is a matrix of derivatives."""
     dt = increment.dt
     mounting, by_mounting = turned_by(state[MOUNTING])
@@ -102,9 +103,9 @@ def fly(state: Array, increment: Increment) -> Flown:
 
     moved, slopes = state.copy(), _STATES[:SIZE].copy()
     way, d_way = middle.dot(velocity) * dt, (middle * dt).dot(d_velocity - crossing(velocity).dot(d_middle))
-    moved[:2] += way[:2]
+    moved[POSITION] += way[:2]
     moved[UP] += way[2]
-    slopes[:2] += d_way[:2]
+    slopes[POSITION] += d_way[:2]
     slopes[UP] += d_way[2]
     moved[VELOCITY] = back.dot(start + gain)
     slopes[VELOCITY] = back.dot(d_start + d_gain) + crossing(moved[VELOCITY]).dot(d_half)
@@ -115,7 +116,7 @@ def fly(state: Array, increment: Increment) -> Flown:
         crossing(state[VELOCITY])
     )
     acceleration = gain / dt - around.dot(spin)
-    return Flown(moved, slopes, velocity, d_velocity, rate, d_rate, twist, middle, acceleration, spin)
+    return Propagated(moved, slopes, velocity, d_velocity, rate, d_rate, twist, middle, acceleration, spin)
 
 
 def chord_share(turn: float) -> float:
@@ -128,7 +129,7 @@ class Inertial(Layout):
     has_wheels: bool = False
     spin: Lever = NO_LEVER  # of the last step, as are the rates of pitch and roll
     tilting: tuple[float, float] = (0.0, 0.0)
-    wobble: float = 0.0  # rad, by which the tilt at the fixes' time may differ from that at the IMU's
+    tilt_error: float = 0.0  # rad, by which the tilt at the fixes' time may differ from that at the IMU's
 
     name, size = "inertial", SIZE
 
@@ -147,7 +148,12 @@ class Inertial(Layout):
         slopes[:, YAW] = 1j * level
         return Vector(heading * level, heading[:, None] * slopes)
 
-    def reach(self, states: Array, lever: Lever, ago: float = 0.0) -> Vector:
+    def attitude(self, mean: Array, covariance: Array) -> Attitude:
+        roll, pitch, up, upward = ((mean.item(at), covariance.item(at, at)) for at in _VERTICAL)
+        error = self.tilt_error**2
+        return Attitude((roll[0], pitch[0], roll[1] + error, pitch[1] + error), up, upward)
+
+    def level_lever(self, states: Array, lever: Lever, ago: float = 0.0) -> Vector:
         """Forward and left of the base, level with the ground, where a lever's end was a moment ago."""
         level, by_tilt = _levelled(states, np.array(lever))
         slopes = np.zeros(states.shape, complex)

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_nav.core.snapshot import Shared
-from kf_nav.filters.factors import Array
+from kf_nav.filters.factors import Array, cholesky
+
+POSITION, SLIP, FORWARD_SLIP, SIDEWAYS_SLIP = slice(0, 2), slice(2, 4), 2, 3
 
 
 class Noise(NamedTuple):
-    """What a step leaves to chance, as sigmas at its end, and the share of the slip that outlasts it."""
+    """The process noise of a step, as sigmas at its end, and the share of the slip that outlasts it."""
 
     position: Array  # m, on each axis
     travel: complex  # m, one sigma of the odometer's error, in the body frame
@@ -44,6 +46,14 @@ class Vector(NamedTuple):
     slopes: Array
 
 
+class Attitude(NamedTuple):
+    """What a model in three dimensions adds."""
+
+    angles: tuple[float, float, float, float]  # roll, pitch and their variances
+    up: tuple[float, float]  # the height, and its variance
+    upward: tuple[float, float]  # the upward slip, likewise
+
+
 class Layout(Shared, ABC):
     """What a model's states mean."""
 
@@ -54,6 +64,9 @@ class Layout(Shared, ABC):
     def shows_scale(self) -> bool:
         """Whether a path that is too short can only be the odometer's fault."""
         return True
+
+    def attitude(self, mean: Array, covariance: Array) -> Attitude | None:
+        return None
 
     @abstractmethod
     def heading(self, states: Array) -> Vector:
@@ -72,14 +85,19 @@ class Model(Layout):
         """Go `travel` metres, in the body frame, while turning by `turn`: on an arc, or else a chord."""
 
 
-def pair(states: Array, index: int) -> Array:
-    return states[:, index : index + 2].copy().view(complex)[:, 0]
+def pair(states: Array, block: slice) -> Array:
+    return states[:, block].copy().view(complex)[:, 0]
 
 
-def read_pair(states: Array, index: int, scale: float = 1.0) -> Vector:
+def read_pair(states: Array, block: slice, scale: float = 1.0) -> Vector:
     slopes = np.zeros(states.shape, complex)
-    slopes[:, index : index + 2] = scale, 1j * scale
-    return Vector(scale * pair(states, index), slopes)
+    slopes[:, block] = scale, 1j * scale
+    return Vector(scale * pair(states, block), slopes)
+
+
+def covariance_factor(covariance: tuple[float, float, float]) -> Array:
+    ee, en, nn = covariance
+    return cholesky(np.array([[ee, en], [en, nn]]), "position's covariance")
 
 
 def chord(turn: Array, arc: bool) -> tuple[Array, Array]:

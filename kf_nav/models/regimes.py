@@ -1,7 +1,10 @@
 """The regimes: the few states that the fixes' error and the motion can be in, each with fixed noise.
 
-A mode of the bank is one regime of each kind. Nothing adapts but the modes' probabilities. The values were
-fitted together on recorded and simulated drives, then rounded; docs/accuracy.md says how, and how to check.
+A mode of the bank is one regime of each kind. The values were fitted together on recorded and simulated
+drives, then rounded; docs/accuracy.md says how, and how to check.
+
+Beside the modes' probabilities, three things adapt: each rate sensor's noise is measured from its samples,
+the altitude's sigma grows while it fits badly, and the published covariance follows the receiver's regimes.
 """
 
 from collections.abc import Mapping
@@ -13,18 +16,18 @@ class FixRegime(NamedTuple):
 
     name: str
     white: float  # from one fix to the next
-    lasting: float  # over fix_correlation_time
-    drift: float  # per second: the rate at which the lasting error slides
-    unseen: float  # shared by all fixes, so no state can follow it; it only widens the published covariance
+    bias: float  # over fix_correlation_time
+    drift: float  # per second: the rate at which the bias slides
+    common: float  # shared by all fixes, so no state can follow it; it only widens the published covariance
     first: float  # odds at the start
     enters: float  # odds of being next, when another regime ends
     leaves: float  # per second
-    in_metres: bool = False  # for white and lasting
+    in_metres: bool = False  # for white and bias
 
 
 # fmt: off
 FIX_REGIMES = (
-    #          name         white lasting drift unseen first enters leaves
+    #          name         white  bias   drift common first enters leaves
     # RTK from a receiver that does not say so. It is followed, but cannot be known to be exact.
     FixRegime("exact",      0.015, 0.02,  0.0,  0.7,   0.3,  0.3,   0.001, in_metres=True),
     # Receivers smooth their output, so their steps are far smaller than their errors.
@@ -43,9 +46,8 @@ FIX_REGIMES = (
 AS_STATED = 4
 DRIFT_TIME = 2.0  # s, for which the rate of a slide lasts
 FINEST_ERROR = 0.005  # m; timing and the antenna's sway alone make this much
-# No regime holds a lasting error beyond the larger of these. The rest is the position's, or a wrong motion
-# could hide in the error for ever.
-LARGEST_ERROR, LARGEST_ERROR_SIGMAS = 5.0, 2.0  # stated sigmas; the regime's own lasting sigmas
+# The bias is capped at the larger of these, or a wrong motion could hide in it for ever.
+BIAS_CAP = 5.0, 2.0  # stated sigmas; the regime's own bias sigmas
 
 
 class MotionRegime(NamedTuple):
@@ -93,7 +95,7 @@ MOTION_REGIMES = (
 )
 # fmt: on
 GRIP, MANOEUVRE, REVERSE, ROUGH, SLIP, JOLT, SHAKEN = range(len(MOTION_REGIMES))
-BIAS_TIME = 200.0  # s, for which a passing bias lasts
+TURN_BIAS_TIME = 200.0  # s, for which a passing bias lasts
 
 # Switches of the motion, per second. Slip is rare, so that it takes clear evidence.
 SWITCHES: Mapping[int, Mapping[int, float]] = {

@@ -10,7 +10,7 @@ and white noise on each. The slip's two parts each have their own τ. The yaw is
 import numpy as np
 
 from kf_nav.filters.factors import Array
-from kf_nav.models.motion import Model, Moved, Noise, Vector, chord, noise_factor, pair
+from kf_nav.models.motion import SLIP, Model, Moved, Noise, Vector, chord, noise_factor, pair
 
 YAW = 4
 
@@ -50,7 +50,7 @@ class Vehicle(Model):
         return Vector(heading, heading[:, None] * (0, 0, 0, 0, 1j))
 
     def slip(self, states: Array) -> Vector:
-        heading, slip = np.exp(1j * states[:, YAW]), pair(states, 2)
+        heading, slip = np.exp(1j * states[:, YAW]), pair(states, SLIP)
         slopes = heading[:, None] * (0, 0, 1, 1j, 1j)
         slopes[:, YAW] *= slip
         return Vector(heading * slip, slopes)

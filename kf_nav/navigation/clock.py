@@ -8,7 +8,8 @@ from kf_nav.navigation.screening import Screened
 
 _AHEAD = SECOND  # How far a stamp may lead the clock: a simulated clock arrives later than the data.
 _STEADY = SECOND // 2  # An offset that holds within this, for this long, is a clock's and not a delay.
-_ANOTHER_CLOCK = 3600 * SECOND
+_ANOTHER_CLOCK = 3600 * SECOND  # No clock that was ever set is further off.
+_STEADY_RUN, _WILD_RUN = 3, 10  # messages in a row that name an offset: if it is steady, and if it is not
 
 
 def output_stamp(index: int, frequency: float) -> int:
@@ -25,7 +26,7 @@ def output_index(stamp: int, frequency: float) -> int:
 
 
 @dataclass
-class _Suspicion:
+class _Candidate:
     offset: int
     since: int
     steady: int = 1  # messages in a row with this offset
@@ -39,7 +40,7 @@ class Clocks:
         self._context = context
         self._behind = round(context.settings.history * SECOND)
         self._offsets: dict[str, int] = {}
-        self._suspicions: dict[str, _Suspicion] = {}
+        self._candidates: dict[str, _Candidate] = {}
 
     def restamped(self, measurement: Screened, received: int) -> Screened | str:
         """The measurement on the driver's clock, or the reason to drop it."""
@@ -49,7 +50,7 @@ class Clocks:
             self._context.say("zero_stamp", source)
             return measurement._replace(stamp=received)
         is_in_bounds = -self._behind < offset <= _AHEAD
-        if is_in_bounds and not (self._offsets or self._suspicions):
+        if is_in_bounds and not (self._offsets or self._candidates):
             return measurement
         known = self._offsets.get(source, 0)
         if not -self._behind < offset - known <= _AHEAD or abs(offset) < _STEADY:
@@ -61,19 +62,19 @@ class Clocks:
                 known = self._offsets[source] = next(shared, offset)
             else:
                 return "too late" if offset < 0 else "stamp in the future"
-        self._suspicions.pop(source, None)
+        self._candidates.pop(source, None)
         return measurement._replace(stamp=stamp - known) if known else measurement
 
     def _is_steady(self, source: str, offset: int, received: int) -> bool:
-        suspicion = self._suspicions.get(source)
-        if suspicion is None:
-            suspicion = self._suspicions[source] = _Suspicion(offset, received)
-        elif abs(offset - suspicion.offset) < _STEADY:
-            suspicion.steady, suspicion.count = suspicion.steady + 1, suspicion.count + 1
+        candidate = self._candidates.get(source)
+        if candidate is None:
+            candidate = self._candidates[source] = _Candidate(offset, received)
+        elif abs(offset - candidate.offset) < _STEADY:
+            candidate.steady, candidate.count = candidate.steady + 1, candidate.count + 1
         else:
-            suspicion = self._suspicions[source] = _Suspicion(offset, received, count=suspicion.count + 1)
-        is_steady = suspicion.steady >= 3 and received - suspicion.since >= _STEADY
-        if is_steady or (suspicion.count >= 10 and abs(offset) > _ANOTHER_CLOCK):
+            candidate = self._candidates[source] = _Candidate(offset, received, count=candidate.count + 1)
+        is_steady = candidate.steady >= _STEADY_RUN and received - candidate.since >= _STEADY
+        if is_steady or (candidate.count >= _WILD_RUN and abs(offset) > _ANOTHER_CLOCK):
             code = "clock_mismatch" if abs(offset) > _ANOTHER_CLOCK else "clock_offset"
             self._context.say(
                 code, source, offset=abs(offset) / SECOND, direction="ahead of" if offset > 0 else "behind"

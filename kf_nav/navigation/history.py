@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from typing import Any
 
 import numpy as np
 
@@ -9,28 +10,28 @@ from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
 from kf_nav.core.results import Estimate
 from kf_nav.core.snapshot import snapshot
-from kf_nav.estimation.engine import Engine, Input
+from kf_nav.estimation.engine import Engine
 
 # At equal stamps: the rates that lead up to a moment, then what is measured at it.
 _ORDER = {Odometer: 0, Gyro: 1, Placement: 2, Fix: 3, Heading: 4, Velocity: 5}
 _BEGINNING = -(2**63)
-_CLOSE_SAVES = SECOND // 20
+_CLOSE_SAVES = SECOND // 20  # at least, between copies; a shorter rewind costs less than a copy
 _FAILURES = (np.linalg.LinAlgError, ArithmeticError)  # Anything else is a bug, and must show.
 
 
 class History:
     def __init__(self, context: Context, engine: Engine) -> None:
         self._context, self.engine = context, engine
-        self._queue: list[tuple[int, int, str, Input]] = []
+        self._queue: list[tuple[int, int, str, Any]] = []
         self._next = 0  # in the queue
         self._reached = _BEGINNING  # The engine has absorbed all up to and including this stamp.
         self._saved = [(_BEGINNING, snapshot(engine))]  # copies of the engine, by the stamp that they reached
         self._settled = _BEGINNING  # No measurement can still come before this stamp.
 
-    def add(self, measurement: Input) -> bool:
+    def add(self, measurement: Any) -> bool:
         """Queue a measurement. Returns False for a second one with the same stamp and source."""
         stamp, queue = measurement.stamp, self._queue
-        key = (stamp, _ORDER[type(measurement)], measurement.source)
+        key = (stamp, _ORDER.get(type(measurement), len(_ORDER)), measurement.source)
         index = len(queue)
         if index and key < queue[-1]:
             index = bisect_left(queue, key)

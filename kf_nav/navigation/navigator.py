@@ -11,20 +11,22 @@ from kf_nav.core.parameter import SettingsError
 from kf_nav.core.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
 from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.core.snapshot import snapshot
+from kf_nav.estimation.calibration import by_name
+from kf_nav.estimation.estimator import Estimator
 from kf_nav.estimation.smoothing import resampled
 from kf_nav.estimation.textbook import Textbook
-from kf_nav.estimation.tracker import Tracker
 from kf_nav.navigation.clock import Clocks
+from kf_nav.navigation.counts import InputCounts
 from kf_nav.navigation.datum import Datum
+from kf_nav.navigation.dead_reckoning import DeadReckoning
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.history import History
-from kf_nav.navigation.local import LocalOdometry
 from kf_nav.navigation.scatter import Scatter
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
-from kf_nav.navigation.tally import Tally
 
 _FIXES, _RATES = (Fix, GeoFix), (Odometer, Gyro)
-_TIDYING = SECOND // 2
+_TIDYING = SECOND // 2  # between the times that old measurements are forgotten, and calibration is handed on
+_LOOPED = 10  # late stamps in a row: without a clock, that shows that time has gone back
 _PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz sends
 
 
@@ -40,8 +42,8 @@ class Navigator:
         self._datum = Datum(self._context)
         self._scatter = Scatter(self._context)
         self._span = round(self._context.settings.history * SECOND)
-        self._tallies: dict[str, Tally] = defaultdict(Tally)
-        self._local = LocalOdometry(self._context) if self._context.settings.publish_local else None
+        self._counts: dict[str, InputCounts] = defaultdict(InputCounts)
+        self._local = DeadReckoning(self._context) if self._context.settings.publish_local else None
         self._calibrated = 0  # the stamp at which that last had the filter's calibration
         self._now: int | None  # the present, which only a restart takes back
         self._last_stamp: int
@@ -67,17 +69,17 @@ class Navigator:
         if received is not None and not isinstance(checked, str):
             checked = self._clocks.restamped(checked, received)
         if isinstance(checked, str):
-            return self._tallies[source].drop(checked)
+            return self._counts[source].drop(checked)
         if self._now is not None and checked[0] <= self._now - self._span:
-            return self._tallies[source].drop("too late")
+            return self._counts[source].drop("too late")
         if isinstance(checked, _FIXES):
             checked = self._in_map(checked, measurement)
             if isinstance(checked, str):
-                return self._tallies[source].drop(checked)
-        tally = self._tallies[source]
+                return self._counts[source].drop(checked)
+        counts = self._counts[source]
         if not self._history.add(checked):
-            return tally.drop("repeated stamp")
-        tally.queued, tally.last_stamp = tally.queued + 1, checked[0]
+            return counts.drop("repeated stamp")
+        counts.queued, counts.last_stamp = counts.queued + 1, checked[0]
         if self._local and isinstance(checked, _RATES):
             self._local.add(checked)
         return None
@@ -101,7 +103,7 @@ class Navigator:
             # Stamps are all there is, so it takes two to move the present, and ten to take it back.
             received, self._last_stamp = min(stamp, self._last_stamp), stamp
             self._late_run = self._late_run + 1 if now is not None and stamp <= now - self._span else 0
-            went_back = self._late_run >= 10
+            went_back = self._late_run >= _LOOPED
         else:
             went_back = now is not None and received < now - SECOND
         if now is None:
@@ -113,8 +115,8 @@ class Navigator:
             if now - self._tidied > _TIDYING:
                 self._history.forget(now - self._span, now - self._span - SECOND)
                 self._tidied = now
-                for tally in self._tallies.values():
-                    tally.mark(now)
+                for counts in self._counts.values():
+                    counts.mark(now)
             self._now = received
 
     def _restart_clock(self) -> None:
@@ -133,9 +135,9 @@ class Navigator:
         """With publish_local, the dead reckoning in the odom frame. Each call steps it on to its stamp."""
         if self._local is None:
             return None
-        if abs(stamp - self._calibrated) > SECOND // 2:
+        if abs(stamp - self._calibrated) > _TIDYING:
             self._calibrated = stamp
-            self._local.calibrate(self._history.engine.view())
+            self._local.calibrate(self._history.engine.status())
         return self._local.at(stamp, estimate)
 
     def findings(self) -> list[Finding]:
@@ -145,19 +147,21 @@ class Navigator:
 
     def status(self, stamp: int) -> Status:
         estimate = self.estimate(stamp)
-        model, calibration, regimes, health, *_ = self._history.engine.view()
+        model, health, regimes, calibration, *_ = self._history.engine.status()
         inputs: dict[str, InputStatus] = {
-            source: tally.status(stamp, health.get(source)) for source, tally in self._tallies.items()
+            source: counts.status(stamp, health.get(source)) for source, counts in self._counts.items()
         }
-        return Status(estimate.mode if estimate else Mode.WAITING, model, inputs, calibration, regimes)
+        return Status(
+            estimate.mode if estimate else Mode.WAITING, model, inputs, by_name(calibration), dict(regimes)
+        )
 
     def drop(self, source: str, reason: str, count: int = 1) -> None:
         """Count messages that the driver shed or lost."""
-        self._tallies[source].drop(reason, count)
+        self._counts[source].drop(reason, count)
 
     def reset(self) -> None:
         """Forget the estimate and all that was learnt. The datum and the counts stay."""
-        engine = Textbook if self._context.settings.speed_update == "textbook" else Tracker
+        engine = Textbook if self._context.settings.speed_update == "textbook" else Estimator
         self._history = History(self._context, engine(self._context))
 
     def set_datum(self, latitude: float, longitude: float, altitude: float = 0.0, yaw: float = 0.0) -> None:

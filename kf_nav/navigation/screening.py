@@ -18,8 +18,7 @@ from kf_nav.core.measurements import (
 _FASTEST = 1000.0
 _HARDEST = 1e5  # wide enough for mg and cm/s²
 _FURTHEST, _HIGHEST = 1e8, 1e6  # m
-_LEAST_VARIANCE = 1e-6
-_MOST_VARIANCE = 1e6
+_LEAST_VARIANCE, _MOST_VARIANCE = 1e-6, 1e6  # a millimetre, which no sensor beats; a kilometre is no fix
 _INVALID = "invalid value"
 
 Screened = Fix | GeoFix | Odometer | Gyro | Velocity | Heading
@@ -44,6 +43,8 @@ def screened(measurement: Measurement) -> Screened | str:
         return measurement.reason
     if isinstance(measurement, Heading):
         return _with_usable_variance(measurement) if abs(measurement.yaw) < _FURTHEST else _INVALID
+    if not isinstance(measurement, (Fix, GeoFix, Velocity)):  # Any other kind of sensor.
+        return measurement if all(abs(x) < _FURTHEST for x in measurement if type(x) is float) else _INVALID
     if not math.hypot(*measurement.lever) < _FASTEST:
         return _INVALID
     if isinstance(measurement, Velocity):

@@ -7,13 +7,12 @@ import pytest
 
 from kf_nav.filters.hybrid import integrate
 from kf_nav.models import constant_velocity
-from kf_nav.models.antenna import TRAIL_LENGTH, Trail
+from kf_nav.models.delay import HISTORY_LENGTH, MotionHistory
 from kf_nav.models.motion import Noise
 from kf_nav.models.pv import PositionVelocity, from_vehicle, to_vehicle
-from kf_nav.models.rate_sensor import true_rate
 from kf_nav.models.vehicle import Vehicle
 
-MODELS = Vehicle(), PositionVelocity(0.1), PositionVelocity(pace=2.0), constant_velocity.ConstantVelocity()
+MODELS = Vehicle(), PositionVelocity(0.1), PositionVelocity(speed=2.0), constant_velocity.ConstantVelocity()
 IDS = "vehicle", "pv", "pv by its course", "textbook"
 STATE = np.array([3.0, -2.0, 0.9, -0.4, 0.8, -1.3])
 SEEDS = range(10)
@@ -83,7 +82,7 @@ def test_pv_has_the_moments_of_a_direction_that_wanders_on_the_circle():
     angles = 0.7 + np.cumsum(random.normal(0.3 / 50, sigma / 50**0.5, (40_000, 50)), axis=1)
     ends = np.column_stack((3.0 * np.exp(1j * angles).mean(axis=1), np.exp(1j * angles[:, -1]))).view(float)
     state = [0, 0, 0, 0, np.cos(0.7), np.sin(0.7)]
-    moved = move(PositionVelocity(doubt=0.0), state, 3.0, 0.3, noise_of(yaw=sigma), dt)
+    moved = move(PositionVelocity(spread=0.0), state, 3.0, 0.3, noise_of(yaw=sigma), dt)
     kept = [0, 1, 4, 5]
     np.testing.assert_allclose(moved.states[0, kept], ends.mean(axis=0), atol=0.02)
     covariance = (moved.noise[0].T @ moved.noise[0])[np.ix_(kept, kept)]
@@ -105,29 +104,22 @@ def test_the_jacobians_of_a_step(turn, arc, model):
     np.testing.assert_allclose(moved.by_travel * (1, 1j), expected[0, :2] + 1j * expected[1, :2], atol=1e-6)
 
 
-def test_rate_sensor_jacobian():
-    rate, by_reading, by_bias = true_rate(0.4, 0.1, 0.02, 3.0)
-    assert np.exp(0.1) * rate + 3.0 * 0.02 == pytest.approx(0.4)
-    expected = numerical_jacobian(lambda x: true_rate(*x, 3.0)[0], [0.4, 0.1, 0.02])
-    np.testing.assert_allclose([by_reading, -rate, by_bias], expected, atol=1e-8)
-
-
 @pytest.mark.parametrize("latency", [-0.2, 0.05, 1.23])
 def test_the_trail_retraces_a_circle(latency):
-    trail, lever = Trail(), 0.5 - 0.2j
+    history, lever = MotionHistory(), 0.5 - 0.2j
     for _ in range(100):
-        trail = trail.extended(0.1, 2.0, 0.5)
+        history = history.extended(0.1, 2.0, 0.5)
 
     def antenna(seconds):
-        place, facing, _ = trail.back(seconds)
+        place, facing, _ = history.back(seconds)
         return place + lever * facing
 
     heading = cmath.exp(-0.5j * latency)
     assert antenna(latency) == pytest.approx(4j * (1 - heading) + lever * heading, abs=1e-3)
-    assert trail.back(latency, lever)[2] == pytest.approx(
+    assert history.back(latency, lever)[2] == pytest.approx(
         -numerical_jacobian(lambda x: antenna(x[0]), [latency])[0], abs=3e-3
     )
-    assert TRAIL_LENGTH <= trail.length < TRAIL_LENGTH + 0.2
+    assert HISTORY_LENGTH <= history.length < HISTORY_LENGTH + 0.2
 
 
 @pytest.mark.parametrize("model", MODELS, ids=IDS)

@@ -9,7 +9,7 @@ from driving import altered, run, shifted
 from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Velocity
 from kf_nav.core.results import Mode
 from kf_nav.core.settings import FILTER_FORMS
-from kf_nav.estimation.pose import UNKNOWN_YAW
+from kf_nav.estimation.output import UNKNOWN_YAW
 from kf_nav.offline.simulator import Scenario, simulate
 
 BASE = Scenario(duration=100, fix_rate=2, speed_rate=10, gyro_rate=20, fix_sigma=0.5, outage=0)

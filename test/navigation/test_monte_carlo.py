@@ -8,6 +8,8 @@ from driving import altered, run, shifted
 
 from kf_nav.offline.simulator import Scenario, simulate
 
+pytestmark = pytest.mark.sweep
+
 BASE = Scenario(duration=120, fix_rate=2, speed_rate=10, gyro_rate=10)
 RTK = replace(BASE, fix_sigma=0.02, fix_rate=5, speed_rate=20, gyro_rate=20, outage=0)
 SCENARIOS = {

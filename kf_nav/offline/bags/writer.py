@@ -9,17 +9,17 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from kf_nav.core.measurements import SECOND, GeoFix, Gyro, Measurement, Odometer
+from kf_nav.core.measurements import SECOND, Measurement
 from kf_nav.core.settings import Settings
 from kf_nav.files.errors import InputError
 from kf_nav.files.text import atomic
+from kf_nav.messages.drivers import DRIVERS
 from kf_nav.messages.estimates import fill_fix, fill_odometry, set_stamp
 from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
 from kf_nav.offline.track import Piece, seconds
 
-_ODOMETRY, _FIX, _IMU = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/Imu"
+_ODOMETRY, _FIX = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix"
 _MARK = "written_by: kf_nav"
-_COVARIANCE_KNOWN = 3
 
 Put = Callable[[str, int, Any], None]  # topic, time, message
 
@@ -80,33 +80,13 @@ def _stamp(header: Any, stamp: int) -> None:
 
 def write_measurements(path: Path, measurements: Iterable[Measurement], start: int = 0) -> None:
     """GeoFix, Odometer and Gyro on the node's default topics, `start` nanoseconds after their stamps."""
-    fix, odometry, imu = blank(_FIX), blank(_ODOMETRY), blank(_IMU)
-    fix.header.frame_id, imu.header.frame_id = "gps", "base_link"
-    odometry.header.frame_id, odometry.child_frame_id = "odom", "base_link"
-    odometry.pose.pose.orientation.w = imu.orientation.w = 1.0
-    imu.orientation_covariance[0] = -1.0
+    messages = {kind: blank(type_name) for kind, (_, type_name, _) in DRIVERS.items()}
     with bag_writer(path) as put:
         for one in measurements:
-            if isinstance(one, GeoFix):
-                topic, message = "/gps/fix", fix
-                fix.latitude, fix.longitude, fix.altitude = one.latitude, one.longitude, one.altitude
-                east, cross, north = one.covariance or (0.0, 0.0, 0.0)
-                fix.position_covariance[[0, 1, 3, 4, 8]] = east, cross, cross, north, one.var_up or 4 * east
-                fix.position_covariance_type = _COVARIANCE_KNOWN if one.covariance else 0
-            elif isinstance(one, Odometer):
-                topic, message = "/odom", odometry
-                odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = one.speed, one.yaw_rate or 0.0
-                odometry.twist.twist.linear.y = one.sideways
-                odometry.twist.covariance[35] = 1e6 if one.yaw_rate is None else 0.0
-            elif isinstance(one, Gyro):
-                topic, message = "/imu/data", imu
-                rate, force = imu.angular_velocity, imu.linear_acceleration
-                rate.z = one.yaw_rate
-                rate.x, rate.y, force.x, force.y, force.z = one.others or (0.0,) * 5
-            else:
-                raise TypeError(f"no message is written for {type(one).__name__}")
+            (topic, _, fill), message = DRIVERS[type(one)], messages[type(one)]
+            fill(message, one)
             _stamp(message.header, start + one.stamp)
-            put(topic, start + one.stamp, message)
+            put(f"/{topic}", start + one.stamp, message)
 
 
 @contextmanager

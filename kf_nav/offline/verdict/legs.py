@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kf_nav.estimation.checks import LONGEST_LEG, LegSize, bend_misfit
 from kf_nav.offline.verdict.witness import Integral, Sightings
 
 ENOUGH = 4  # legs, or bends
-_LEG_SIGMAS, _SHORTEST, _LONGEST = 6.0, 3.0, 60.0  # stated sigmas, m, s
+_LEG = LegSize(6.0, 3.0)  # longer than those of the live checks, for a finer ratio
 _AHEAD = 1, 2, 3, 5, 8, 13  # legs
 _LAGS = np.arange(-40, 41) / 4  # s
 _FACTORS = np.concatenate((np.arange(-40, 81) / 20, [math.pi / 180, -math.pi / 180]))
@@ -40,11 +41,9 @@ class Legs:
         first = 0
         places, times, sigmas = seen.estimate, seen.t, seen.sigma
         for last in range(1, len(places)):
-            if times[last] - times[first] > _LONGEST:
+            if times[last] - times[first] > LONGEST_LEG:
                 first = last
-            elif abs(places[last] - places[first]) > max(
-                _LEG_SIGMAS * max(sigmas[first], sigmas[last]), _SHORTEST
-            ):
+            elif _LEG.is_reached(places[last] - places[first], 0.0, max(sigmas[first], sigmas[last])):
                 cuts += first, last
                 first = last
         self._first, self._last = np.array(cuts, int).reshape(-1, 2).T
@@ -84,7 +83,7 @@ class Legs:
         good = np.flatnonzero(self._is_whole & (self._straightness > 0.7))
         one, other = np.hstack([(good[:-ahead], good[ahead:]) for ahead in _AHEAD])
         use = rate.covers(self._starts[one], self._ends[other]) & (
-            self._starts[other] - self._ends[one] < _LONGEST / 2
+            self._starts[other] - self._ends[one] < LONGEST_LEG / 2
         )
         one, other = one[use], other[use]
         bends = np.angle(self._chords[other] / self._chords[one])
@@ -100,7 +99,7 @@ class Legs:
 
         def misfits(turns: np.ndarray) -> np.ndarray:
             """A leg in reverse is half a turn off."""
-            return np.minimum((np.angle(np.exp(2j * (bends - turns))) / 2 / worst) ** 2, 1)
+            return bend_misfit(bends, turns, worst, math.pi)
 
         if (is_straight := np.abs(bends) < 0.15).sum() >= ENOUGH:  # There, only the bias turns.
             bias = np.median((turned(0.0) / apart)[is_straight])

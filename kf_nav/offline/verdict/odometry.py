@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.channel import GYRO, SPEED
+from kf_nav.estimation.readings import GYRO, SPEED
 from kf_nav.estimation.state import Key
 from kf_nav.offline.verdict.legs import ENOUGH, Agreement, Legs
 from kf_nav.offline.verdict.remark import BAD, CHECK, FINE, NOTE, Remark

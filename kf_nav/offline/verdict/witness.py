@@ -8,8 +8,8 @@ import numpy as np
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.channel import GYRO, SPEED, WHEEL_YAW_RATE
-from kf_nav.estimation.fix_intake import stated_covariance
+from kf_nav.estimation.readings import GYRO, SPEED, WHEEL_YAW_RATE
+from kf_nav.estimation.sources.fixes import stated_sigma
 from kf_nav.estimation.state import Key
 from kf_nav.navigation.screening import screened
 from kf_nav.offline.track import Piece
@@ -117,16 +117,14 @@ class Witness:
         return self._keeps_all or second != last
 
     def _sight(self, fix: Fix | GeoFix, place: complex, row: Any) -> None:
-        ago, (ee, _, nn) = (row.stamp - fix.stamp) / SECOND, stated_covariance(fix, self._settings)
+        ago, sigma = (row.stamp - fix.stamp) / SECOND, stated_sigma(fix, self._settings)
         if np.isfinite(place) and ago < 1 + 1 / self._settings.frequency:
             velocity, lever = complex(row.v_east, row.v_north), complex(*fix.lever[:2])
             place -= lever * np.exp(1j * row.yaw)
             estimate = complex(row.east, row.north) - velocity * ago
             slack = 0.1 + 2 * ago**2 + abs(lever) * min(row.var_yaw, 1.0) ** 0.5 * 2 + 0.2 * abs(fix.lever[2])
             parts = (part for each in (place, estimate, velocity) for part in (each.real, each.imag))
-            self._sightings[fix.source].extend(
-                ((fix.stamp - self.start) / SECOND, ((ee + nn) / 2) ** 0.5, slack, *parts)
-            )
+            self._sightings[fix.source].extend(((fix.stamp - self.start) / SECOND, sigma, slack, *parts))
 
     def _integrate(self, key: Key, t: np.ndarray, values: np.ndarray) -> None:
         is_valid = np.abs(values) < _FASTEST

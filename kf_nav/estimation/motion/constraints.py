@@ -1,0 +1,112 @@
+"""The inertial model's update at each step: wheel speed, zero velocity, and non-holonomic constraints.
+
+A vehicle goes neither sideways nor upwards, but for its slip. It also turns about its own vertical, on any
+slope, so its rates of roll and pitch are about zero. That shows the mounting's tilt in each turn.
+"""
+
+import math
+
+import numpy as np
+
+from kf_nav.estimation.imm import motion_regimes
+from kf_nav.estimation.motion.kinematics import OdometryStep
+from kf_nav.estimation.motion.strapdown import IMU_LAG, Linearisation
+from kf_nav.estimation.readings import ImuReading, Inputs
+from kf_nav.estimation.state import Observation, State
+from kf_nav.filters.factors import Array, identity
+from kf_nav.models.inertial import MOTION, SIZE, SLIPS, VELOCITY, Inertial, chord_share
+
+# Noise densities of a moving vehicle, in m/√s: at any speed, for each m/s, and for each rad/s.
+_SIDEWAYS, _UPWARD = (0.01, 0.004, 0.03), (0.02, 0.004)
+_ROCKING = 0.02  # rad/√s, on uneven ground
+_AT_REST = 0.002  # m/s, with the engine running
+_STILL_SPEEDS, _STILL_PUSH = (0.2, 1.0), 0.15  # m/s, the second where it shakes far less than it did; m/s²
+_STILL_SIGMAS, _QUIET = 3.0, 0.3  # of the speed; and of the force's variance while driving
+_MEMORY = 10.0  # s, longer than a bump and shorter than a drive
+
+
+class Constraints:
+    def __init__(self) -> None:
+        self.shaken = 0.0  # the recent share of that regime
+        self._driving_noise = 0.0  # the force's variance at speed
+        self._force = 0.0  # forward, as read in the last step
+
+    def seems_still(self, state: State, acceleration: float, imu: ImuReading) -> bool:
+        """Whether a vehicle without wheels stands: its speed may be zero, and the IMU feels no push."""
+        if not isinstance(state.model, Inertial) or state.model.has_wheels:
+            return False
+        speed, noise = math.hypot(*state.bank.mean[VELOCITY].tolist()), imu.noise[3:].sum()
+        if speed > _STILL_SPEEDS[1]:
+            self._driving_noise += (noise - self._driving_noise) * min(imu.increment.dt / _MEMORY, 1.0)
+        sigma = math.sqrt(state.bank.covariance.item(VELOCITY.start, VELOCITY.start))
+        fastest = _STILL_SPEEDS[bool(noise < _QUIET * self._driving_noise)]
+        push = acceleration + imu.increment.force.item(0) - self._force
+        return speed < min(_STILL_SIGMAS * sigma, fastest) and max(abs(push), abs(acceleration)) < _STILL_PUSH
+
+    def correct(
+        self, state: State, inputs: Inputs, odometry: OdometryStep, linearised: Linearisation
+    ) -> State:
+        """Measure the step's mean velocity, and its rates of roll and pitch."""
+        assert inputs.imu
+        residuals, jacobians = _compared(state, odometry, linearised)
+        noise = np.diag(_sigmas(state, odometry, inputs.imu, linearised, inputs.is_at_rest))
+        used = slice(0 if inputs.speed or inputs.is_at_rest else 1, None)  # The forward speed comes first.
+        observation = Observation(residuals[:, used], jacobians[:, used], noise[used, used], math.inf)
+        state, fit = state.updated(observation)
+        self._force = inputs.imu.increment.force.item(0)
+
+        # A lasting slip feels just like grip, so regimes that cannot be felt keep their probability.
+        regimes, logs = motion_regimes(state), fit.log_likelihoods
+        before = state.bank.weights * regimes.is_felt
+        if not before.any():
+            return state
+        best = logs[before > 0].max()
+        after = before * np.exp(np.minimum(logs - best, 0.0))
+        total = after.sum()
+        self.shaken += (after.dot(regimes.is_shaken) / total - self.shaken) * min(odometry.dt / _MEMORY, 1.0)
+        return state.weighed(np.where(regimes.is_felt, logs, best + math.log(total / before.sum())))
+
+
+def _compared(state: State, odometry: OdometryStep, linearised: Linearisation) -> tuple[Array, Array]:
+    nominal, means = linearised.nominal, state.bank.means
+    # The model's slopes are by the state before the step, and the bank is now after it.
+    slopes = np.concatenate((nominal.velocity_slopes, nominal.rate_slopes[:2]))
+    by_motion = np.linalg.solve(nominal.slopes[MOTION, MOTION].T, slopes[:, MOTION].T).T
+    slopes -= by_motion.dot(nominal.slopes[MOTION])
+    slopes[:, MOTION], slopes[:3, SLIPS] = by_motion, -identity(3)
+    slopes = slopes.dot(linearised.by_state)
+    about = np.concatenate((nominal.state, state.bank.mean[SIZE:]))
+    about[SLIPS] = 0.0
+    expected = np.concatenate((nominal.velocity, nominal.rate[:2]))
+    if odometry.speed:
+        expected[0] += linearised.lag_speed
+        slopes[0, state.indices[IMU_LAG.key]] = linearised.lag_slope
+    residuals, jacobians = (about - means).dot(slopes.T) - expected, slopes[None].repeat(len(means), 0)
+    gain = chord_share(nominal.rate.item(2) * odometry.dt) / odometry.dt
+    residuals[:, :2] += (odometry.travel * gain)[:, None].view(float)
+    for key, slope in odometry.gradient:
+        index = state.indices[key]
+        jacobians[:, 0, index], jacobians[:, 1, index] = -gain * slope.real, -gain * slope.imag
+    return residuals, jacobians
+
+
+def _sigmas(
+    state: State, odometry: OdometryStep, imu: ImuReading, linearised: Linearisation, is_at_rest: bool
+) -> list[float]:
+    """The wheels are as good as in the planar models. A large rate, as on a ramp, counts for less."""
+    dt, root, speed = odometry.dt, math.sqrt(odometry.dt), abs(linearised.nominal.velocity.item(0))
+    *tilt_rates, yaw_rate = linearised.nominal.rate.tolist()
+    wheels = float(state.bank.weights.dot(odometry.noise.position)) / dt
+    if is_at_rest:
+        speeds = [math.hypot(wheels, _AT_REST)] * 3
+        rocking = math.sqrt(imu.noise[:2].max() * imu.period / dt + 1e-8)
+    else:
+        speeds = [
+            math.hypot(
+                wheels, _SIDEWAYS[0] / root, abs(odometry.noise.travel) / dt, linearised.lag_speed / 2
+            ),
+            (_SIDEWAYS[0] + _SIDEWAYS[1] * speed + _SIDEWAYS[2] * abs(yaw_rate)) / root,
+            (_UPWARD[0] + _UPWARD[1] * speed) / root,
+        ]
+        rocking = _ROCKING / root
+    return speeds + [math.hypot(rocking, rate) for rate in tilt_rates]

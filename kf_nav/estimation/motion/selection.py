@@ -1,0 +1,114 @@
+"""Which motion model runs.
+
+Each drive starts in the pv model, which finds the heading by a linear fit of the odometry to the fixes. The
+vehicle model follows, and from it the inertial one.
+"""
+
+import math
+
+import numpy as np
+
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import NO_LEVER
+from kf_nav.estimation.motion import transitions
+from kf_nav.estimation.motion.constraints import Constraints
+from kf_nav.estimation.motion.height import HeightFilter
+from kf_nav.estimation.motion.kinematics import Kinematics
+from kf_nav.estimation.motion.strapdown import Strapdown
+from kf_nav.estimation.output import Output
+from kf_nav.estimation.readings import Inputs
+from kf_nav.estimation.state import Observation, State
+from kf_nav.models.inertial import Inertial
+from kf_nav.models.motion import SLIP, Model, pair
+from kf_nav.models.pv import DIRECTION, PositionVelocity, direction_spreads, to_vehicle, unit_length
+from kf_nav.models.vehicle import Vehicle
+
+YAW_FOUND, YAW_LOST = 0.2, 0.6  # rad of sigma, to take up the vehicle model and to give up its linearisation
+
+_GRIP_TIME = 20.0  # s without slip, which a boat never has
+_STEERABLE = 0.5  # m/s; without a speed sensor, a slower velocity says little about the heading
+_SCALE_VARIANCE = 1e-4  # of the last speed, when the wheels fall silent
+# A cosine and rad²: a heading that faces the other way, and is no mere guess.
+_OPPOSITE, _HALF_KNOWN = -0.8, 1.0
+
+
+class ModelSelection:
+    """The models' parts, and the way from one to the next. `inputs` are those of the last step."""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.inputs, self.kinematics = context, Inputs(), Kinematics()
+        self.height, self.strapdown, self.constraints = HeightFilter(), Strapdown(), Constraints()
+        self.lever = NO_LEVER  # of the leading receiver
+        self._gripping = 0.0  # s
+
+    def select(self, state: State, inputs: Inputs, last: Output, dt: float) -> State:
+        """Fit the model to the coming step's inputs."""
+        imu, before, wanted = inputs.imu, self.inputs, self.context.settings.model
+        # Without wheels, the inertial model gains only by grip, which a boat's heading shows to be missing.
+        self._gripping = 0.0 if last.inputs.is_slip_likely else self._gripping + dt
+        is_adrift = inputs.has_heading and not inputs.speed and self._gripping < _GRIP_TIME
+        if is_adrift or not (imu and before.imu and imu.source == before.imu.source and not imu.is_realigned):
+            state = self._planar(state)
+        is_settled = bool(before.speed) == bool(inputs.speed)
+        if not is_settled:
+            state = self._with_wheels(state, bool(inputs.speed), last)
+        wants_vehicle = wanted == "vehicle" or (wanted != "pv" and inputs.turn is not None)
+        if isinstance(state.model, PositionVelocity):
+            if wants_vehicle and last.var_yaw < YAW_FOUND**2 and is_settled:
+                return state.with_motion(Vehicle(), *to_vehicle(state.motion, state.model, last.heading))
+        elif wants_vehicle and last.var_yaw < YAW_LOST**2:
+            # Without wheels, an IMU that faces the wrong way would spoil the speed that checks it.
+            can_serve = imu and not is_adrift and (before.speed or not imu.looks_misaligned)
+            if imu and can_serve and is_settled and isinstance(state.model, Vehicle):
+                wheels, height = self.kinematics.velocity if before.speed else None, self.height.planar
+                self.strapdown, self.constraints, self.height.sigma = Strapdown(), Constraints(), 0.0
+                return transitions.vehicle_to_inertial(state, imu, wheels, self.lever, height)
+            return state
+        state, speed = self._pv(state), None
+        if not (inputs.speed or inputs.has_heading):
+            mean, covariance = state.bank.mean[SLIP], state.bank.covariance[SLIP, SLIP]
+            speed = max(math.sqrt(mean.dot(mean) + covariance.trace()), _STEERABLE)
+        spread = state.bank.weights.dot(direction_spreads(state.motion, state.bank.factors))
+        return state._replace(model=PositionVelocity(float(spread), speed))
+
+    def expect_heading(self, state: State, yaw: float, present: Output) -> State:
+        """Make way for a measured heading. Motion alone may not have shown which end is the front."""
+        is_opposite = math.cos(yaw - present.yaw) < _OPPOSITE and present.var_yaw < _HALF_KNOWN
+        if is_opposite and not self.inputs.has_sign:
+            return self.without_heading(state)
+        if isinstance(state.model, PositionVelocity):  # The direction of travel no longer stands for it.
+            return state._replace(model=PositionVelocity(state.model.spread))
+        return state
+
+    def without_heading(self, state: State) -> State:
+        return transitions.without_direction(self._pv(state))
+
+    def normalised(self, state: State) -> State:
+        """After an update: the pv model's direction has length one."""
+        if not (isinstance(state.model, PositionVelocity) and self.inputs.speed):
+            return state
+        residuals, slopes, sigmas = unit_length(state.motion, state.bank.factors)
+        return state.updated(Observation(residuals, state.row(slopes), sigmas[:, None, None], math.inf))[0]
+
+    def _with_wheels(self, state: State, has_wheels: bool, last: Output) -> State:
+        """Wheels that start take the velocity over from the slip, and wheels that stop hand it back."""
+        if has_wheels:
+            return state.redrawn(SLIP, transitions.SLIGHT_SLIP)
+        if not isinstance(state.model, Model):
+            return state
+        velocity = np.full(len(state.motion), self.kinematics.velocity)
+        if isinstance(state.model, PositionVelocity):
+            velocity *= pair(state.motion, DIRECTION)
+        spread = max(1 - abs(last.heading) ** 2, 0.0) / 2
+        sigma = abs(self.kinematics.velocity) * math.sqrt(spread + _SCALE_VARIANCE)
+        return state.redrawn(SLIP, sigma, velocity[:, None].view(float), kept=1.0)
+
+    def _planar(self, state: State) -> State:
+        if not isinstance(state.model, Inertial):
+            return state
+        self.height.take_over(state)
+        return transitions.inertial_to_vehicle(state, state.model, self.lever)
+
+    def _pv(self, state: State) -> State:
+        is_pv = isinstance(state.model, PositionVelocity)
+        return state if is_pv else transitions.vehicle_to_pv(self._planar(state))

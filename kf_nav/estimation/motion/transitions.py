@@ -1,0 +1,104 @@
+"""The start, and each other time that the motion's states are replaced: by another model's, or afresh."""
+
+import math
+
+import numpy as np
+
+from kf_nav.core.measurements import Lever, Placement
+from kf_nav.core.results import Height
+from kf_nav.core.settings import Settings
+from kf_nav.estimation.motion.vertical import LEVEL_SIGMA
+from kf_nav.estimation.readings import ImuReading
+from kf_nav.estimation.state import Log, State
+from kf_nav.filters.factors import Array
+from kf_nav.filters.forms import FORMS
+from kf_nav.filters.mixture import Mixture
+from kf_nav.models.inertial import FIRST_SIGMAS, MOUNTING, PITCH, ROLL, SIZE, UP, VELOCITY, Inertial
+from kf_nav.models.motion import POSITION, SLIP, Model, covariance_factor
+from kf_nav.models.pv import DIRECTION, PositionVelocity, from_vehicle
+from kf_nav.models.vehicle import YAW, Vehicle
+
+ANY_SPEED = 15.0  # m/s, the sigma of a velocity that nothing is known of
+SLIGHT_SLIP = 0.01  # m/s, that of wheels that grip
+
+_ANY_PLACE, _ANY_DIRECTION = 1000.0, math.sqrt(0.5)  # m, and the sigma of each axis of a unit vector
+_PLACED_SPEED = 1.0  # m/s; a vehicle that a person places is about at rest
+_ANY_HEIGHT = 1.0  # m; the first altitude replaces it anyway
+
+
+def first_state(position: complex, settings: Settings, is_logged: bool = False) -> State:
+    means, factors = _unknown(position, ANY_SPEED)
+    bank = Mixture(np.zeros(1, int), np.ones(1), means[None], factors[None], FORMS[settings.filter_form])
+    return State(bank, PositionVelocity(), {}, {}, log=Log() if is_logged else None)
+
+
+def without_motion(state: State, position: complex, has_speed: bool) -> State:
+    model = PositionVelocity(speed=None if has_speed else ANY_SPEED)
+    return _replaced(state, model, *_unknown(position, SLIGHT_SLIP if has_speed else ANY_SPEED))
+
+
+def without_direction(state: State) -> State:
+    """From the pv model."""
+    return state.redrawn(DIRECTION, _ANY_DIRECTION)._replace(model=PositionVelocity())
+
+
+def placed(state: State, placement: Placement, has_speed: bool) -> State:
+    forward = SLIGHT_SLIP if has_speed else _PLACED_SPEED
+    factor = np.diag([0.0, 0.0, forward, SLIGHT_SLIP, math.sqrt(placement.var_yaw)])
+    factor[POSITION, POSITION] = covariance_factor(placement.covariance)
+    mean = np.array([placement.east, placement.north, 0.0, 0.0, placement.yaw])
+    return _replaced(state, Vehicle(), mean, factor)
+
+
+def vehicle_to_pv(state: State) -> State:
+    var_yaw = np.square(state.bank.factors[:, :, YAW]).sum(axis=1)
+    return state.with_motion(PositionVelocity(), *from_vehicle(state.motion, var_yaw))
+
+
+def vehicle_to_inertial(
+    state: State, imu: ImuReading, wheels: complex | None, lever: Lever, height: Height | None
+) -> State:
+    """The IMU's errors start afresh, as what made it stop before may have spoilt them."""
+    model, jacobian, velocity = Inertial(wheels is not None), np.eye(SIZE, Vehicle.size), wheels or 0j
+    jacobian[VELOCITY, SLIP] = np.eye(3, 2)
+    jacobian[SLIP] *= model.has_wheels
+    states = state.motion.dot(jacobian.T)
+    states[:, VELOCITY] += velocity.real, velocity.imag, 0.0
+    states[:, PITCH], states[:, ROLL], states[:, UP] = imu.pitch, imu.roll, height.up if height else 0.0
+
+    sigmas = FIRST_SIGMAS.copy()
+    sigmas[[PITCH, ROLL]], sigmas[UP] = LEVEL_SIGMA, math.sqrt(height.var_up) if height else _ANY_HEIGHT
+    noise = np.tile(np.diag(sigmas), (len(states), 1, 1))
+    noise[:, MOUNTING, [ROLL, PITCH]] = -np.diag(sigmas[MOUNTING])[:, :2]  # It is the IMU that is level.
+    shift, slopes = _leaning(states, lever)
+    states[:, POSITION] -= shift
+    noise[:, :, POSITION] -= noise @ slopes
+    return state.with_motion(model, states, jacobian, noise)
+
+
+def inertial_to_vehicle(state: State, model: Inertial, lever: Lever) -> State:
+    jacobians = np.tile(np.eye(Vehicle.size, SIZE), (len(state.motion), 1, 1))
+    if not model.has_wheels:
+        jacobians[:, SLIP] = np.eye(SIZE)[VELOCITY][:2]
+    states, (shift, slopes) = state.motion.dot(jacobians[0].T), _leaning(state.motion, lever)
+    states[:, POSITION] += shift
+    jacobians[:, POSITION] += slopes.transpose(0, 2, 1)
+    return state.with_motion(Vehicle(), states, jacobians, np.zeros((len(states), 0, Vehicle.size)))
+
+
+def _leaning(states: Array, lever: Lever) -> tuple[Array, Array]:
+    """How far the tilt moves the antenna, which the vehicle model takes to be level, and the derivatives."""
+    heading, (reach, slopes) = np.exp(1j * states[:, YAW, None]), Inertial().level_lever(states, lever)
+    shift = heading * (reach[:, None] - complex(*lever[:2]))
+    return shift.view(float), (heading * slopes)[:, :, None].view(float)
+
+
+def _unknown(position: complex, slip: float) -> tuple[Array, Array]:
+    sigmas = np.repeat([_ANY_PLACE, slip, _ANY_DIRECTION], 2)
+    return np.array([position.real, position.imag, 0.0, 0.0, 0.0, 0.0]), np.diag(sigmas)
+
+
+def _replaced(state: State, model: Model, mean: Array, factor: Array) -> State:
+    count = len(state.motion)
+    nothing = np.zeros((count, model.size, state.model.size))
+    return state.with_motion(model, np.tile(mean, (count, 1)), nothing, np.tile(factor, (count, 1, 1)))

@@ -1,0 +1,63 @@
+"""What the rate sensors read over one step. Sources make these, and the motion models are driven by them."""
+
+from typing import NamedTuple
+
+from kf_nav.estimation.state import Block, Key
+from kf_nav.filters.factors import Array
+from kf_nav.models.inertial import Increment
+
+# Kinds of reading. Each of the first three has a setting of its name plus _sigma.
+SPEED, WHEEL_YAW_RATE, GYRO, HEADING = "speed", "wheel_yaw_rate", "gyro", "heading"
+CREEP = 0.1  # m/s; anything faster is surely motion
+
+
+class RateErrors(NamedTuple):
+    """A rate sensor's error model, as in calibration.py."""
+
+    scale: Block
+    bias: Block | None = None
+    known_bias: float = 0.0
+    is_bias_per_metre: bool = False
+    drift_per_metre: float = 0.0  # rad/√m
+    drift_per_turn: float = 0.0  # rad/√s for each rad/s
+
+
+class Reading(NamedTuple):
+    """A mean speed or yaw rate, corrected by the configured scale but not yet by the learnt one."""
+
+    key: Key  # source, and kind
+    value: complex  # real, but for a speed with a sideways part
+    variance: float  # of the part of its error that adds up from step to step
+    scatter: float  # the variance of all its error
+    sample_variance: float
+    is_zero: bool  # within the noise, both now and lately
+    is_signed: bool  # whether a speed has ever been clearly negative
+    is_filled: bool  # false for a yaw rate that has only ever been exactly zero
+    errors: RateErrors
+
+
+class ImuReading(NamedTuple):
+    source: str
+    increment: Increment
+    period: float  # s, between samples
+    noise: Array  # the variance of a sample on each axis, rates first, which includes vibration
+    gap_variance: Array  # what lost samples add to each axis's integral
+    roll: float = 0.0  # by gravity alone, as is the pitch
+    pitch: float = 0.0
+    is_realigned: bool = False  # whether its axes have just been turned
+    looks_misaligned: bool = False  # whether they may be about to be
+
+
+class Inputs(NamedTuple):
+    """What drives a step: the best speed and yaw rate, and an accelerometer if one can serve."""
+
+    speed: Reading | None = None
+    turn: Reading | None = None
+    imu: ImuReading | None = None
+    has_heading: bool = False
+    is_at_rest: bool = False
+
+    @property
+    def has_sign(self) -> bool:
+        """Whether there is a speed that tells forwards from backwards."""
+        return bool(self.speed and self.speed.is_signed)

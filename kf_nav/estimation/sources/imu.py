@@ -1,0 +1,52 @@
+"""An IMU: its yaw rate, and all six axes where it has an accelerometer that can serve."""
+
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import Gyro
+from kf_nav.estimation.readings import CREEP, GYRO, ImuReading, RateErrors, Reading
+from kf_nav.estimation.sources.accelerometer import Accelerometer
+from kf_nav.estimation.sources.rates import RateStream
+from kf_nav.estimation.sources.source import Source, View
+from kf_nav.estimation.state import HOUR, Block
+
+_SCALE = 0.004, 10 * HOUR  # its sigma and time, for a MEMS gyro
+_BIAS_TIME = 100 * HOUR  # What changes faster is the `rough` regime's.
+_SHARP_FIXES = 0.2  # m; fixes this good show the vehicle's acceleration
+_MOSTLY_SHAKEN = 0.5  # of the recent time in that regime: the IMU does not feel the vehicle
+
+
+class ImuSource(Source):
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self._gyro, settings = RateStream((name, GYRO)), context.settings
+        self.streams = {GYRO: self._gyro}
+        bias = Block((name, "gyro_bias"), settings.gyro_bias_sigma, _BIAS_TIME)
+        self._errors = RateErrors(Block((name, "gyro_scale"), *_SCALE), bias, settings.gyro_bias)
+        self.accelerometer: Accelerometer | None = None
+        self._speed = 0.0  # the vehicle's, forward, in the last step
+
+    def add(self, gyro: Gyro, view: View) -> None:
+        (stamp, _, yaw_rate, others, lever), model = gyro, self.context.settings.model
+        if model != "pv":
+            self._gyro.add(stamp, yaw_rate)
+            if others and model != "vehicle":
+                self.accelerometer = self.accelerometer or Accelerometer(self.context, self.name)
+                self.accelerometer.axes.samples.append((stamp, (*others, yaw_rate)))
+                self.accelerometer.axes.lever = lever
+
+    def read(self, start: int, end: int, view: View) -> list[Reading | ImuReading]:
+        readings: list = self._gyro.read(start, end, self._errors, self.context.settings)
+        if self.accelerometer:
+            has_gyro = bool(readings) and self._gyro.key not in view.faults
+            readings += self.accelerometer.read(start, end, has_gyro, abs(self._speed) > CREEP)
+        return readings
+
+    def monitor(self, dt: float, view: View) -> None:
+        if not self.accelerometer:
+            return
+        motion, last, imu = view.motion, self._speed, view.motion.inputs.imu
+        self._speed = motion.forward_speed(view.state)
+        if imu and imu.source == self.name and motion.shaken_share(view.state) > _MOSTLY_SHAKEN:
+            self.accelerometer.reject()
+        is_turned_round = not motion.has_yaw(view.state) and last < -CREEP and self._speed > 0
+        is_sharp = bool(motion.inputs.speed) or view.fix_sigma < _SHARP_FIXES
+        self.accelerometer.compare(dt, None if is_turned_round else self._speed, is_sharp)

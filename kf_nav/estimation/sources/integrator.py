@@ -1,0 +1,58 @@
+"""Integrates a stream of samples over each step: for the wheels, the IMU and dead reckoning alike."""
+
+from typing import Any
+
+import numpy as np
+
+from kf_nav.core.measurements import SECOND
+from kf_nav.estimation.sources.source import NEVER
+from kf_nav.filters.factors import Array
+
+
+class Integrator:
+    """The trapezoid rule between samples, and the last sample held to the end of the step.
+
+    If it `makes_up`, the next step corrects what that holding got wrong, so that the total is exact.
+    """
+
+    def __init__(self, makes_up: bool, zero: Any = 0.0) -> None:
+        self.samples: list[tuple[int, Any]] = []  # of the open step
+        self.before: tuple[int, Any] = NEVER, zero  # the last sample ahead of those
+        self._makes_up = makes_up
+        self._area: complex = 0.0  # twice that from the step's start to the last sample summed
+        self._summed = 0
+
+    @property
+    def latest(self) -> tuple[int, Any]:
+        return self.samples[-1] if self.samples else self.before
+
+    def mean(self, start: int, end: int) -> complex:
+        """Of numbers, from the step's start to `end`. Asking early or often changes no later result."""
+        samples, summed = self.samples, self._summed
+        time, last = samples[summed - 1] if summed else self.before
+        if not samples:
+            return last
+        area = self._area if summed else self._opening(start, last, samples[0][1])
+        for stamp, value in samples[summed:]:
+            area += (value + last) * (stamp - time)
+            time, last = stamp, value
+        self._area, self._summed = area, len(samples)
+        return (area / 2 + last * (end - time)) / (end - start) if end > start else last
+
+    def areas(self, start: int, end: int) -> tuple[Array, Array, Array]:
+        """Of vectors: the seconds from `start`, the values then, and the area of each interval between."""
+        stamps, rows = zip(self.before, *self.samples, (end, self.latest[1]), strict=True)
+        times, values = (np.array(stamps) - start) / SECOND, np.array(rows)
+        areas = (values[1:] + values[:-1]) * ((times[1:] - times[:-1]) / 2)[:, None]
+        areas[0] += self._opening(start, values[0], values[1]) / (2 * SECOND)
+        return times, values, areas
+
+    def next_step(self) -> None:
+        self.before, self.samples, self._summed = self.latest, [], 0
+
+    def _opening(self, start: int, before: Any, first: Any) -> Any:
+        """Twice the area from `start` to the sample before, which is mostly the last step's share."""
+        time = self.before[0]
+        if self._makes_up or time >= start or not self.samples:
+            return 2 * before * (time - start)
+        return (2 * before + (first - before) * (start - time) / (self.samples[0][0] - time)) * (time - start)

@@ -1,0 +1,185 @@
+"""A receiver, or any source of positions in the map: z = p + (lever arm) + b + white noise.
+
+The bias b fades, and drifts at a rate d:
+
+    ḃ = −b/τ + d + noise        ḋ = −d/τ_d + noise
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import SECOND, Fix
+from kf_nav.core.results import Accuracy
+from kf_nav.estimation.imm import fix_regimes
+from kf_nav.estimation.motion.height import Altitude
+from kf_nav.estimation.motion.kinematics import LATENCY, LATENCY_TIME
+from kf_nav.estimation.sources.fixes import Batch, Batcher, stated_covariance, stated_sigma
+from kf_nav.estimation.sources.source import NEVER, NOW, Source, View, is_silence
+from kf_nav.estimation.state import Block, Observation, Process, Redraw, State
+from kf_nav.filters.factors import Array, identity
+from kf_nav.models.motion import covariance_factor
+from kf_nav.models.regimes import AS_STATED, BIAS_CAP, DRIFT_TIME, FINEST_ERROR, FIX_REGIMES
+
+_SPANS = 520_000_000, 720_000_000  # ns, of a batch of coarse fixes; the second with a speed and a yaw rate
+_GRACE = 30_000_000  # ns more, for the fix that will end it
+# m of driving under one repeated position, to drop it and to name that: more than wheelspin.
+_FROZEN = 1.0, 30.0
+_DEAD_BAND = 1.3  # Each change of the stated sigma renews a part of the bias, so jitter must not cause one.
+# Periods and s: a longer gap is an outage, and no change of rate.
+_PERIOD_GAIN, _LONGEST_GAP = 0.1, (3.0, 30.0)
+_LEAST_LATENCY = 0.3  # s of sigma; beyond that, a receiver is seldom much later than its own period
+_COMMON_TIMES = 2.0, 15.0  # s to rise and to fall: an error stays for a while after its cause has gone
+_FIRST_COMMON = 0.3  # of the stated variance, between that of the likeliest regimes
+# Regimes must differ to be worth running: `exact` is under this many stated sigmas, and any other is over
+# that many, or else over that many metres.
+_DISTINCT = 0.4, 0.6, 0.04
+_TABLE = np.array([each[1:5] for each in FIX_REGIMES])
+_IN_METRES = np.array([each.in_metres for each in FIX_REGIMES])
+_BIAS = np.array([1, 1j, 0, 0])  # of the block's four states, as a position
+_PARTS = np.array([np.diag([1, 1, 0, 0]), np.eye(4, k=2), np.diag([0, 0, 1, 1])]).reshape(3, -1)
+
+
+class Sizes(NamedTuple):
+    """As in FixRegime, for each mode."""
+
+    white: Array
+    bias: Array
+    drift: Array
+    common: Array
+
+
+class PositionSource(Source):
+    """The regimes describe the source that `leads`. Any other is taken at its word."""
+
+    batch: Batch  # the latest
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self.key, self.leads = (name, "position_bias"), False
+        self.stamp, self.period, self.count = NEVER, 1.0, 0  # of its batches
+        self.sigma = self.seen_sigma = 0.0  # m: as stated, and of the errors that can be seen
+        self.common = _FIRST_COMMON
+        self._batcher, self._growth = Batcher(), 1.0
+        self._repeated = math.nan, math.nan, 0.0  # the last position, and the mileage when it was new
+
+    def add(self, fix: Fix, view: View) -> int | None:
+        if fix[2:4] != self._repeated[:2]:
+            self._repeated = fix.east, fix.north, view.motion.mileage
+        if (frozen := view.motion.mileage - self._repeated[2]) > _FROZEN[0]:
+            if frozen > _FROZEN[1]:
+                self.context.say("fix_frozen", self.name)
+            self.health = self.health.ignoring("frozen")
+            return None
+        sigma, inputs = stated_sigma(fix, self.context.settings), view.motion.inputs
+        span = _SPANS[bool(inputs.speed and inputs.turn)]
+        if (batch := self._batcher.add(fix, sigma, self.seen_sigma, span)) is None:
+            return span + _GRACE
+        if self.sigma:
+            self.count += 1
+            gap = min((fix.stamp - self.stamp) / SECOND, _LONGEST_GAP[0] * self.period, _LONGEST_GAP[1])
+            self.period += (gap - self.period) * max(_PERIOD_GAIN, 1 / self.count)
+        self.batch, self.stamp = batch, fix.stamp
+        self._growth = sigma / self.sigma if self.sigma else math.inf
+        if not 1 / _DEAD_BAND < self._growth < _DEAD_BAND:
+            self._resize(sigma)
+        return NOW
+
+    def is_heard(self, stamp: int) -> bool:
+        return not is_silence(stamp - self.stamp, self.period)
+
+    def possible(self) -> Array:
+        """Which regimes can describe it."""
+        return self._distinct if self.context.settings.adapt_noise else identity(len(_TABLE))[AS_STATED] > 0
+
+    def prepare(self, view: View) -> list[Block | Redraw]:
+        """The bias shrinks with the stated sigma, or gains a fresh part."""
+        changes: list[Block | Redraw] = [Block(self.key, 1.0, size=len(_BIAS))]
+        if not 1 / _DEAD_BAND < (growth := self._growth) < _DEAD_BAND:
+            kept = min(growth, 1.0) * bool(self.count)
+            changes += self.realign(view, kept, math.sqrt(max(1 - growth**-2, 0.0)))
+        if sigma := self.context.settings.fix_latency_sigma:
+            if self.count >= 2 and view.motion.inputs.speed and LATENCY not in view.state.blocks:
+                changes.append(Block(LATENCY, min(sigma, max(self.period, _LEAST_LATENCY)), LATENCY_TIME))
+            if not self.leads:  # Its own, beyond that of the state's position.
+                changes.append(Block((self.name, "fix_latency"), sigma, LATENCY_TIME))
+        return changes
+
+    def realign(self, view: View, kept: float = 0.0, fresh: float = 1.0) -> list[Redraw]:
+        sizes = self._sizes(view.state)
+        sigmas = np.outer(self._total_bias(sizes), self._axes), np.outer(sizes.drift, self._axes)
+        return [Redraw(self.key, fresh * np.hstack(sigmas), kept=kept)]
+
+    def process(self, dt: float, view: View) -> Process:
+        """Step the bias, cap it, and add the excess to the position."""
+        sizes, kept = self._sizes(view.state), math.exp(-dt / self.context.settings.fix_correlation_time)
+        drift_kept = math.exp(-dt / DRIFT_TIME)
+        slide = DRIFT_TIME * (1 - drift_kept)
+        transition = np.dot((kept, slide, drift_kept), _PARTS).reshape(4, 4)
+        means, excess = view.state.means(self.key).dot(transition.T), 0.0
+        drift = sizes.drift * math.sqrt(1 - drift_kept**2)
+        bias = np.hypot(sizes.bias * math.sqrt(1 - kept**2), slide / 2 * drift)
+        sigmas = (np.array((bias, drift)).T[:, :, None] * self._axes).reshape(-1, 4)
+        lengths = np.abs(means.dot(_BIAS))
+        # The smoother's pass has no cap: later fixes tell whose the error was.
+        if lengths.max() > BIAS_CAP[0] * self.sigma and not view.state.log:
+            cap = self.sigma * np.maximum(BIAS_CAP[0], BIAS_CAP[1] * sizes.bias)
+            excess = means[:, :2] * (1 - cap / np.maximum(lengths, cap))[:, None]
+            means[:, :2] -= excess
+        return Process(self.key, means, transition, sigmas, excess)
+
+    def observe(self, view: View) -> Observation:
+        (fix, size, age), state, settings = self.batch, view.state, self.context.settings
+        latency = self.name, "fix_latency"
+        point = view.motion.position_of(state, fix.lever, age + state.mean(latency))
+        predicted, gradient = point.position + state.means(self.key).dot(_BIAS), [(self.key, _BIAS)]
+        if latency in state.blocks:
+            predicted -= point.velocity * (state.means(latency) - state.mean(latency))
+            gradient.append((latency, -point.velocity))
+        white = np.hypot(self._sizes(state).white / math.sqrt(size), point.sigma / self.sigma)
+        noise = white[:, None, None] * covariance_factor(stated_covariance(fix, settings))
+        gate = -2 * math.log(1 - share) if (share := settings.outlier_probability) < 1 else math.inf
+        residuals = complex(fix.east, fix.north) - predicted
+        return Observation(residuals, state.row(point.slopes, gradient), noise, gate)
+
+    def learn(self, state: State) -> None:
+        """Average the regimes' sizes, in the logarithm, so that an unlikely one cannot dominate."""
+        sizes, weights = self._sizes(state), state.bank.weights
+        totals = np.hypot(sizes.white, self._total_bias(sizes))
+        self.seen_sigma = self.sigma * math.exp(weights.dot(np.log(totals)))
+        change = math.exp(2 * weights.dot(np.log(sizes.common))) - self.common
+        self.common -= change * math.expm1(-self.period / _COMMON_TIMES[change <= 0])
+
+    def review(self, nis: float, is_outlier: bool) -> None:
+        fix, size, _ = self.batch
+        stated = stated_sigma(fix, self.context.settings) if fix.covariance else None
+        self.health = self.health.rated(nis, size * is_outlier, Accuracy(stated, self.seen_sigma))
+
+    def altitude(self) -> Altitude:
+        vertical = math.sqrt(self.batch.fix.var_up or 0.0) * self.context.settings.fix_sigma_scale
+        return Altitude(*self.batch, self.sigma, self.seen_sigma, self.common, vertical)
+
+    def _resize(self, sigma: float) -> None:
+        ee, _, nn = stated_covariance(self.batch.fix, self.context.settings)
+        self.sigma, self._axes, table = sigma, np.sqrt([ee, nn]), _TABLE.copy()
+        table[_IN_METRES, :2] /= sigma
+        totals = np.hypot(table[:, 0], table[:, 1])
+        is_coarser = (totals > _DISTINCT[1]) | (totals * sigma > _DISTINCT[2])
+        self._distinct = np.where(_IN_METRES, totals < _DISTINCT[0], is_coarser)
+        table[:, :2] = np.maximum(table[:, :2], min(FINEST_ERROR / sigma, 1.0))
+        table[:, 2] += 1e-4  # keeps the covariance definite
+        self._table = table
+        self._sized: tuple[Any, Any] = None, None  # the last answer of `_sizes`
+
+    def _sizes(self, state: State) -> Sizes:
+        regimes = fix_regimes(state) if self.leads else np.full(len(state.bank.modes), AS_STATED)
+        if self._sized[0] is not regimes:
+            self._sized = regimes, Sizes(*self._table.T.take(regimes, 1))
+        return self._sized[1]
+
+    def _total_bias(self, sizes: Sizes) -> Array:
+        """Its sigma, with what the drift adds."""
+        seconds = math.sqrt(DRIFT_TIME * self.context.settings.fix_correlation_time)
+        return np.hypot(sizes.bias, sizes.drift * seconds)

@@ -1,0 +1,101 @@
+"""One stream of speeds or yaw rates: its mean over each step, and its measured noise."""
+
+import math
+
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.settings import Settings
+from kf_nav.estimation.readings import CREEP, SPEED, RateErrors, Reading
+from kf_nav.estimation.sources.integrator import Integrator
+from kf_nav.estimation.sources.source import is_silence
+from kf_nav.estimation.state import Key
+
+_MEMORY = 3.0, 10  # s, plus samples: enough for a steady noise figure, and brief enough to follow the ground
+_SMOOTHING = 0.5  # s, for which a rate must have been zero to count as a standstill
+_PERIODS = 1e-4, 2.0  # s; faster samples are a burst, and slower ones say little about the present
+_SPIKE = 1.0, 20.0  # m/s, plus m/s²: more than any wheel's speed changes
+_DRIFT_SHARE = 0.05  # of a yaw rate's roughness; the rest is vibration, which integrates to nothing
+
+
+class RateStream(Integrator):
+    """White noise of variance σ² gives second differences of variance 6σ².
+
+    Vibration, spikes and motion too quick for the sample rate show there as well.
+    """
+
+    def __init__(self, key: Key, makes_up: bool = False) -> None:
+        super().__init__(makes_up)
+        self.key, self.is_filled = key, key[1] == SPEED
+        self._period, self._noise, self._count = _PERIODS[1] / 2, 0.0, 0  # s, a sample's variance, samples
+        self._smoothed: complex = 0.0
+        self._change: complex = 0.0  # of the last step's last sample from the one before
+        self._spike: complex = math.inf  # the last sample, if it was taken for one
+        self._is_signed = False
+
+    def add(self, stamp: int, value: complex) -> None:
+        if self.samples or not self.is_silent(stamp):
+            self.samples.append((stamp, value))
+        else:  # Nothing is known of the time before.
+            self.before, self._smoothed, self._change = (stamp, value), value, 0.0
+            self._period = min(2 * self._period, _PERIODS[1]) if self._count else self._period
+
+    def is_spike(self, stamp: int, speed: complex) -> bool:
+        """Whether a speed is a jump that the sample before did not make too."""
+        before, last = self.samples[-1] if self.samples else self.before
+        most = _SPIKE[0] + _SPIKE[1] * (stamp - before) / SECOND
+        is_spike = abs(speed - last) > most and abs(speed - self._spike) > most
+        self._spike = speed if is_spike else math.inf
+        return is_spike
+
+    def is_silent(self, stamp: int) -> bool:
+        return is_silence(stamp - self.latest[0], self._period)
+
+    def hold_variance(self, start: int, end: int) -> float:
+        """What holding the last sample gives the integral, as the rate may have kept its slope meanwhile."""
+        (stamp, change), samples = (self.before[0], self._change), self.samples
+        if samples:
+            stamp, change = samples[-1][0], samples[-1][1] - (samples[-2] if samples[1:] else self.before)[1]
+        late, early = (end - stamp) / SECOND, (start - stamp) / SECOND if start > stamp else 0.0
+        return (abs(change) / self._period) ** 2 * (late**4 - early**4) / 4
+
+    def close(self, start: int, end: int) -> tuple[complex, float]:
+        """End a step. Returns its mean, and the variance that the samples' roughness gives the integral."""
+        mean, variance, dt = self.mean(start, end), self.hold_variance(start, end), (end - start) / SECOND
+        roughness = self._learn() if self.samples else 0.0
+        self.next_step()
+        self.is_filled = self.is_filled or mean != 0
+        self._smoothed += (mean - self._smoothed) * dt / (_SMOOTHING + dt)
+        return mean, variance + max(self._noise, roughness) * self._period * dt
+
+    def read(self, start: int, end: int, errors: RateErrors, settings: Settings) -> list[Reading]:
+        """End a step, with a reading unless the stream is silent."""
+        (value, roughness), dt = self.close(start, end), (end - start) / SECOND
+        is_speed = self.key[1] == SPEED
+        if self.is_silent(end):
+            return []
+        sample_variance = getattr(settings, self.key[1] + "_sigma") ** 2
+        variance = scatter = sample_variance * self._period / dt
+        if settings.adapt_noise:
+            sample_variance, scatter = max(sample_variance, self._noise), max(scatter, roughness / (dt * dt))
+            variance = scatter if is_speed else variance + _DRIFT_SHARE * (scatter - variance)
+        # A speed without a sign turns its noise into an offset of one sigma; two more cover the noise.
+        margin = min(math.sqrt(sample_variance) * (1 + 2 * math.sqrt(self._period)), CREEP)
+        most = min(margin + 2 * math.sqrt(scatter), 2 * CREEP)
+        is_zero = abs(self._smoothed) < margin and abs(value) < most
+        self._is_signed |= self._smoothed.real < -margin
+        flags = is_zero, self._is_signed, self.is_filled
+        return [Reading(self.key, value, variance, scatter, sample_variance, *flags, errors)]
+
+    def _learn(self) -> float:
+        """Update the period and the noise, and return this step's own noise."""
+        (since, last), change, squares, count = self.before, self._change, 0.0, len(self.samples)
+        for _, value in self.samples:
+            bend = abs(value - last - change)
+            squares, last, change = squares + bend * bend, value, value - last
+        self._change, self._count = change, self._count + count
+        noise, seconds = squares / (6 * count), (self.samples[-1][0] - since) / SECOND
+        first = count / self._count  # An average of all samples, until there are enough to forget some.
+        share = max(first, count / (count + _MEMORY[1]))
+        self._period += (max(seconds / count, _PERIODS[0]) - self._period) * share
+        share = max(first, seconds / (_MEMORY[0] + _MEMORY[1] * self._period + seconds))
+        self._noise += (noise - self._noise) * share
+        return noise
