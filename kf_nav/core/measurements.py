@@ -52,6 +52,8 @@ class Odometer(NamedTuple):
     speed: float
     yaw_rate: float | None = None
     sideways: float = 0.0
+    span: float = 0.0  # s up to the stamp, over which these are means; zero for the rates of a moment
+    has_wheels: bool = True  # false for lidar or visual odometry, which does not slip
 
 
 class Gyro(NamedTuple):
@@ -85,6 +87,18 @@ class Heading(NamedTuple):
     is_in_map: bool = False
 
 
+class Pose(NamedTuple):
+    """The base's pose from a localiser, in a frame of its own. The yaw is NaN if it has none."""
+
+    stamp: int
+    source: str
+    east: float
+    north: float
+    yaw: float
+    covariance: Covariance | None = None
+    var_yaw: float | None = None
+
+
 class Placement(NamedTuple):
     """Where a person says that the base is. It replaces the estimate."""
 
@@ -105,4 +119,4 @@ class Unusable(NamedTuple):
     reason: str
 
 
-Measurement = GeoFix | Fix | Odometer | Gyro | Velocity | Heading | Unusable
+Measurement = GeoFix | Fix | Odometer | Gyro | Velocity | Heading | Pose | Unusable

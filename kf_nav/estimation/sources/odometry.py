@@ -24,7 +24,7 @@ class OdometrySource(Source):
         self._errors = RateErrors(scale), RateErrors(turn_scale, curvature, 0.0, True, *_YAW_DRIFT)
 
     def add(self, odometer: Odometer, view: View) -> None:
-        (stamp, _, speed, yaw_rate, left), settings = odometer, self.context.settings
+        (stamp, _, speed, yaw_rate, left, _, _), settings = odometer, self.context.settings
         velocity = (complex(speed, left) if left else speed) / settings.odometer_scale
         if self._speed.is_spike(stamp, velocity):
             self.health = self.health.ignoring("spike")
