@@ -30,7 +30,7 @@ class Settings:
     )
     odom_topics: tuple[str, ...] = _topics(
         ("odom",),
-        "Speed and yaw rate: Odometry, a twist, AckermannDriveStamped, Float32 or Float64.",
+        "Wheel, lidar or visual odometry: Odometry, a twist, a pose, AckermannDriveStamped or a Float.",
     )
     imu_topics: tuple[str, ...] = _topics(
         ("imu/data",), "A gyro, and where it has one an accelerometer: Imu."
@@ -41,6 +41,10 @@ class Settings:
     heading_topics: tuple[str, ...] = _topics(
         (), "Heading, 0 to the east: Imu, QuaternionStamped, PoseWithCovarianceStamped or Odometry."
     )
+    pose_topics: tuple[str, ...] = _topics(
+        (), "A localiser in a frame of its own: PoseWithCovarianceStamped, PoseStamped or Odometry."
+    )
+    disabled_topics: tuple[str, ...] = declare((), "Inputs that are not used for now.", str, live=True)
 
     # Output
     frequency: float = declare(30.0, "Output rate, live and offline.", unit="Hz", limits=(0.1, 1000.0))
@@ -145,6 +149,7 @@ class Settings:
     fix_correlation_time: float = declare(
         20.0, "How long a fix's error lasts, in every regime.", unit="s", limits=(1.0, 3600.0), live=True
     )
+    pose_sigma: float = _noise(0.1, "m", 1000.0, "Error per axis of a localiser that states none.")
     speed_sigma: float = _noise(0.02, "m/s", 100.0, "Noise of one speed sample.")
     gyro_sigma: float = _noise(0.002, "rad/s", 10.0, "Noise of one gyro sample.")
     wheel_yaw_rate_sigma: float = _noise(
@@ -202,8 +207,8 @@ class Settings:
         return replace(self, **values)
 
     def _check_together(self) -> None:
-        if not self.fix_topics:
-            raise SettingsError("fix_topics must name a topic: kf_nav cannot work without a position fix")
+        if not (self.fix_topics or self.pose_topics):
+            raise SettingsError("fix_topics must name a topic, or else pose_topics: kf_nav needs a position")
         if self.datum and not (abs(self.datum[0]) <= 90 and abs(self.datum[1]) <= 180):
             raise SettingsError(
                 f"datum must be a latitude and a longitude in degrees, not {list(self.datum)}"

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from kf_nav.core.measurements import Heading, Measurement, Unusable
-from kf_nav.messages.fields import UNMEASURED, Vector, stamp_of, yaw_of
+from kf_nav.messages.fields import VAGUEST_YAW, Vector, stamp_of, yaw_of
 from kf_nav.messages.frames import ON_BASE, Mounting
 from kf_nav.messages.gravity import UpFinder
 from kf_nav.messages.reader import Reader
@@ -78,7 +78,7 @@ class HeadingReader(Reader):
             yaw = math.pi / 2 - yaw_of(rotation) + math.atan2(forward[1], forward[0])
         else:
             yaw = yaw_of(rotation, forward)
-        if variance >= UNMEASURED or math.isnan(yaw):
+        if variance > VAGUEST_YAW or math.isnan(yaw):
             return Unusable(stamp_of(header), self.source, "no orientation")
         yaw = math.remainder(yaw + self.settings.heading_offset, math.tau)
         return Heading(stamp_of(header), self.source, yaw, variance if variance > 0 else None)

@@ -8,6 +8,7 @@ from kf_nav.core.results import Finding
 from kf_nav.core.settings import Settings
 from kf_nav.messages.attitude import GyroReader, HeadingReader
 from kf_nav.messages.frames import FrameTree
+from kf_nav.messages.localiser import PoseReader
 from kf_nav.messages.reader import Reader
 from kf_nav.messages.receiver import FixReader, VelocityReader
 from kf_nav.messages.wheels import OdometerReader
@@ -20,6 +21,7 @@ COMMAND_TYPES = _PLAIN_TWIST, _ACKERMANN = (
 _IMU = "sensor_msgs/msg/Imu"
 _ODOMETRY = "nav_msgs/msg/Odometry"
 _POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+_PLAIN_POSE = "geometry_msgs/msg/PoseStamped"
 _TWIST = "geometry_msgs/msg/TwistStamped"
 _TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
 
@@ -43,6 +45,8 @@ _READERS: dict[str, tuple[type[Reader], dict[str, Callable[[Any, Any], Measureme
             _ACKERMANN: OdometerReader.ackermann,
             "std_msgs/msg/Float32": OdometerReader.number,
             "std_msgs/msg/Float64": OdometerReader.number,
+            _POSE: OdometerReader.pose,
+            _PLAIN_POSE: OdometerReader.plain_pose,
         },
     ),
     "imu": (GyroReader, {_IMU: GyroReader.imu}),
@@ -62,6 +66,10 @@ _READERS: dict[str, tuple[type[Reader], dict[str, Callable[[Any, Any], Measureme
             _POSE: HeadingReader.pose,
             _ODOMETRY: HeadingReader.odometry,
         },
+    ),
+    "pose": (
+        PoseReader,
+        {_POSE: PoseReader.pose, _PLAIN_POSE: PoseReader.plain_pose, _ODOMETRY: PoseReader.odometry},
     ),
 }
 

@@ -9,6 +9,8 @@ Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
 UNMEASURED = 1e6  # A variance from here up is a driver's way to say that it does not measure that axis.
+LOST = 9999.0  # and this is rtabmap's, for an odometry or a pose that it has lost
+VAGUEST_YAW = math.pi**2  # rad²; a heading with more variance is none
 
 
 def stamp_of(header: Any) -> int:

@@ -18,13 +18,13 @@ class FixReader(Reader):
     def nav_sat_fix(self, message: Any) -> Measurement:
         header, status = message.header, message.status.status
         stamp = stamp_of(header)
-        if status < 0:
-            if status == STATUS_UNKNOWN and message.latitude and math.isfinite(message.latitude):
-                self.say_once(
-                    "fix_status_unset",
-                    f"{self.source} has positions with status -2 (unknown), which are not used. "
-                    "Have its driver set status.status to 0 or more when it has a fix.",
-                )
+        if status == STATUS_UNKNOWN and message.latitude and math.isfinite(message.latitude):
+            self.say_once(
+                "fix_status_unset",
+                f"{self.source} leaves its status at -2 (unknown). Its positions are used, so a lost fix "
+                "may go unnoticed. Have its driver set status.status.",
+            )
+        elif status < 0:
             return Unusable(stamp, self.source, "no fix")
         matrix = message.position_covariance
         covariance = (float(matrix[0]), float(matrix[1]), float(matrix[4]))

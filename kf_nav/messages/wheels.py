@@ -1,22 +1,33 @@
-"""Velocity and yaw rate from wheel odometry."""
+"""Velocity and yaw rate from an odometry."""
 
+import cmath
 import math
+from functools import cached_property
 from typing import Any
 
 from kf_nav.core.measurements import SECOND, Measurement, Odometer, Unusable
-from kf_nav.messages.fields import UNMEASURED, stamp_of, yaw_of
+from kf_nav.messages.fields import LOST, UNMEASURED, stamp_of, yaw_of
 from kf_nav.messages.frames import ON_BASE, Mounting
+from kf_nav.messages.pose_odometry import PoseOdometry
 from kf_nav.messages.reader import Reader
 
-LONGEST_STEP = 2.5  # s; two poses further apart say little about the present speed
-POSE_STEPS_TO_SAY = 10
+_POSE_STEPS = 20  # under a twist of zero, before that is named: enough to tell wheels from a lidar
+_LEAP = 1e4, 100.0  # A variance that grows by this factor, and to this many m²/s², says that all is lost.
+_CLEAR_SPEED, _CLEARLY = 0.05, 3.0  # m/s between a twist's two meanings, and how much better one must fit
+_VOTES = 5  # more messages for one meaning than for the other
 
 
 class OdometerReader(Reader):
-    _speed_filled = False
-    _yaw_rate_filled = False
-    _pose: tuple[int, float, float, float] | None = None  # stamp, x, y and yaw of the previous message
+    _speed_filled = _yaw_rate_filled = False
+    _has_wheels = True  # until the twist shows all six degrees of freedom
     _pose_steps = 0  # how often the pose has moved under a twist of zero
+    _variance = math.inf  # of the last speed that was used
+    _place: tuple[int, complex] = 0, 0j  # the previous message's stamp and position
+    _in_world = 0  # votes for a twist on the odom frame's axes, less those against
+
+    @cached_property
+    def _poses(self) -> PoseOdometry:
+        return PoseOdometry(self.source)
 
     def number(self, message: Any) -> Measurement:
         return Odometer(0, self.source, float(message.data))  # Stamp 0 stands for the time of arrival.
@@ -44,38 +55,69 @@ class OdometerReader(Reader):
         left = _measured_left(message.twist, mounting)
         return self._at_base(stamp_of(message.header), speed, yaw_rate, left, mounting)
 
+    def plain_pose(self, message: Any) -> Measurement:
+        return self._from_pose(stamp_of(message.header), message.pose, ON_BASE)
+
+    def pose(self, message: Any) -> Measurement:
+        if message.pose.covariance[0] >= LOST:
+            return Unusable(stamp_of(message.header), self.source, "no pose")
+        return self._from_pose(stamp_of(message.header), message.pose.pose, ON_BASE)
+
     def odometry(self, message: Any) -> Measurement:
         """The twist, which is in child_frame_id; a part that has never been filled in comes from the pose."""
         stamp, mounting = stamp_of(message.header), self.frames.mounting(message.child_frame_id) or ON_BASE
+        twist, pose, variance = message.twist.twist, message.pose.pose, float(message.twist.covariance[0])
+        if variance >= _LEAP[1] and self._is_lost(variance, twist, pose):
+            return Unusable(stamp, self.source, "no speed")
         speed, yaw_rate = _measured(message.twist, mounting)
+        left, self._variance = _measured_left(message.twist, mounting), variance
+        if left and abs(self._in_world) < _VOTES and mounting.forward[0] == 1:
+            self._check_frame(stamp, complex(twist.linear.x, left), pose)
+        if self._in_world >= _VOTES:
+            return self._from_pose(stamp, pose, mounting)
         if not (self._speed_filled and self._yaw_rate_filled):
             self._speed_filled |= speed is not None and abs(speed) > 0
             self._yaw_rate_filled |= yaw_rate is not None and abs(yaw_rate) > 0
-            pose_speed, pose_yaw_rate = self._pose_rates(stamp, message.pose.pose, mounting)
-            if pose_yaw_rate and not self._yaw_rate_filled:
-                yaw_rate = pose_yaw_rate
-            if not self._speed_filled and (pose_speed or self._pose_steps):
-                speed = pose_speed
-                self._count_pose_step(bool(pose_speed))
-        return self._at_base(stamp, speed, yaw_rate, _measured_left(message.twist, mounting), mounting)
+            moved = self._from_pose(stamp, pose, mounting)
+            has_moved = isinstance(moved, Odometer) and bool(moved.speed)
+            if not self._speed_filled and (has_moved or self._pose_steps):
+                self._count_pose_step(has_moved)
+                if isinstance(moved, Odometer) and self._yaw_rate_filled:
+                    return moved._replace(yaw_rate=yaw_rate)
+                return moved
+            if isinstance(moved, Odometer) and moved.yaw_rate and not self._yaw_rate_filled:
+                yaw_rate = moved.yaw_rate
+        if twist.linear.z and abs(twist.linear.z * twist.angular.x * twist.angular.y) > 0:
+            self._has_wheels = False
+        return self._at_base(stamp, speed, yaw_rate, left, mounting)
 
-    def _pose_rates(self, stamp: int, pose: Any, mounting: Mounting) -> tuple[float | None, float | None]:
-        """Speed and yaw rate along the arc from the previous pose, whose chord lies at the mean yaw."""
-        x, y, yaw = pose.position.x, pose.position.y, yaw_of(pose.orientation, mounting.forward)
-        previous, self._pose = self._pose, (stamp, x, y, yaw)
-        if previous is None:
-            return None, None
-        step = (stamp - previous[0]) / SECOND
-        if not 0 < step <= LONGEST_STEP or math.isnan(yaw + previous[3]):
-            return None, None
-        half_turn = math.remainder(yaw - previous[3], math.tau) / 2
-        chord = (x - previous[1]) * math.cos(yaw - half_turn) + (y - previous[2]) * math.sin(yaw - half_turn)
-        arc = chord * half_turn / math.sin(half_turn) if half_turn else chord
-        return (arc / step if math.isfinite(arc) else None), 2 * half_turn / step
+    def _from_pose(self, stamp: int, pose: Any, mounting: Mounting) -> Odometer | Unusable:
+        p, q = pose.position, pose.orientation
+        return self._poses.add(stamp, (p.x, p.y, p.z), (q.x, q.y, q.z, q.w), mounting)
+
+    def _is_lost(self, variance: float, twist: Any, pose: Any) -> bool:
+        """A large variance alone may be a driver's constant. rtabmap also sends zeros while it is lost."""
+        is_blank = variance >= LOST and not twist.linear.x and math.isnan(yaw_of(pose.orientation))
+        return is_blank or variance > _LEAP[0] * self._variance
+
+    def _check_frame(self, stamp: int, velocity: complex, pose: Any) -> None:
+        """Some simulators give the twist on the odom frame's axes. The change of the pose shows that."""
+        (before, place), self._place = self._place, (stamp, complex(pose.position.x, pose.position.y))
+        turned = velocity * cmath.exp(1j * yaw_of(pose.orientation))
+        if stamp > before and abs(turned - velocity) > _CLEAR_SPEED:
+            moved = (self._place[1] - place) * SECOND / (stamp - before)
+            as_world, as_body = abs(moved - velocity), abs(moved - turned)
+            self._in_world += (_CLEARLY * as_world < as_body) - (_CLEARLY * as_body < as_world)
+        if self._in_world >= _VOTES:
+            self.say_once(
+                "twist_frame",
+                f"{self.source} gives its twist on the axes of its odom frame, so its pose is used instead. "
+                "Have its driver give the twist in child_frame_id.",
+            )
 
     def _count_pose_step(self, moved: bool) -> None:
         self._pose_steps += moved
-        if self._pose_steps == POSE_STEPS_TO_SAY:
+        if self._pose_steps == _POSE_STEPS and self._poses.has_wheels:
             self.say_once(
                 "twist_unfilled",
                 f"{self.source} moves its pose but leaves its twist zero, so speed is taken from the change "
@@ -92,11 +134,10 @@ class OdometerReader(Reader):
         if speed is None:
             return Unusable(stamp, self.source, "no speed")
         if yaw_rate is None or not math.isfinite(yaw_rate):
-            return Odometer(stamp, self.source, speed, None, left)
-        ahead, aside, _ = mounting.lever
-        return Odometer(
-            stamp, self.source, speed + yaw_rate * aside, yaw_rate, left and left - yaw_rate * ahead
-        )
+            yaw_rate = None
+        elif mounting is not ON_BASE:
+            speed, left = speed + yaw_rate * mounting.lever[1], left and left - yaw_rate * mounting.lever[0]
+        return Odometer(stamp, self.source, speed, yaw_rate, left, 0.0, self._has_wheels)
 
 
 def _along_base_axes(twist: Any, mounting: Mounting) -> tuple[float, float]:

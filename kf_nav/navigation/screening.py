@@ -10,6 +10,7 @@ from kf_nav.core.measurements import (
     Heading,
     Measurement,
     Odometer,
+    Pose,
     Unusable,
     Velocity,
 )
@@ -21,7 +22,7 @@ _FURTHEST, _HIGHEST = 1e8, 1e6  # m
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-6, 1e6  # a millimetre, which no sensor beats; a kilometre is no fix
 _INVALID = "invalid value"
 
-Screened = Fix | GeoFix | Odometer | Gyro | Velocity | Heading
+Screened = Fix | GeoFix | Odometer | Gyro | Velocity | Heading | Pose
 
 
 def screened(measurement: Measurement) -> Screened | str:
@@ -43,6 +44,14 @@ def screened(measurement: Measurement) -> Screened | str:
         return measurement.reason
     if isinstance(measurement, Heading):
         return _with_usable_variance(measurement) if abs(measurement.yaw) < _FURTHEST else _INVALID
+    if isinstance(measurement, Pose):
+        _, _, east, north, yaw, covariance, var_yaw = measurement
+        usable = (
+            yaw if abs(yaw) < _FURTHEST else math.nan,
+            usable_covariance(covariance),
+            usable_variance(var_yaw),
+        )
+        return Pose(*measurement[:4], *usable) if abs(east) + abs(north) < _FURTHEST else _INVALID
     if not isinstance(measurement, (Fix, GeoFix, Velocity)):  # Any other kind of sensor.
         return measurement if all(abs(x) < _FURTHEST for x in measurement if type(x) is float) else _INVALID
     if not math.hypot(*measurement.lever) < _FASTEST:

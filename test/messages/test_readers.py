@@ -46,7 +46,7 @@ def test_a_fix_keeps_its_stamp_and_stated_covariance_whatever_its_status(status)
 
 
 @pytest.mark.parametrize(
-    "message", [fix(status=-1), fix(status=-2), fix(variance=1e12), fix(variance=math.inf)]
+    "message", [fix(status=-1), fix(status=-2, latitude=0.0), fix(variance=1e12), fix(variance=math.inf)]
 )
 def test_a_receiver_without_a_fix(message):
     assert reader("fix", FIX)[0](message) == Unusable(1_500_000_000, "in", "no fix")
@@ -150,7 +150,7 @@ def test_a_twist_is_carried_from_its_own_frame_to_the_base(kind):
 @pytest.mark.parametrize("speed", [1.5, -1.5])
 def test_a_twist_left_zero_is_taken_from_the_pose(speed):
     read, converter = reader("odom", ODOMETRY)
-    for t in np.arange(1, 4, 0.2):  # an arc on which the yaw passes π
+    for t in np.arange(1, 6, 0.2):  # an arc on which the yaw passes π
         yaw = 2.0 + 0.8 * t
         measurement = read(odometry(t, place=cmath.rect(speed / 0.8, yaw - math.pi / 2), yaw=yaw))
         assert t == 1 or (measurement.speed, measurement.yaw_rate) == pytest.approx((speed, 0.8))
@@ -162,13 +162,13 @@ def test_a_twist_left_zero_is_taken_from_the_pose(speed):
 def test_a_yaw_rate_left_zero_is_taken_from_the_pose():
     read, _ = reader("odom", ODOMETRY)
     read(odometry(1.0, speed=1.0))
-    assert read(odometry(1.1, speed=1.0, yaw=0.03))[2:] == pytest.approx((1.0, 0.3, 0.0))
+    assert read(odometry(1.1, speed=1.0, yaw=0.03))[2:5] == pytest.approx((1.0, 0.3, 0.0))
 
 
 def test_a_pose_that_is_reset_does_not_move_a_robot_whose_twist_is_filled_in():
     read, _ = reader("odom", ODOMETRY)
     read(odometry(1.0, speed=1.0, yaw_rate=0.1, place=50 + 0j, yaw=1.0))
-    assert read(odometry(1.1))[2:] == (0.0, 0.0, 0.0)
+    assert read(odometry(1.1))[2:5] == (0.0, 0.0, 0.0)
 
 
 def test_an_imus_mounting_comes_from_the_parameter_then_tf_then_gravity():

@@ -203,7 +203,7 @@ def test_a_folder_has_one_file_for_each_sensor(tmp_path):
     for name, content in files.items():
         (tmp_path / name).write_text(content)
     (fix, odometer, gyro), recording = read(tmp_path)
-    assert (fix[1:4], odometer[1:], gyro[1:]) == (
+    assert (fix[1:4], odometer[1:5], gyro[1:]) == (
         ("gps.csv", 48, 11),
         ("wheels.csv", -2, 0.25, 0),
         ("imu.csv", 0.5, None, (0, 0, 0)),

@@ -46,7 +46,7 @@ class _Chooser:
                 topics = self._by_type(role, names[0]) if names else []
             else:
                 topics = list(dict.fromkeys(self._by_name(role, name) for name in names))
-            if role == "fix" and not topics:
+            if role == "fix" and not topics and not self._settings.pose_topics:
                 raise InputError(
                     "\n".join([f"there is no position fix in {self._bag.paths[0]}.", *self._choice.notes])
                     + "".join(f"\n{finding.message}" for finding in self._bag.findings)
@@ -75,6 +75,9 @@ class _Chooser:
 
     def _by_type(self, role: str, default: str) -> list[Topic]:
         taken = [topic for _, topic in self._choice.inputs]
+        taken += [self._by_name("pose", name) for name in self._settings.pose_topics]
+        if role == "odom":  # A pose may be anything, so it is an odometry only by name.
+            taken += [topic for topic in self._bag.topics if "Pose" in topic.type]
         fitting = [
             topic for topic in sorted(+self._bag.topics) if topic.type in ROLES[role] and topic not in taken
         ]
