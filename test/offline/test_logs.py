@@ -238,3 +238,23 @@ def test_random_edits_end_in_measurements_or_a_message(load):
             assert "log.csv" in str(error)
             outcomes.add("refused")
     assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.parametrize("position", ["lat,lon", "east,north"])
+def test_poses_beside_fixes_are_an_odometry(tmp_path, position):
+    (tmp_path / "fix.csv").write_text(f"t,{position}\n0,48,11\n")
+    (tmp_path / "speed.csv").write_text("t,speed\n0,2\n")
+    half = math.sqrt(0.5)  # It faces along y.
+    poses = [f"{i / 2},7,{i},0,0,0,{half},{half}" for i in range(3)]
+    (tmp_path / "odometry.csv").write_text("\n".join(["t,x,y,z,qx,qy,qz,qw", *poses]))
+    measurements, recording = read(tmp_path)
+    assert [one[:2] for one in recording.inputs] == [
+        ("fix", "fix.csv"),
+        ("odom", "odometry.csv"),
+        ("odom", "speed.csv"),
+    ]
+    assert measurements[-1][1:6] == ("odometry.csv", pytest.approx(2), 0, 0, 0.5)
+    assert not recording.findings()
+    measurements, recording = read(tmp_path, odom_topics=())
+    assert len(measurements) == 1 and not recording.findings()
+    assert read(tmp_path / "odometry.csv")[0][-1][:4] == (SECOND, "odometry.csv", 7, 2)

@@ -13,6 +13,7 @@ Cell = Callable[[Row], float]
 
 _NEEDED = ("lat", "lon", "east", "north")
 _LENIENT = ("status", "sigma_v", "ground_speed", *AIDING, *OTHER_AXES)
+_FLAGS = {"x": "east", "y": "north"}
 _SIDES = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "W": -1}}
 _CHOOSE = "Choose each with --column QUANTITY=NAME or QUANTITY=NUMBER; QUANTITY= leaves one out"
 
@@ -29,7 +30,7 @@ class Cells:
             is_needed, flag = quantity in (*_NEEDED, *named), quantity.removeprefix("ground_")
             try:
                 if len(positions) == 1 or (flag == "speed" and self._agree(positions, units)):
-                    source = column(table, flag, positions[0], units)
+                    source = column(table, _FLAGS.get(flag, flag), positions[0], units)
                     self._refuse_text(quantity, source)
                     self.columns[quantity] = source
                     continue
@@ -54,7 +55,9 @@ class Cells:
         source = self.columns[quantity]
         if quantity in _LENIENT:
             return self._reader(quantity, source, False)
-        is_meant = quantity in (*_NEEDED, *self._named) or is_plain(quantity, source.name)
+        is_meant = quantity in (*_NEEDED, *self._named) or is_plain(
+            _FLAGS.get(quantity, quantity), source.name
+        )
         return self._reader(quantity, source, is_meant)
 
     def sample(self, quantity: str) -> list[float]:

@@ -77,8 +77,8 @@ QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
     "lat": (_ANGLE, "lat latitude"),
     "lon": (_ANGLE, "lon long lng longitude"),
     "alt": (_LENGTH, "alt altitude height elevation ele"),
-    "east": (_LENGTH, "east easting x posx positionx utmx utmeast utmeasting"),
-    "north": (_LENGTH, "north northing y posy positiony utmy utmnorth utmnorthing"),
+    "east": (_LENGTH, "east easting x tx posx positionx utmx utmeast utmeasting"),
+    "north": (_LENGTH, "north northing y ty posy positiony utmy utmnorth utmnorthing"),
     "sigma_h": (_LENGTH, "sigmah sigma hacc eph accuracy horizontalaccuracy"),
     "sigma_v": (_LENGTH, "sigmav vacc epv verticalaccuracy"),
     "status": ({}, "status statusstatus fix fixtype fixquality quality"),
@@ -95,7 +95,10 @@ QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
     "gyro": (_RATE, "gyro gyroyawrate " + _RATE_NAMES.format("z")),
     **{f"gyro_{axis}": (_RATE, _RATE_NAMES.format(axis)) for axis in "xy"},
     **{f"accel_{axis}": (_FORCE, _FORCE_NAMES.format(axis)) for axis in "xyz"},
+    "z": (_LENGTH, "z tz posz positionz"),
+    **{f"q{axis}": ({}, f"q{axis} quat{axis} quaternion{axis} orientation{axis}") for axis in "xyzw"},
 }
+QUATERNION = ("qx", "qy", "qz", "qw")
 OTHER_AXES = ("gyro_x", "gyro_y", "accel_x", "accel_y", "accel_z")  # With `gyro`, they are a whole IMU.
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 _TRUTH = re.compile(r"\b(gt|truth|true(?! (heading|course|north))|reference)\b", re.IGNORECASE)

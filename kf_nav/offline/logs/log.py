@@ -12,12 +12,13 @@ from kf_nav.core.settings import Settings
 from kf_nav.files.errors import InputError
 from kf_nav.messages.attitude import is_measured
 from kf_nav.messages.frames import ON_BASE
+from kf_nav.messages.pose_odometry import PoseOdometry
 from kf_nav.messages.reader import stated_mountings
 from kf_nav.offline.logs.aiding import Read, heading_reader, is_bearing, velocity_reader
 from kf_nav.offline.logs.cells import Cell, Cells
 from kf_nav.offline.logs.columns import OTHER_AXES, Column, Found, is_plain
 from kf_nav.offline.logs.order import Stamped, in_order
-from kf_nav.offline.logs.roles import ROLE_QUANTITIES, complete_roles
+from kf_nav.offline.logs.roles import POSE, ROLE_QUANTITIES, complete_roles
 from kf_nav.offline.logs.table import Row, Table
 from kf_nav.offline.logs.times import TIME_PARTS, time_of
 from kf_nav.offline.recording import Input, Source
@@ -61,7 +62,9 @@ class Log(Source):
         for quantity, reason in self._cells.left_out.items():
             text = f"{name}: {quantity.replace('ground_', 'ground ')} is left out: {reason}."
             if not self.inputs or (
-                quantity in motion and is_plain(quantity, self.table.header[found[quantity][0]])
+                quantity in motion
+                and quantity not in POSE
+                and is_plain(quantity, self.table.header[found[quantity][0]])
             ):
                 self.warn(Finding("unused_input", name, text))
             else:
@@ -84,7 +87,7 @@ class Log(Source):
     def __iter__(self) -> Iterator[Measurement]:
         readers = {
             "fix": self._fix_reader,
-            "odom": self._odometer_reader,
+            "odom": self._pose_reader if "x" in self._columns else self._odometer_reader,
             "imu": self._gyro_reader,
             "velocity": self._velocity_reader,
             "heading": self._heading_reader,
@@ -144,6 +147,17 @@ class Log(Source):
                 if math.isnan(value)
                 else Odometer(stamp, source, value, None if math.isnan(rate) else rate)
             )
+
+        return read
+
+    def _pose_reader(self, source: str) -> Read:
+        odometry, cells = PoseOdometry(source), [*map(self._reader, POSE)]
+
+        def read(stamp: int, row: Row) -> Measurement | None:
+            x, y, z, qx, qy, qz, qw = (cell(row) for cell in cells)
+            if math.isnan(x) and math.isnan(qw):
+                return None
+            return odometry.add(stamp, (x, y, 0.0 if math.isnan(z) else z), (qx, qy, qz, qw))
 
         return read
 

@@ -38,7 +38,9 @@ class LogRecording(Recording):
             )
         _check_named_columns(tables, columns)
         found = {table: candidates(table, columns) for table in tables}
-        is_local = any("east" in quantities and "speed" not in quantities for quantities in found.values())
+        is_local = any(
+            "east" in quantities and not quantities.keys() & {"speed", "qw"} for quantities in found.values()
+        )
         assign_quantities(found, columns, settings, any(file in paths or not is_local for file in receivers))
         receivers = self._choose_fixes(found, receivers, paths)
         self.files += [*receivers, *(table.path for table in tables)]
@@ -61,7 +63,12 @@ class LogRecording(Recording):
                 self._logs.append(
                     Log(table, name(table.path), quantities, (named, units), settings, self.warn)
                 )
-            elif not candidates(table, columns).keys() & {"speed", "yaw_rate", "gyro"}:  # else switched off
+            elif not candidates(table, columns).keys() & {
+                "speed",
+                "yaw_rate",
+                "gyro",
+                "qw",
+            }:  # else switched off
                 message = (
                     f"{name(table.path)} is left out: none of its columns ({table.listing}) is known as a "
                     "position, speed or yaw rate. Name one with --column, as in --column speed=NAME."

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 
 from kf_nav.core.settings import Settings
-from kf_nav.offline.logs.columns import OTHER_AXES, Column, Found, is_plain, named_positions
+from kf_nav.offline.logs.columns import OTHER_AXES, QUATERNION, Column, Found, is_plain, named_positions
 from kf_nav.offline.logs.table import Table
 from kf_nav.offline.logs.words import words_of
 
+POSE = ("x", "y", "z", *QUATERNION)  # of a lidar or visual odometry
 ROLE_QUANTITIES = {
     "fix": ("lat", "lon", "east", "north", "alt", "sigma_h", "sigma_v", "status"),
-    "odom": ("speed", "yaw_rate"),
+    "odom": ("speed", "yaw_rate", *POSE),
     "imu": ("gyro", *OTHER_AXES),
     "velocity": ("v_east", "v_north", "ground_speed", "course"),
     "heading": ("heading",),
@@ -23,6 +24,7 @@ def assign_quantities(
 ) -> None:
     """Leave in `found` only what each file is to supply. `has_receiver`: there is NMEA or GPX too."""
     _prefer_plain_positions(found, chosen, has_receiver)
+    _take_poses(found, has_receiver)
     local = "east" in chosen and "lat" not in chosen
     geodetic = has_receiver or (
         not local and any(quantities.keys() >= _GEODETIC for quantities in found.values())
@@ -48,7 +50,7 @@ def assign_quantities(
             named_wheel = "wheel" in table.header[quantities["yaw_rate"][0]].lower()
             if "speed" not in quantities or (has_fixes and not named_wheel):
                 quantities["gyro"] = quantities.pop("yaw_rate")
-        if not settings.odom_topics or "speed" not in quantities:
+        if not settings.odom_topics or not quantities.keys() & {"speed", "x"}:
             unwanted.update(ROLE_QUANTITIES["odom"])
         if not settings.imu_topics or "gyro" not in quantities:
             unwanted.update(ROLE_QUANTITIES["imu"])
@@ -56,6 +58,24 @@ def assign_quantities(
             unwanted.update(OTHER_AXES)
         for quantity in unwanted:
             quantities.pop(quantity, None)
+
+
+def _take_poses(found: dict[Table, Found], has_receiver: bool) -> None:
+    """Beside another file's fixes, poses without a speed are an odometry. Alone they are the fixes."""
+    tracks = [table for table in found if found[table].keys() >= _GEODETIC or found[table].keys() >= _LOCAL]
+    poses = [
+        table
+        for table in tracks
+        if found[table].keys() >= {*_LOCAL, *QUATERNION} and not found[table].keys() & {"lat", "speed"}
+    ]
+    if poses == tracks and not has_receiver:
+        poses = [table for table in poses if "odom" in table.path.stem.lower() and len(tracks) > 1]
+    for table, quantities in found.items():
+        if table in poses:
+            quantities["x"], quantities["y"] = quantities.pop("east"), quantities.pop("north")
+        else:
+            for quantity in POSE:
+                quantities.pop(quantity, None)
 
 
 def _prefer_plain_positions(found: dict[Table, Found], chosen: Mapping[str, str], has_receiver: bool) -> None:
@@ -95,7 +115,8 @@ def _split_speeds(table: Table, quantities: Found, is_receivers: bool, is_wheels
 def complete_roles(columns: dict[str, Column]) -> dict[str, list[str]]:
     """The quantities of each role. Those that are of no use without one that is missing leave `columns`."""
     for group, needed in (
-        (ROLE_QUANTITIES["odom"], ("speed",)),
+        (("yaw_rate",), ("speed",)),
+        (POSE, ("x", "y", *QUATERNION)),
         (OTHER_AXES, ROLE_QUANTITIES["imu"]),
         (("v_east", "v_north"),) * 2,
         (("ground_speed", "course"),) * 2,

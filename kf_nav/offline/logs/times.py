@@ -21,6 +21,7 @@ TIME_PARTS = ("time", "date", "nanosec")
 
 _CLOCK = re.compile(r"(?<!\d)\d{1,2}:\d\d:(\d\d)(?:[.,](\d+))?")
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d{1,2})([./-])(\d{1,2})\2\d{2,4}")
+_DRIVE_FILES = ("fix", "speed", "odometry", "gyro", "truth")
 _DIGIT = re.compile(r"\d")
 _DAY = 86400 * SECOND
 _FIRST_DATE, _LAST_DATE = 10 * 365 * _DAY, 130 * 365 * _DAY
@@ -86,7 +87,7 @@ class TimeColumn:
             )
         if self.column.unit or self.unit == "date and time" or not steps:
             return
-        of_a_drive = self.column.name == "t" and self._table.path.stem in ("fix", "speed", "gyro", "truth")
+        of_a_drive = self.column.name == "t" and self._table.path.stem in _DRIVE_FILES
         if not 2e-4 < median(steps) < (3600 if self.certain else 61 if of_a_drive else 5):
             raise InputError(
                 f"{self._where} has no unit, and in {self.unit} its rows would be {median(steps):.3g} s "
