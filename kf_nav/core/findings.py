@@ -70,8 +70,12 @@ MESSAGES = {
         "wheels spin or skid, or the vehicle is carried. The topic wheel_slip is true whenever that lasts. "
         "If the wheels did grip, check odometer_scale and the antenna's view of the sky."
     ),
+    "source_faulty": (
+        "{source} disagrees with the other sources {how}, and is set aside while it does. Check its "
+        "surroundings, its mounting and the accuracy that it states."
+    ),
     "recovered": (
-        "The fixes from {source} kept contradicting the estimate, so the filter has started again from "
+        "The fixes from {source} kept contradicting the estimate, so the filter has moved over to "
         "them. If this is frequent, check the antenna's view of the sky, and the wheels for slip."
     ),
     "steady_state": (

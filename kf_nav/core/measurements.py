@@ -5,6 +5,7 @@ floats. A variance or covariance is None where the sensor states none. Values ma
 drops and counts what it cannot use.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -120,3 +121,9 @@ class Unusable(NamedTuple):
 
 
 Measurement = GeoFix | Fix | Odometer | Gyro | Velocity | Heading | Pose | Unusable
+
+
+def turned(covariance: Covariance, angle: float) -> Covariance:
+    ee, en, nn = covariance
+    mean, shape = (ee + nn) / 2, complex((ee - nn) / 2, en) * cmath.rect(1.0, 2 * angle)
+    return (mean + shape.real, shape.imag, mean - shape.real) if angle else covariance

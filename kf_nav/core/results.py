@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+SET_ASIDE, DISABLED = "set aside", "disabled"  # two of the reasons for which a message is not used
+
 
 class Mode(str, Enum):
     WAITING = "waiting"
@@ -52,6 +54,7 @@ class Estimate(NamedTuple):
     yaw_rate: float
     var_yaw_rate: float
     sideways: float  # speed to the left
+    protection_level: float  # m, the horizontal radius that holds the true position
     is_slipping: bool  # whether the vehicle has for a while not moved as its wheels say
     mode: Mode
     height: Height | None = None  # None while unknown, as is the tilt
@@ -72,6 +75,16 @@ class Learnt(NamedTuple):
     sigma: float
 
 
+class Frame(NamedTuple):
+    """Where a localiser's own frame lies in the map."""
+
+    east: float
+    north: float
+    yaw: float
+    sigma: float  # m, per axis
+    yaw_sigma: float
+
+
 class Accuracy(NamedTuple):
     """A receiver's sigma per axis, in metres."""
 
@@ -88,6 +101,8 @@ class InputStatus:
     down_weighted: int = 0
     nis: float | None = None  # recent mean per degree of freedom; 1 is healthy
     accuracy: Accuracy | None = None  # of a receiver
+    is_set_aside: bool = False
+    frame: Frame | None = None  # of a localiser
 
 
 @dataclass
@@ -109,6 +124,6 @@ class FixRecord(NamedTuple):
     innovation: tuple[float, float]  # fix minus prediction, m
     sigma: tuple[float, float]  # the innovation's predicted sigmas, m
     whitened: tuple[float, float]  # unit variance and uncorrelated, if the filter is right
-    weight: float  # 1, or less for an outlier
+    weight: float  # 1, less for an outlier, and 0 while its source is set aside
     log_likelihood: float
     calibration: dict[str, Learnt]

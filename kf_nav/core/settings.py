@@ -206,6 +206,10 @@ class Settings:
                 )
         return replace(self, **values)
 
+    def speed_scale(self, has_wheels: bool) -> float:
+        """odometer_scale is the wheels', or that of a sole odometry."""
+        return self.odometer_scale if has_wheels or len(self.odom_topics) < 2 else 1.0
+
     def _check_together(self) -> None:
         if not (self.fix_topics or self.pose_topics):
             raise SettingsError("fix_topics must name a topic, or else pose_topics: kf_nav needs a position")

@@ -14,7 +14,7 @@ import numpy as np
 
 from kf_nav.core.results import Learnt
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.readings import GYRO, SPEED, Reading
+from kf_nav.estimation.readings import GYRO, SPEED, Inputs, Reading
 from kf_nav.estimation.state import Gradient, Key, Observation, State
 from kf_nav.filters.factors import Array
 
@@ -23,6 +23,7 @@ CLEAR = 2.0**2  # A signal's square over its noise's. Regressing on a weaker one
 _WILDEST_SCALE = 3.0  # its logarithm; beyond a factor of 20, the filter has diverged
 _LARGEST_BIAS = 0.1  # rad/s; any more is a turn
 _STILL = 10.0, 25.0  # A gyro at rest reads within so many variances of its noise, and of its bias.
+_KEPT = 4.0  # Another sensor takes over only if its variance is this many times less.
 _WINDOW = 2.0  # s over which sensors are compared, as one may lag the other
 _LAG = 0.3  # s; many drivers smooth their speeds by about this much
 
@@ -37,18 +38,24 @@ class Rate(NamedTuple):
     variance: float
 
 
-def best_of(readings: list[Reading], dt: float) -> tuple[Reading | None, Reading | None]:
-    """The speed and the yaw rate that drift least, over the step and a metre."""
+def best_of(readings: list[Reading], last: Inputs, dt: float) -> tuple[Reading | None, Reading | None]:
+    """The speed and the yaw rate that drift least, over the step and a metre.
 
-    def drift(reading: Reading) -> float:
-        return reading.variance * dt + reading.errors.drift_per_metre**2
+    A lidar or a camera wins. Beside wheels that only roll, an odometry that sees sideways motion is one.
+    """
+    in_use = [each.key for each in last[:2] if isinstance(each, Reading)]
+
+    def drift(reading: Reading) -> tuple[bool, bool, float]:
+        variance = reading.variance * dt + reading.errors.drift_per_metre**2
+        variance /= _KEPT if reading.key in in_use else 1.0
+        return reading.errors.has_wheels, not reading.has_sideways, variance
 
     speeds, turns = _by_rate(readings)
     return min(speeds, key=drift, default=None), min(turns, key=drift, default=None)
 
 
 def calibrated(state: State, reading: Reading, speed: float, dt: float) -> Rate:
-    scale, bias, known_bias, is_per_metre, per_metre, per_turn = reading.errors
+    scale, bias, known_bias, is_per_metre, per_metre, per_turn, *_ = reading.errors
     if abs((scales := state.means(scale.key)).item(0)) > _WILDEST_SCALE:
         raise ArithmeticError(f"the scale of {reading.key[0]} has run away")
     gains, bias_gain = np.exp(-scales), speed if is_per_metre else 1.0
@@ -123,6 +130,7 @@ def learnt(state: State, settings: Settings) -> Iterator[tuple[Key, Learnt]]:
     """The calibration, in the terms of the settings."""
     nominals = {name: getattr(settings, name) for name in ("odometer_scale", "gyro_bias", "fix_latency")}
     nominals |= {"gyro_scale": 1.0, "wheel_yaw_rate_scale": 1.0, "wheel_curvature": 0.0, "imu_lag": 0.0}
+    nominals |= {"visual_scale": 1.0}
     for key, index in sorted(state.indices.items(), key=lambda item: bool(item[0][0])):
         if key[1] in nominals:
             error, sigma = state.mean(key), math.sqrt(state.bank.covariance.item(index, index))

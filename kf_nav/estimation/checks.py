@@ -16,6 +16,8 @@ from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix
 from kf_nav.estimation.output import Output
 from kf_nav.estimation.readings import CREEP, HEADING, SPEED, Reading
+from kf_nav.estimation.sources.fixes import stated_sigma
+from kf_nav.estimation.sources.position import PositionSource
 from kf_nav.estimation.sources.source import View
 from kf_nav.estimation.state import Key
 
@@ -41,6 +43,8 @@ _BEND, _U_TURN = 0.8, 2.0
 _DEAD, _LOW, _RIGHT, _HIGH = 0.15, 0.6, (0.75, 1.3), 1.6
 # The largest such ratio over the least: a unit is steady, and slip is not.
 _STEADY_HIGH, _STEADY_LOW = 1.4, 1.7
+_COVERED = 0.8  # of a leg, for which a speed must have been heard to give its length
+_ONWARD = 0.7  # of their lengths, that legs must add up to
 _FURTHEST_CARRIED = 12.0  # m, after four legs; up to there, still wheels are taken for slip
 _UNITS, _UNIT_MATCH = {3.6: "km/h", 2.237: "mph", 1.944: "knots", 3.281: "ft/s", 100.0: "cm/s"}, 0.12
 _YAW_RATE_FAULTS = {"": 1.0, "yaw_rate_sign": -1.0, "yaw_rate_unit": math.pi / 180, "yaw_rate_unfilled": 0.0}
@@ -59,6 +63,7 @@ _BEARING_HINT = "It looks like a bearing, clockwise from north: change heading_i
 class Leg(NamedTuple):
     chord: complex  # by the fixes
     seconds: float
+    way: float  # by the odometry
     straightness: float  # the chord over the way, by the yaw rate in use
     sums: dict[Key, complex]  # a speed's distance, or the chord by a heading
     turned: dict[Key, tuple[float, float]]  # a yaw rate's mean angle over the leg, and its angle at the end
@@ -91,13 +96,21 @@ class InputChecks:
         velocity = -motion.kinematics.velocity if motion.is_backwards else motion.kinematics.velocity
         if not self._has_wheels:
             velocity = as_read = math.copysign(abs(last.slip), (last.slip / last.facing).real)
+        # The legs are those of the antenna, which swings about the base in a turn.
+        swing = (
+            1j * yaw_rate * (complex(*self._start.lever[:2]) + motion.kinematics.sideslip)
+            if self._start
+            else 0j
+        )
+        velocity, as_read = velocity + swing, as_read + swing
         sums, weight = self._sums, (abs(velocity) + _LEAST_SPEED) * dt
         half_turn = cmath.rect(1.0, -yaw_rate * dt / 2)
         self._weight, self._way = self._weight + weight, (self._way * half_turn + weight) * half_turn
         for reading in rates:
             key, value, self._is_filled[reading.key] = reading.key, reading.value, reading.is_filled
             if key[1] == SPEED:
-                sums[key] = sums.get(key, 0j) + abs(value) * dt
+                sums[key] = sums.get(key, 0j) + abs(value + swing) * dt
+                self._heard[key] = self._heard.get(key, 0.0) + dt
                 if abs(value) > 2 * CREEP and self.faults.get(key) == "dead_encoder":
                     self._set(key, "")
                     self._start = None
@@ -111,17 +124,40 @@ class InputChecks:
         for key, way in ways.items():
             sums[key] = sums.get(key, 0j) + way
 
-    def finds_fault(self, fix: Fix, sigma: float) -> bool:
+    def forget_legs(self) -> None:
+        """The fixes have stepped."""
+        self._begin(None, ())
+
+    def finds_fault(self, source: PositionSource) -> bool:
         """End the leg if it is long enough. Returns whether what was just found has misled the filter."""
-        start = self._start
-        if start is None or (seconds := (fix.stamp - start.stamp) / SECOND) > LONGEST_LEG:
+        start, fix = self._start, source.batch.fix
+        if (
+            start is None
+            or start.source != fix.source
+            or (seconds := (fix.stamp - start.stamp) / SECOND) > LONGEST_LEG
+        ):
             self._begin(fix, ())
             return False
         chord = complex(fix.east - start.east, fix.north - start.north)
-        if fix.source != start.source or not _LEG.is_reached(chord, seconds, sigma):
+        if not _LEG.is_reached(
+            chord, seconds, max(stated_sigma(fix, self._context.settings), source.seen_sigma)
+        ):
             return False
+        for key, heard in self._heard.items():
+            if heard < _COVERED * seconds:
+                del self._sums[key]
         turned = {key: (total / self._weight, angle) for key, (total, angle) in self._turned.items()}
-        leg, known = Leg(chord, seconds, abs(self._way) / self._weight, self._sums, turned), set(self.faults)
+        leg, known = (
+            Leg(
+                chord,
+                seconds,
+                self._weight - _LEAST_SPEED * seconds,
+                abs(self._way) / self._weight,
+                self._sums,
+                turned,
+            ),
+            set(self.faults),
+        )
         self._begin(fix, (*self._legs[1 - _LEGS :], leg))
         for before in self._legs[-2:-1]:
             for key in filter(before.turned.__contains__, turned):
@@ -136,14 +172,21 @@ class InputChecks:
     def _begin(self, fix: Fix | None, legs: tuple[Leg, ...]) -> None:
         self._start, self._legs, self._weight, self._way = fix, legs, 0.0, 0j
         self._sums: dict[Key, complex] = {}
+        self._heard: dict[Key, float] = {}  # s, of each speed
         self._turned: dict[Key, tuple[float, float]] = {}
 
     def _judge(self) -> None:
         legs = self._legs
         bends = [cmath.phase(after.chord / before.chord) for before, after in pairwise(legs)]
         sharpest, turn = max(map(abs, bends)), abs(sum(bends))
+        is_driven = self._is_going() or all(leg.way > _DEAD * abs(leg.chord) for leg in legs)
         for key in legs[-1].turned:
-            if sharpest < _U_TURN and turn > _BEND and all(leg.turned.get(key) == (0, 0) for leg in legs):
+            if (
+                sharpest < _U_TURN
+                and turn > _BEND
+                and is_driven
+                and all(leg.turned.get(key) == (0, 0) for leg in legs)
+            ):
                 self._set(key, "yaw_rate_unfilled")
         for key in legs[-1].sums:
             if all(key in leg.sums for leg in legs):
@@ -152,13 +195,17 @@ class InputChecks:
                 elif sharpest < _U_TURN and key[1] == HEADING:
                     self._judge_heading(key, turn)
 
+    def _is_going(self) -> bool:
+        """Whether the legs lead somewhere. Those that noise makes of a parked vehicle go to and fro."""
+        return abs(sum(leg.chord for leg in self._legs)) > _ONWARD * sum(abs(leg.chord) for leg in self._legs)
+
     def _judge_speed(self, key: Key, is_straight: bool) -> None:
         """In bends the way is longer than the chord, so there only too low a speed proves anything."""
         legs = self._legs
         ratios = sorted(abs(leg.sums[key] / leg.chord) for leg in legs)
         chords = sorted(abs(leg.sums[key] / leg.chord) * leg.straightness for leg in legs)
         is_dead = ratios[-1] < _DEAD and all(abs(leg.sums[key]) < 2 * CREEP * leg.seconds for leg in legs)
-        self._carried[key] = is_dead * (self._carried.get(key, 0.0) + abs(legs[-1].chord))
+        self._carried[key] = is_dead * (self._carried.get(key, 0.0) + abs(legs[-1].chord) * self._is_going())
         is_high = is_straight and median(ratios) > _HIGH and ratios[-1] < _STEADY_HIGH * ratios[0]
         is_low = ratios[1] < _LOW and chords[0] > _DEAD and chords[-1] < min(_LOW, _STEADY_LOW * chords[0])
         ratio = median(chords if is_low else ratios)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Accuracy, Estimate, FixRecord, Learnt, Mode
+from kf_nav.core.results import Accuracy, Estimate, FixRecord, Frame, Learnt, Mode
 from kf_nav.estimation.state import Key
 
 _NIS_GAIN, _LARGEST_NIS = 0.05, 25.0  # a mean of some twenty measurements, which no one outlier can swamp
@@ -26,9 +26,9 @@ class Health(NamedTuple):
         recent += _NIS_GAIN * (min(nis, _LARGEST_NIS) - recent)
         return Health(recent, self.down_weighted + outliers, self.ignored, accuracy)
 
-    def ignoring(self, reason: str) -> "Health":
+    def ignoring(self, reason: str, count: int = 1) -> "Health":
         counts = dict(self.ignored)
-        return self._replace(ignored=tuple({**counts, reason: counts.get(reason, 0) + 1}.items()))
+        return self._replace(ignored=tuple({**counts, reason: counts.get(reason, 0) + count}.items()))
 
 
 class EngineStatus(NamedTuple):
@@ -38,6 +38,8 @@ class EngineStatus(NamedTuple):
     calibration: tuple[tuple[Key, Learnt], ...] = ()
     in_use: tuple[Key, ...] = ()  # the speed and the yaw rate
     faults: tuple[Key, ...] = ()
+    set_aside: frozenset[str] = frozenset()
+    frames: tuple[tuple[str, Frame], ...] = ()
 
 
 class Engine(ABC):

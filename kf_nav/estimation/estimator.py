@@ -5,30 +5,35 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kf_nav.core.context import Context
-from kf_nav.core.measurements import SECOND, Placement
+from kf_nav.core.measurements import SECOND, Lever, Placement
 from kf_nav.core.results import Estimate, FixRecord, Mode
 from kf_nav.estimation.calibration import CrossCalibration, at_standstill, best_of, by_name, learnt
 from kf_nav.estimation.checks import InputChecks
+from kf_nav.estimation.coasting import Coasting
 from kf_nav.estimation.engine import Engine, EngineStatus, mode_at
-from kf_nav.estimation.imm import HeldOff, Imm, ModeSequence, likeliest_regimes
-from kf_nav.estimation.integrity import OutlierHold, leads
+from kf_nav.estimation.imm import Imm, ModeSequence, likeliest_regimes
+from kf_nav.estimation.integrity import Action, Integrity
 from kf_nav.estimation.motion.kinematics import LATENCY
 from kf_nav.estimation.motion.motion import Motion
 from kf_nav.estimation.motion.transitions import first_state
+from kf_nav.estimation.motion.vertical import ImuMeans
+from kf_nav.estimation.odometry_vote import OdometryVote
 from kf_nav.estimation.output import LONGEST_STEP, Output, OutputInputs, RateGain, RateSince
+from kf_nav.estimation.position_update import PositionUpdate
 from kf_nav.estimation.readings import HEADING, ImuReading, Inputs, Reading
 from kf_nav.estimation.slip import SlipDetector
 from kf_nav.estimation.smoothing import Epoch, smoothed_steps
 from kf_nav.estimation.sources import SOURCES
-from kf_nav.estimation.sources.fixes import fix_record, stated_sigma
 from kf_nav.estimation.sources.position import PositionSource
-from kf_nav.estimation.sources.source import NOW, Source
-from kf_nav.estimation.state import Key, Log, State
+from kf_nav.estimation.sources.source import NEVER, NOW, Source
+from kf_nav.estimation.state import Change, Key, Log, Redraw, State
+from kf_nav.models.motion import POSITION
 
-_STEP = 500_000_000  # ns; rates are folded into steps this long, unless a source is observed first
+_STEP = 500_000_000  # ns; rates are folded into steps this long, unless a source wants one sooner
 _SILENT_STEP = 0.1, 1.25  # In silence a step is this share of its length so far, and the last may be longer.
 _RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
 _SETTLED = 10  # fixes; a restart before that only leaves a wrong first fix behind
+_MOVED_SIGMAS = 10.0  # times a step's length: the position is then wholly the fix's
 
 
 class Estimator(Engine):
@@ -44,11 +49,12 @@ class Estimator(Engine):
         super().__init__(context)
         self.state, self.motion = first_state(0j, context.settings), Motion(context)
         self._sources: dict[str, Any] = {}
-        self._leader: PositionSource | None = None
         self._imm, self._checks = Imm(modes, context.is_smoothable), InputChecks(context)
-        self._calibration, self._slip, self._hold = CrossCalibration(), SlipDetector(context), OutlierHold(0)
+        self._integrity, self._vote = Integrity(context), OdometryVote(context)
+        self._calibration, self._slip = CrossCalibration(), SlipDetector(context)
         self._is_started = self._is_placed = False  # the latter: by a person, since the last fix
-        self._heard, self._longest, self._restarted = 0, _STEP, -(2**62)  # ns
+        self._heard, self._longest, self._restarted = 0, _STEP, NEVER  # ns
+        self._corrections = 0j  # m, the sum of all that updates have moved the position
         self._log = Log()  # of what was absorbed, and of fix records
         self._output: tuple[State, Output] | None = None
 
@@ -68,128 +74,174 @@ class Estimator(Engine):
                     continue
                 source = self._sources[name] = SOURCES[type(measurement)](name, self.context)
             if (wait := source.add(measurement, self)) == NOW:
-                self._step(stamp, source)
+                self._step(stamp)
             elif wait:
                 self._longest = wait
 
-    def _step(self, stamp: int, observed: Source | None = None) -> None:
-        """One step of the filter: up to `stamp`, and then the update by a source that is `observed`."""
-        if isinstance(observed, PositionSource):
-            self._hear_position(observed)
-        if observed and self._is_started:
-            self.state = self.state.changed(observed.prepare(self))
-        start, self.stamp, self._longest = self.stamp, stamp, _STEP
-        if stamp > start:
-            readings = [each for source in self._sources.values() for each in source.read(start, stamp, self)]
-            if self._is_started:
-                self._predict(start, readings)
-        if isinstance(observed, PositionSource):
-            self._update_position(observed)
-        elif observed and self._is_started:
-            self._update(observed)
+    def _step(self, stamp: int) -> None:
+        """One step of the filter: a prediction up to `stamp`, then an update by each source that is due."""
+        due = [source for source in self._sources.values() if source.release(stamp)]
+        positions = [source for source in due if isinstance(source, PositionSource)]
+        for source in positions:
+            self._hear_position(source, stamp)
+        if not self._is_started:
+            self._read_rates(stamp)
+            return
+        self._change([change for source in self._sources.values() for change in source.expire(stamp)])
+        for source in due:
+            self._change(source.prepare(self))
+        if stamp > self.stamp:
+            self._predict(stamp)
+        predicted = self.state.position
+        for source in sorted(positions, key=lambda each: not each.leads):
+            self._update_position(source)
+        for source in due:
+            if source not in positions:
+                self._update(source)
+        self._corrections += self.state.position - predicted
+        self._longest = _STEP
+        for source in positions:
+            source.buffer.settle(self, source.batch.fix.lever)
 
-    def _predict(self, start: int, readings: list[Reading | ImuReading]) -> None:
-        motion, sources = self.motion, self._sources.values()
-        dt = min((self.stamp - start) / SECOND, LONGEST_STEP)
-        last = self._output_at(start)
-        self._note_epoch(start)
-        self._slip.watch(self.state, last, motion, self._leader)
+    def _predict(self, stamp: int) -> None:
+        motion, sources, leader = self.motion, self._sources.values(), self._integrity.leader
+        dt, last = min((stamp - self.stamp) / SECOND, LONGEST_STEP), self._present()
+        self._note_epoch()
+        self._slip.watch(self.state, last, motion, leader if leader and leader.is_heard(self.stamp) else None)
 
         # Choose the rates that drive the step, and calibrate their sensors.
-        rates = [each for each in readings if isinstance(each, Reading)]
-        imu = next((each for each in readings if isinstance(each, ImuReading)), None)
-        yaws = {(one.name, HEADING): yaw for one in sources if (yaw := one.heading(self.stamp)) is not None}
-        trusted = [each for each in rates if each.is_filled and each.key not in self.faults]
-        state = self.state.changed(block for each in trusted for block in each.errors[:2] if block)
-        state = self._calibration.step(state, trusted, dt, last.inputs.is_slip_likely)
+        rates, imu = self._read_rates(stamp)
+        yaws = {(one.name, HEADING): yaw for one in sources if (yaw := one.heading(stamp)) is not None}
+        has_heading = any(key not in self.faults and not self._sources[key[0]].is_disturbed for key in yaws)
+        sound = [each for each in rates if each.is_filled and each.key not in self.faults]
+        trusted = [each for each in sound if each.key[0] not in self._vote.aside]
+        state = self.state.changed(block for each in sound for block in each.errors[:2] if block)
+        state = self._calibration.step(state, trusted, dt, last.inputs.is_slip_likely or self._vote.is_parted)
         resting = at_standstill(state, trusted, motion.seems_still(state, imu), dt)
-        inputs = Inputs(*best_of(trusted, dt), imu, bool(yaws.keys() - self.faults.keys()), bool(resting))
+        inputs = Inputs(*best_of(trusted, motion.inputs, dt), imu, has_heading, bool(resting))
 
         # Choose the model, mix the modes, and move each.
-        state = motion.select(resting or state, inputs, last, dt)
+        state = before = motion.select(resting or state, inputs, last, dt)
         conditions = motion.conditions(state, inputs, last)
-        self.state = self._imm.switch(state, self.stamp, dt, conditions, inputs, self._leader)
-        processes = [process for each in sources if (process := each.process(dt, self))]
+        self.state = self._imm.switch(state, stamp, dt, conditions, inputs, leader)
+        processes = [process for each in sources for process in each.process(dt, self)]
         self.state = motion.predict(self.state, inputs, processes, last, dt)
 
-        # Check the sensors against that motion.
+        # Check the sensors against that motion, and against each other.
         for source in sources:
             source.monitor(dt, self)
-        self._checks.step(rates, yaws, self, last, dt)
+        self._checks.step(
+            [each for each in rates if each.key[0] not in self._vote.aside], yaws, self, last, dt
+        )
+        if redraws := self._vote.step(sound, self, last, self._integrity.sighting(stamp), dt):
+            self._change(redraws)
+            self._realign()
+        if len(self._integrity.sources) > 1:
+            self._integrity.coasting.step(before, last, motion)
+
+    def _read_rates(self, stamp: int) -> tuple[list[Reading], ImuReading | None]:
+        start, self.stamp, sources = self.stamp, stamp, self._sources.values()
+        readings = [each for source in sources if stamp > start for each in source.read(start, stamp, self)]
+        imu = next((each for each in readings if isinstance(each, ImuReading)), None)
+        return [each for each in readings if isinstance(each, Reading)], imu
+
+    def _change(self, changes: Sequence[Change]) -> None:
+        self.state = self.state.changed(changes)
 
     def _update(self, source: Source) -> None:
         if (yaw := source.heading(self.stamp)) is not None and (source.name, HEADING) not in self.faults:
-            self.state = self.motion.expect_heading(self.state, yaw, self._output_at(self.stamp))
+            self.state = self.motion.expect_heading(self.state, yaw, self._present(), source.is_lost)
         if observation := source.observe(self):
             state, fit = self.state.updated(observation)
             nis = fit.nis.item(state.bank.weights.argmax())
             self.state = state.weighed(fit.log_likelihoods)
             source.review(nis / fit.whitened.shape[1], nis > observation.gate)
 
-    def _hear_position(self, source: PositionSource) -> None:
+    def _hear_position(self, source: PositionSource, stamp: int) -> None:
         """Before the step: the first position starts the filter, and the best source leads."""
-        fix, leader = source.batch.fix, self._leader
-        self.east_angle = fix.east_angle
-        self._start(fix.stamp, complex(fix.east, fix.north))
-        if leads(source, leader):
-            if leader:
-                leader.leads = False
-            source.leads, self._leader = True, source
-        if leader is None:
+        fix, is_first = source.batch.fix, self._integrity.leader is None
+        self.east_angle = self.east_angle if source.compass else fix.east_angle
+        self._start(stamp, complex(fix.east, fix.north))
+        self._integrity.hear(source)
+        if is_first:
             self.state = self._imm.start(self.state, self.stamp, source.possible())
 
-    def _update_position(self, source: PositionSource, is_restart: bool = False) -> None:
-        """As any update, but a fix that no mode explains is held off, and in the end restarts the filter."""
-        fix, settings = source.batch.fix, self.context.settings
-        stated = stated_sigma(fix, settings)
-        if not is_restart and self._checks.finds_fault(fix, max(stated, source.seen_sigma)):
-            self._restart(source, is_misled=True)
-        observation, best = source.observe(self), self.state.bank.weights.argmax()
-        state, fit = self.state.updated(observation)
-        residual, nis, gate = observation.residuals.item(best), fit.nis.item(best), observation.gate
-        is_unexplained = not is_restart and self._imm.is_unexplained(HeldOff(*fix[:2]), fit.nis.min() / gate)
-        if source.leads and self._hold.gives_up(self.stamp, residual * is_unexplained):
-            if source.count > _SETTLED:
-                self.context.say("recovered", source.name)
-            self._restart(source)
-            return self._update_position(source, is_restart=True)
-        bank, log_likelihood = state.bank.weighed(fit.log_likelihoods)
-        if not (is_unexplained and self._hold.is_patient):
-            self.state = self.motion.normalised(state._replace(bank=bank))
+    def _update_position(self, source: PositionSource) -> None:
+        """As any update, but Integrity first says what to make of the fix."""
+        fix, integrity, state = source.batch.fix, self._integrity, self.state
+        update = PositionUpdate.of(source, self, self._imm)
+        action = integrity.judge(source, update.misfit, state.position)
+        is_misled = action is Action.USE and source.leads and self._checks.finds_fault(source)
+        if is_misled or action not in (Action.USE, Action.HOLD):
+            self._recover(source, Action.RESTART if is_misled else action, update.misfit.residual, is_misled)
+        is_used, is_outlier = action not in (Action.HOLD, Action.REPLACE_FRAME), update.is_outlier
+        if is_used:
+            update = update if self.state is state else PositionUpdate.of(source, self, self._imm)
+            self.state = self.motion.normalised(update.state)
             source.learn(self.state)
-            if source.leads:
+            if integrity.gives_height(source):
                 self.motion.lever = fix.lever
                 self.state = self.motion.height.update(self.state, source.altitude())
+            if source.compass and source.compass.release(self.stamp):
+                self._change(source.compass.prepare(self))
+                self._update(source.compass)
+            integrity.settle(source, update.offset, self.state.position - state.position)
         self._is_placed, self._output = False, None
+        source.review(update.misfit.nis / 2, is_outlier, integrity.is_named(source))
         if self.context.record and source.count:
-            misfit = residual, fit.triangles[best], min(gate / max(nis, 1e-9), 1.0), log_likelihood
-            self._log = Log(fix_record(fix, *misfit, by_name(learnt(self.state, settings))), self._log)
-        return source.review(nis / 2, is_restart or nis > gate)
+            calibration = by_name(learnt(self.state, self.context.settings))
+            self._log = Log(update.record(fix, integrity.is_named(source), calibration), self._log)
+
+    def _recover(self, source: PositionSource, action: Action, residual: complex, is_misled: bool) -> None:
+        integrity, motion, state = self._integrity, self.motion, self.state
+        self._checks.forget_legs()
+        if action is Action.REPLACE_FRAME:
+            return source.forget_frame()
+        if action is Action.MOVE:
+            sigma = _MOVED_SIGMAS * (abs(residual) + source.sigma)
+            moved = (
+                []
+                if source.has_own_frame
+                else [x for one in integrity.sources.values() for x in one.moved(residual)]
+            )
+            step = Redraw(POSITION, sigma, (residual.real, residual.imag), kept=1.0)
+            return self._change([step, *moved, *source.realign(self)])
+        if action is Action.REVERT and (coast := integrity.coast):
+            state = motion.placed(state, coast.placement(self.stamp)).changed(coast.calibration(state))
+        else:  # Let go of the position and the heading and, if misled, of the calibration.
+            if source.count > _SETTLED and not is_misled:
+                self.context.say("recovered", source.name)
+            state = state.uncalibrated() if is_misled or self.stamp - self._restarted < _RELAPSE else state
+            state = motion.restarted(state, complex(*source.batch.fix[2:4]))
+            self._restarted = self.stamp
+            integrity.start_afresh(self.stamp)
+            integrity.hear(source)
+        assert integrity.leader
+        self.state, self._slip = (
+            self._imm.start(state, self.stamp, integrity.leader.possible()),
+            SlipDetector(self.context),
+        )
+        return self._realign()
+
+    def _realign(self) -> None:
+        self._change([change for each in self._sources.values() for change in each.realign(self)])
 
     def _start(self, stamp: int, position: complex) -> None:
         if not self._is_started:
-            self._step(stamp)
+            self._read_rates(stamp)
             self.state = first_state(position, self.context.settings, is_logged=bool(self._imm.sequence))
-            self._is_started, self._hold, self._imm.switched = True, OutlierHold(stamp), stamp
-
-    def _restart(self, source: PositionSource, is_misled: bool = False) -> None:
-        """Let go of the position, the heading and the regimes and, if misled, of the calibration."""
-        assert self._leader
-        is_misled |= self.stamp - self._restarted < _RELAPSE
-        state = self.state.uncalibrated() if is_misled else self.state
-        state = self.motion.restarted(state, complex(source.batch.fix.east, source.batch.fix.north))
-        self.state = self._imm.start(state, self.stamp, self._leader.possible())
-        for each in self._sources.values():
-            self.state = self.state.changed(each.realign(self))
-        self._slip, self._hold = SlipDetector(self.context), OutlierHold(self.stamp)
-        self._restarted = self.stamp
+            self._is_started, self._imm.switched = True, stamp
+            self._integrity.start_afresh(stamp)
 
     def _place(self, placement: Placement) -> None:
         """Put the vehicle where a person says it is."""
         self._start(placement.stamp, 0j)
         self._step(placement.stamp)
+        self._corrections += complex(placement.east, placement.north) - self.state.position
         self.state = self.motion.placed(self.state, placement)
-        self._slip, self._hold, self._is_placed = SlipDetector(self.context), OutlierHold(self.stamp), True
+        self._slip, self._is_placed = SlipDetector(self.context), True
+        self._integrity.start_afresh(self.stamp)
+        self._integrity.coasting = Coasting()
 
     def _catch_up(self, stamp: int) -> None:
         """Take the step that the last measurement made due, then ever longer ones through any silence."""
@@ -205,17 +257,39 @@ class Estimator(Engine):
 
     @property
     def fix_sigma(self) -> float:
-        return self._leader.seen_sigma if self._leader and self._leader.is_heard(self.stamp) else math.inf
+        leader = self._integrity.leader
+        return leader.seen_sigma if leader and self._integrity.is_trusted(leader, self.stamp) else math.inf
 
-    def estimate(self, stamp: int) -> Estimate | None:
+    @property
+    def drift_rate(self) -> float | None:
+        if self.fix_sigma == math.inf or self._present().inputs.is_slip_likely:
+            return None
+        return self.motion.drift_rate(self.state)
+
+    def dead_reckoned(self, stamp: int, lever: Lever) -> complex:
+        return (
+            self._present().point(stamp, *self._rates_since(stamp), lever) - self._corrections
+            if self._is_started
+            else 0j
+        )
+
+    def predicted(self, stamp: int) -> Estimate | None:
         if not self._is_started:
             return None
-        if stamp - self.stamp >= _STEP:
+        leader = self._integrity.leader
+        return self._present().at(
+            stamp, *self._rates_since(stamp), self._mode(stamp), leader.buffer.correction if leader else None
+        )
+
+    def estimate(self, stamp: int) -> Estimate | None:
+        if self._is_started and stamp - self.stamp >= _STEP:
             self._catch_up(stamp)
-        output, imu = self._output_at(self.stamp), self.motion.inputs.imu
-        speed, turn = self._since(output.inputs.speed, stamp), self._since(output.inputs.turn, stamp)
+        return self.predicted(stamp)
+
+    def _rates_since(self, stamp: int) -> tuple[RateSince | None, RateSince | None, ImuMeans | None]:
+        inputs, imu = self._present().inputs, self.motion.inputs.imu
         means = self._sources[imu.source].accelerometer.axes.means() if imu else None
-        return output.at(stamp, speed, turn, self._mode(stamp), means)
+        return self._since(inputs.speed, stamp), self._since(inputs.turn, stamp), means
 
     def _since(self, rate: RateGain | None, stamp: int) -> RateSince | None:
         """Carry a rate on from the last step, by the samples that have come since."""
@@ -227,30 +301,29 @@ class Estimator(Engine):
         return gain * mean + offset, gain * stream.latest[1] + offset, reading.sample_variance, variance
 
     def _mode(self, stamp: int) -> Mode:
-        return mode_at(stamp, self._hold.last_fix, self._leader.period if self._leader else 1.0)
+        leader = self._integrity.leader
+        return mode_at(stamp, self._integrity.last_fix, leader.period if leader else 1.0)
 
-    def _output_at(self, stamp: int) -> Output:
-        """Of the state, which is at that stamp."""
+    def _present(self) -> Output:
         if self._output is None or self._output[0].bank is not self.state.bank:
             bank = self.state.bank
-            self._output = self.state, Output(self._output_inputs(stamp), bank.mean, bank.covariance)
+            self._output = self.state, Output(self._output_inputs(), bank.mean, bank.covariance)
         return self._output[1]
 
-    def _output_inputs(self, stamp: int) -> OutputInputs:
-        state, leader = self.state, self._leader
-        inputs = self.motion.output_inputs(state, stamp)._replace(is_slipping=self._slip.is_slipping)
-        if leader is None or self._is_placed or leader.key not in state.blocks:
-            return inputs
-        latency = state.blocks.get(LATENCY)
+    def _output_inputs(self) -> OutputInputs:
+        state, integrity, leader = self.state, self._integrity, self._integrity.leader
+        inputs = self.motion.output_inputs(state, self.stamp)
+        is_slipping, doubt = self._slip.is_slipping or self._vote.is_slipping, self._vote.doubt
+        if leader is None or self._is_placed:
+            return inputs._replace(is_slipping=is_slipping, doubt=doubt)
+        sigma = state.blocks[LATENCY].sigma if LATENCY in state.blocks else 0.0
         return inputs._replace(
-            latency=(
-                self.context.settings.fix_latency,
-                state.indices.get(LATENCY),
-                latency.sigma if latency else 0.0,
-            ),
-            fix_bias=state.indices[leader.key],
-            common=leader.common * leader.sigma**2 + self._slip.disputed_variance,
-            held_off=self._hold.displacement,
+            is_slipping=is_slipping,
+            latency=(self.context.settings.fix_latency, state.indices.get(LATENCY), sigma),
+            fix_bias=state.indices.get(leader.key),
+            common=leader.common_variance + self._slip.disputed_variance,
+            held_off=integrity.held_off,
+            doubt=doubt + integrity.doubt(self.stamp),
         )
 
     def status(self) -> EngineStatus:
@@ -259,7 +332,14 @@ class Estimator(Engine):
             return EngineStatus(self.state.model.name, health)
         regimes, calibration = likeliest_regimes(self.state), tuple(learnt(self.state, self.context.settings))
         in_use = tuple(reading.key for reading in self.motion.inputs[:2] if reading)
-        return EngineStatus(self.state.model.name, health, regimes, calibration, in_use, tuple(self.faults))
+        positions = self._integrity.sources
+        aside = {
+            *self._vote.aside,
+            *(name for name, each in positions.items() if self._integrity.is_named(each)),
+        }
+        frames = tuple((name, frame) for name, each in positions.items() if (frame := each.frame(self.state)))
+        faults = tuple(self.faults), frozenset(aside)
+        return EngineStatus(self.state.model.name, health, regimes, calibration, in_use, *faults, frames)
 
     def fix_records(self) -> list[FixRecord]:
         return self._log.entries(FixRecord)
@@ -273,11 +353,11 @@ class Estimator(Engine):
             again.absorb(measurements)
         again.estimate(end)
         again._step(end)
-        again._note_epoch(end)
+        again._note_epoch()
         assert again.state.log
         return smoothed_steps(again.state.log, again.state.bank.means[0], again.state.bank.factors[0])
 
-    def _note_epoch(self, stamp: int) -> None:
+    def _note_epoch(self) -> None:
         if self.state.log:
-            epoch = Epoch(self._output_inputs(stamp), self._mode(stamp))
+            epoch = Epoch(self._output_inputs(), self._mode(self.stamp))
             self.state = self.state._replace(log=Log(epoch, self.state.log))

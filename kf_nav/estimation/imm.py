@@ -60,8 +60,14 @@ class ModeSequence(NamedTuple):
     held_off: frozenset[HeldOff]
 
 
-def fix_regimes(state: State) -> Array:
-    return _of_modes(state.bank.modes.tobytes())[0]
+def fix_regimes(state: State, leads: bool) -> Array:
+    """Of each mode. A source that does not lead is taken at its word."""
+    return _of_modes(state.bank.modes.tobytes())[0] if leads else _as_stated(len(state.bank.modes))
+
+
+@cache
+def _as_stated(count: int) -> Array:
+    return np.full(count, table.AS_STATED)
 
 
 def motion_regimes(state: State) -> Any:
@@ -170,7 +176,11 @@ def _motion_rates(conditions: Conditions) -> tuple[Array, Array]:
     is_blind, has_imu, may_slip, may_reverse, is_stopping, adapts = conditions
     usual = MANOEUVRE if is_blind and not adapts else GRIP
     possible = {GRIP: adapts, MANOEUVRE: is_blind, REVERSE: may_reverse, usual: True}
-    possible |= {table.ROUGH: adapts and not is_blind, table.SLIP: adapts and may_slip, JOLT: adapts}
+    possible |= {
+        table.ROUGH: adapts and not is_blind and may_slip,
+        table.SLIP: adapts and may_slip,
+        JOLT: adapts,
+    }
     possible[table.SHAKEN] = adapts and has_imu
     rates = np.zeros((_MOTIONS, _MOTIONS))
     for source, switches in table.SWITCHES.items():

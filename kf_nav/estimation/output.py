@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Estimate, Height, Mode
+from kf_nav.core.measurements import SECOND, Lever
+from kf_nav.core.results import Estimate, Height, Mode, Tilt
 from kf_nav.core.snapshot import Shared
 from kf_nav.estimation.motion.vertical import ImuMeans, Vertical
 from kf_nav.estimation.readings import Reading
@@ -21,6 +21,7 @@ LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then al
 
 _VAGUE_YAW, _VAGUE_LENGTH = 0.8**2, 0.5**2  # Beyond these variances of a direction, its angle means nothing.
 _FINEST_LATENCY = 0.01  # s; stamps and sensors are no better than this
+_LEVEL_SIGMAS = 4.0  # of the long axis. A Gaussian needs 3 for 99 %, but real errors have heavier tails.
 _CAUTION = 2.0  # A needless correction for latency counts as this many missed ones.
 
 # A speed or yaw rate since the last step: its mean, its latest value, that value's variance, and the
@@ -60,6 +61,7 @@ class OutputInputs(NamedTuple):
     fix_bias: slice | None = None  # where the leading receiver's is
     common: float = 0.0  # m² on each axis, of errors that no state holds
     held_off: complex = 0j  # m, towards fixes that are not being used
+    doubt: float = 0.0  # m to another position that may be the true one, which no covariance holds
 
     @property
     def is_slip_likely(self) -> bool:
@@ -87,7 +89,8 @@ class Output(Shared):
         slopes[:, 2] = heading.slopes[0] / self.facing / length
         real = slopes.view(float)
         self._covariance = rows = real.T.dot(covariance[:size, :size]).dot(real).tolist()
-        position = complex(*mean[POSITION].tolist())
+        self.state_position = position = complex(*mean[POSITION].tolist())
+        self.variance = (rows[0][0] + rows[1][1]) / 2  # of that, per axis
         velocity = self.heading * wheels + self.slip
         if not (math.isfinite(abs(velocity + position) + rows[2][2]) and min(rows[0][0], rows[1][1]) > 0):
             raise np.linalg.LinAlgError("the state is not finite, or its covariance not positive")
@@ -109,6 +112,10 @@ class Output(Shared):
         # The state's position is the fixes'. If they are late, the vehicle has gone on since.
         stakes = abs(velocity) ** 2 / (rows[0][0] + rows[1][1])
         latency, latency_error = _latency_to_correct(*inputs.latency, mean, covariance, stakes)
+        if inputs.speed and not inputs.speed.reading.errors.has_wheels:
+            # A scan is often stamped at its start. So a period of what was learnt may be the odometry's.
+            unsure = min(max(latency - max(inputs.latency[0], 0.0), 0.0), inputs.speed.reading.period)
+            latency, latency_error = latency - unsure, math.hypot(latency_error, unsure / 2)
         behind = inputs.history.back(latency)[0] * (inputs.speed.gain if inputs.speed else 0.0)
         self.position = position - self.heading * behind + self.slip * latency
         if self._slope and (height := self._vertical.height):
@@ -122,48 +129,66 @@ class Output(Shared):
             rows[0][1] += error.real * error.imag
             rows[1][1] += error.imag**2
 
+    def point(
+        self, stamp: int, speed: RateSince | None, turn: RateSince | None, imu: ImuMeans | None, lever: Lever
+    ) -> complex:
+        """Where the fixes should see a lever arm's end a moment later, but for its tilt."""
+        way, half_turn, *_ = self._moved(
+            min((stamp - self.inputs.stamp) / SECOND, LONGEST_STEP), speed, turn, imu
+        )
+        return self.state_position + way + complex(lever[0], lever[1]) * self.heading * half_turn * half_turn
+
     def at(
         self,
         stamp: int,
         speed: RateSince | None,
         turn: RateSince | None,
+        imu: ImuMeans | None,
         mode: Mode,
-        imu: ImuMeans | None = None,
+        correction: tuple[complex, float, int] | None = None,
     ) -> Estimate:
-        """The estimate a moment later."""
-        inputs = self.inputs
-        creep, yaw_drift, acceleration = inputs.densities
-        dt = min((stamp - inputs.stamp) / SECOND, LONGEST_STEP)
+        """The estimate a moment later. The `correction` is by fixes that have been folded since the step."""
+        inputs, (creep, yaw_drift, acceleration) = self.inputs, self.inputs.densities
+        dt = free = min((stamp - inputs.stamp) / SECOND, LONGEST_STEP)
+        way, half_turn, wheels, height, tilt = self._moved(dt, speed, turn, imu)
         mean_turn, turning, var_yaw_rate, turn_drift = turn or (0.0, 0.0, UNKNOWN_YAW_RATE, 0.0)
-        mean_wheels, wheels, var_wheels, drift = speed or (0j, 0j, 0.0, 0.0)
-        angle, yaw_rate = mean_turn.real * dt, turning.real
-        height, tilt = self._vertical[0], None
-        if self._vertical.rates:
-            climb = (mean_wheels + self.slip / self.facing).real * self._slope + self._vertical.upward[0]
-            height, tilt, push = self._vertical.at(dt, imu, mean_turn.real, climb)
-            if self._is_pushed and inputs.turn and inputs.turn.gain:  # The IMU stands in for the wheels.
-                mean_wheels, wheels = push * (dt / 2 + inputs.imu_delay), push * (dt + inputs.imu_delay)
-        half_turn, wheels = cmath.rect(1.0, angle / 2), wheels + 1j * yaw_rate * inputs.sideslip
-        way = self.heading * (mean_wheels * dt + 1j * angle * inputs.sideslip) + self.slip * dt
-        position = self.position + way * half_turn
-        velocity = (self.heading * wheels + self.slip) * half_turn**2
-        body = wheels + self.slip / self.facing
+        *_, var_wheels, drift = speed or (0.0, 0.0)
+        if correction and correction[2]:
+            way, drift, free = way + correction[0], drift + correction[1], (stamp - correction[2]) / SECOND
+        position, wheels = self.position + way, wheels + 1j * turning.real * inputs.sideslip
+        velocity, body = (self.heading * wheels + self.slip) * half_turn**2, wheels + self.slip / self.facing
 
         (ee, en, eu, ev, _, ey), (_, nn, nu, nv, _, ny), (_, _, uu, uv, _, uy) = self._covariance[:3]
         *_, vv, _, vy = self._covariance[3]
-        growth = drift + (creep + (acceleration + yaw_drift * abs(body) ** 2) * dt * dt / 3) * dt
+        growth = drift + (creep + (acceleration + yaw_drift * abs(body) ** 2) * free * free / 3) * free
         growth += 1e-12 * (ee + nn)  # keeps a long, thin ellipse definite through rounding
-        var_yaw = self.var_yaw + yaw_drift * dt + turn_drift
-        has_yaw = var_yaw < UNKNOWN_YAW
-        yaw, noise = math.remainder(self.yaw + angle, math.tau), acceleration * dt
+        ee, nn = ee + free * (2 * eu + free * uu) + growth, nn + free * (2 * nv + free * vv) + growth
+        en += free * (ev + nu + free * uv)
+        level = _LEVEL_SIGMAS * math.sqrt(abs(ee + nn) / 2 + math.hypot((ee - nn) / 2, en)) + inputs.doubt
+        var_yaw, noise = self.var_yaw + yaw_drift * dt + turn_drift, acceleration * dt
+        has_yaw, yaw = var_yaw < UNKNOWN_YAW, math.remainder(self.yaw + mean_turn.real * dt, math.tau)
         pose = position.real, position.imag, velocity.real, velocity.imag, yaw
-        ee, nn = ee + dt * (2 * eu + dt * uu) + growth, nn + dt * (2 * nv + dt * vv) + growth
-        en += dt * (ev + nu + dt * uv)
-        of_yaw = (var_yaw, ey + dt * uy, ny + dt * vy) if has_yaw else (UNKNOWN_YAW, 0.0, 0.0)
+        of_yaw = (var_yaw, ey + free * uy, ny + free * vy) if has_yaw else (UNKNOWN_YAW, 0.0, 0.0)
         speeds = body.real, var_wheels + self.var_along + noise, self.var_across + noise
         mode = mode if has_yaw or mode is not Mode.TRACKING else Mode.FINDING_HEADING
-        rest = yaw_rate, var_yaw_rate, body.imag, inputs.is_slipping, mode, height, tilt, inputs.regime
-        return Estimate._make((stamp, *pose, ee, en, nn, *of_yaw, *speeds, *rest))
+        rest = turning.real, var_yaw_rate, body.imag, level, inputs.is_slipping, mode, height, tilt
+        return Estimate._make((stamp, *pose, ee, en, nn, *of_yaw, *speeds, *rest, inputs.regime))
+
+    def _moved(
+        self, dt: float, speed: RateSince | None, turn: RateSince | None, imu: ImuMeans | None
+    ) -> tuple[complex, complex, complex, Height | None, Tilt | None]:
+        """The way in the map, half of the turn, the wheels' velocity, the height and the tilt."""
+        inputs, vertical, mean_turn = self.inputs, self._vertical, turn[0].real if turn else 0.0
+        mean_wheels, wheels = speed[:2] if speed else (0j, 0j)
+        height, tilt = vertical[0], None
+        if vertical.rates:
+            climb = (mean_wheels + self.slip / self.facing).real * self._slope + vertical.upward[0]
+            height, tilt, push = vertical.at(dt, imu, mean_turn, climb)
+            if self._is_pushed and inputs.turn and inputs.turn.gain:  # The IMU stands in for the wheels.
+                mean_wheels, wheels = push * (dt / 2 + inputs.imu_delay), push * (dt + inputs.imu_delay)
+        half_turn = cmath.rect(1.0, mean_turn * dt / 2)
+        way = self.heading * (mean_wheels + 1j * mean_turn * inputs.sideslip) + self.slip
+        return way * dt * half_turn, half_turn, wheels, height, tilt
 
 
 def _latency_to_correct(

@@ -20,6 +20,8 @@ class RateErrors(NamedTuple):
     is_bias_per_metre: bool = False
     drift_per_metre: float = 0.0  # rad/√m
     drift_per_turn: float = 0.0  # rad/√s for each rad/s
+    has_wheels: bool = True  # and so may slip
+    drift_per_speed: float = 0.0  # m/√s for each m/s
 
 
 class Reading(NamedTuple):
@@ -34,6 +36,8 @@ class Reading(NamedTuple):
     is_signed: bool  # whether a speed has ever been clearly negative
     is_filled: bool  # false for a yaw rate that has only ever been exactly zero
     errors: RateErrors
+    period: float = 0.0  # s, between samples
+    has_sideways: bool = False  # whether a speed has ever had a sideways part
 
 
 class ImuReading(NamedTuple):
@@ -56,6 +60,11 @@ class Inputs(NamedTuple):
     imu: ImuReading | None = None
     has_heading: bool = False
     is_at_rest: bool = False
+
+    @property
+    def is_visual(self) -> bool:
+        """Whether a lidar or a camera gives the speed."""
+        return self.speed is not None and not self.speed.errors.has_wheels
 
     @property
     def has_sign(self) -> bool:

@@ -35,11 +35,8 @@ class SlipDetector:
         return abs(self._disputed) ** 2
 
     def watch(self, state: State, output: Output, motion: Motion, leader: PositionSource | None) -> None:
-        """After a step and its measurements."""
-        if not (leader and leader.count):
-            return
-        is_heard = leader.is_heard(output.inputs.stamp)
-        stated, seen = leader.sigma * is_heard, leader.seen_sigma * is_heard
+        """After a step and its measurements. There is no leader in an outage."""
+        stated, seen = (leader.sigma, leader.seen_sigma) if leader and leader.count else (0.0, 0.0)
         wheels, driven = motion.inputs.speed, abs(motion.kinematics.velocity)
         dt = output.inputs.history.steps[0][0]
         self._disputed *= math.exp(-dt / _DISPUTE_TIME)

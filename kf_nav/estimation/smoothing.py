@@ -36,7 +36,7 @@ def smoothed_steps(log: Log, mean: Array, factor: Array) -> list[Estimate]:
     for (inputs, mode), index in epochs.values():
         mean, factor = beliefs[index]
         speed, turn = (rate and rate.since for rate in (inputs.speed, inputs.turn))
-        estimates.append(Output(inputs, mean, factor.T.dot(factor)).at(inputs.stamp, speed, turn, mode))
+        estimates.append(Output(inputs, mean, factor.T.dot(factor)).at(inputs.stamp, speed, turn, None, mode))
     return estimates
 
 

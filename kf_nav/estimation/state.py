@@ -40,6 +40,15 @@ class Redraw(NamedTuple):
     kept: float = 0.0
 
 
+class Drop(NamedTuple):
+    """Marginalise a block, if it is there."""
+
+    key: Key
+
+
+Change = Block | Redraw | Drop
+
+
 class Process(NamedTuple):
     """One step of a block that has dynamics of its own. The means and the noise have a row for each mode."""
 
@@ -47,7 +56,7 @@ class Process(NamedTuple):
     means: Array
     transition: Array
     sigmas: Array
-    to_position: Any = 0.0  # m; what the block hands over to the position
+    to_position: Array | None = None  # m; what the block hands over to the position
 
 
 class Observation(NamedTuple):
@@ -104,6 +113,10 @@ class State(NamedTuple):
     def motion(self) -> Array:
         return self.bank.means[:, : self.model.size]
 
+    @property
+    def position(self) -> complex:
+        return complex(*self.bank.mean[POSITION].tolist())
+
     def means(self, key: Key) -> Array:
         """A block's value in each mode."""
         return self.bank.means[:, self.indices[key]]
@@ -121,12 +134,14 @@ class State(NamedTuple):
             row[:, self.indices[key]] += slope
         return row
 
-    def changed(self, changes: Iterable[Block | Redraw]) -> "State":
-        """Add each block that is new, resize each that is not, and make each redraw."""
+    def changed(self, changes: Iterable[Change]) -> "State":
+        """Add each block that is new, resize each that is not, and make each redraw and drop."""
         state = self
         for change in changes:
             if isinstance(change, Redraw):
                 state = state.redrawn(*change)
+            elif isinstance(change, Drop):
+                state = state._without(change.key) if change.key in state.blocks else state
             elif (known := state.blocks.get(change.key)) != change:
                 if known is None:
                     old, new = len(state.bank.mean), len(state.bank.mean) + change.size
@@ -168,7 +183,8 @@ class State(NamedTuple):
             index = self.indices[key]
             step.means[:, index], step.sigmas[:, index] = means, sigmas
             step.jacobians[:, index, index] = transition
-            step.means[:, POSITION] += to_position
+            if to_position is not None:
+                step.means[:, POSITION] += to_position
         (count, size), (_, rows, first) = step.means.shape, motion_noise.shape
         (noisy,) = step.sigmas[0].nonzero()
         noise = np.zeros((count, rows + len(noisy), size))
@@ -191,6 +207,11 @@ class State(NamedTuple):
 
     def weighed(self, log_likelihoods: Array) -> "State":
         return State(self.bank.weighed(log_likelihoods)[0], *self[1:])
+
+    def _without(self, key: Key) -> "State":
+        kept = np.delete(identity(len(self.bank.mean)), self.indices[key], axis=0)
+        blocks = {other: block for other, block in self.blocks.items() if other != key}
+        return self._mapped(kept, np.zeros((0, len(kept))))._laid_out(self.model, blocks)
 
     def _laid_out(self, model: Layout, blocks: dict[Key, Block]) -> "State":
         indices, first = {}, model.size

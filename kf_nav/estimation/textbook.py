@@ -126,7 +126,7 @@ class Textbook(Engine):
         if self.stamp is None:
             return None
         output = Output(self._epoch(self.stamp).inputs, self._belief.mean, self._belief.covariance)
-        return output.at(stamp, None, None, mode_at(stamp, self._last_fix, 1.0))
+        return output.at(stamp, None, None, None, mode_at(stamp, self._last_fix, 1.0))
 
     def fix_records(self) -> list[FixRecord]:
         return self._log.entries(FixRecord)

@@ -6,9 +6,9 @@ Every number goes through float(), because rclpy sends an int in a float field a
 import math
 from typing import Any
 
-from kf_nav.core.measurements import SECOND
+from kf_nav.core.measurements import SECOND, turned
 from kf_nav.core.results import Estimate, Height, Mode, Tilt
-from kf_nav.navigation.geodesy import LocalMap, turned
+from kf_nav.navigation.geodesy import LocalMap
 
 NOT_ESTIMATED = 1e4  # the variance of a height, roll or pitch that is left at zero, and of their rates
 NO_FIX, HAS_FIX, COVARIANCE_KNOWN = -1, 0, 3

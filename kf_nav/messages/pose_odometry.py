@@ -45,7 +45,8 @@ class PoseOdometry:
         x, y, z, w = orientation
         last, pose = self._last, (stamp, position, (x / length, y / length, z / length, w / length))
         span = (stamp - last[0]) / SECOND if last else 0.0
-        if last and pose[1:] == last[1:] and (self._leapt or (self._rates and abs(self._rates[0]) > _MOVING)):
+        is_repeated = last and position == last[1] and math.dist(pose[2], last[2]) < 1e-9
+        if last and is_repeated and (self._leapt or (self._rates and abs(self._rates[0]) > _MOVING)):
             self._last = pose if self._leapt else last  # Else it may only be waiting for its next key frame.
             return Unusable(stamp, self._source, "repeated pose")
         if last and -_LONGEST_SPAN < span <= 0:
@@ -64,7 +65,9 @@ class PoseOdometry:
         self._rates, self._leapt = rates, None
         if self.has_wheels and (not is_planar or abs(rates[0]) > _MOVING):
             is_rolling = is_planar and abs(velocity.imag) < (_ROLLING + abs(turn)) * abs(velocity.real)
-            self._evidence = max(self._evidence + (-1 if is_rolling else 1), -_EVIDENCE)
+            self._evidence = max(
+                self._evidence + (-1 if is_rolling else 1 if is_planar else _EVIDENCE), -_EVIDENCE
+            )
         left = 0.0 if self.has_wheels and self._evidence <= 0 else rates[0].imag
         return Odometer(stamp, self._source, rates[0].real, rates[1], left, span, self.has_wheels)
 
@@ -94,4 +97,4 @@ def _between(
     roll, pitch, yaw = (2 * arc * (x * axis[0] + y * axis[1] + z * axis[2]) for x, y, z in axes)
     ahead, aside, above = mounting.lever
     way = complex(forward - pitch * above + yaw * aside, left - yaw * ahead + roll * above)
-    return way, yaw, qz == pz or abs(up) < 1e-9
+    return way, yaw, qz == pz or abs(up) < 1e-6

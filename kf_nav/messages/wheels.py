@@ -19,7 +19,6 @@ _VOTES = 5  # more messages for one meaning than for the other
 
 class OdometerReader(Reader):
     _speed_filled = _yaw_rate_filled = False
-    _has_wheels = True  # until the twist shows all six degrees of freedom
     _pose_steps = 0  # how often the pose has moved under a twist of zero
     _variance = math.inf  # of the last speed that was used
     _place: tuple[int, complex] = 0, 0j  # the previous message's stamp and position
@@ -87,8 +86,6 @@ class OdometerReader(Reader):
                 return moved
             if isinstance(moved, Odometer) and moved.yaw_rate and not self._yaw_rate_filled:
                 yaw_rate = moved.yaw_rate
-        if twist.linear.z and abs(twist.linear.z * twist.angular.x * twist.angular.y) > 0:
-            self._has_wheels = False
         return self._at_base(stamp, speed, yaw_rate, left, mounting)
 
     def _from_pose(self, stamp: int, pose: Any, mounting: Mounting) -> Odometer | Unusable:
@@ -137,7 +134,7 @@ class OdometerReader(Reader):
             yaw_rate = None
         elif mounting is not ON_BASE:
             speed, left = speed + yaw_rate * mounting.lever[1], left and left - yaw_rate * mounting.lever[0]
-        return Odometer(stamp, self.source, speed, yaw_rate, left, 0.0, self._has_wheels)
+        return Odometer(stamp, self.source, speed, yaw_rate, left)
 
 
 def _along_base_axes(twist: Any, mounting: Mounting) -> tuple[float, float]:

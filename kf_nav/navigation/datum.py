@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from kf_nav.core.context import Context
-from kf_nav.core.measurements import SECOND, Fix, GeoFix
-from kf_nav.navigation.geodesy import LocalMap, turned
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, turned
+from kf_nav.navigation.geodesy import LocalMap
 
 _GOOD_VARIANCE = 10.0**2  # m²
 _PATIENCE = 5 * SECOND  # for a good fix, before a poor one will do

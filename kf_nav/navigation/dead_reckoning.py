@@ -49,15 +49,17 @@ class DeadReckoning:
         stamp, source = measurement[:2]
         rates: dict[str, complex | None] = {GYRO: measurement.yaw_rate}
         if isinstance(measurement, Odometer):
-            speed = complex(measurement.speed, measurement.sideways) / self._context.settings.odometer_scale
+            scale = self._context.settings.speed_scale(measurement.has_wheels)
+            speed = complex(measurement.speed, measurement.sideways) / scale
             rates = {SPEED: speed, WHEEL_YAW_RATE: measurement.yaw_rate}
+        is_mean = isinstance(measurement, Odometer) and bool(measurement.span)
         for kind, value in rates.items():
             if value is not None:
                 key = source, kind
                 stream = self._rates.get(key) or self._rates.setdefault(key, RateStream(key, makes_up=True))
-                if stamp <= stream.latest[0] or (kind == SPEED and stream.is_spike(stamp, value)):
+                if stamp < stream.latest[0] or (kind == SPEED and stream.is_spike(stamp, value)):
                     return
-                stream.add(stamp, value)
+                stream.add(stamp, value, is_mean)
 
     def _mean(self, stream: RateStream, start: int, end: int) -> complex:
         """Over a step. What a late sample corrects is spread over the next steps, so that nothing jumps."""
@@ -78,6 +80,7 @@ class DeadReckoning:
         velocity = mean_velocity = complex(estimate.speed, estimate.sideways) if estimate else 0j
         if speed:
             gain = settings.odometer_scale / self._error(speed[0], "odometer_scale", settings.odometer_scale)
+            gain /= self._error(speed[0], "visual_scale", 1.0)
             velocity, mean_velocity = self._rates[speed].latest[1] * gain, means[speed] * gain
         yaw_rate = angle = 0.0
         if turn and not self._rests(speed, turn, means[turn].real, dt):
@@ -97,6 +100,7 @@ class DeadReckoning:
         """The filter's choice, or else the first that is heard, filled in and not known to be wrong."""
         heard = (key for key, each in self._rates.items() if each.is_filled and not each.is_silent(stamp))
         keys = [key for key in heard if key[1] == kind and key not in self._status.faults]
+        keys = [key for key in keys if key[0] not in self._status.set_aside]
         return max(keys, key=self._status.in_use.__contains__, default=None)
 
     def _error(self, source: str, name: str, default: float) -> float:
@@ -140,4 +144,4 @@ class DeadReckoning:
         covariance = variance, 0.0, variance, self._var_yaw, 0.0, 0.0
         var_yaw_rate = settings.gyro_sigma**2 if has_turn else UNKNOWN_YAW_RATE
         twist = velocity.real, var_speed, var_speed, yaw_rate, var_yaw_rate, velocity.imag
-        return Estimate(stamp, *pose, *covariance, *twist, False, Mode.DEAD_RECKONING)
+        return Estimate(stamp, *pose, *covariance, *twist, math.inf, False, Mode.DEAD_RECKONING)

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from pyproj import Proj, Transformer
 
-from kf_nav.core.measurements import Covariance
-
 
 class LocalMap:
     """The plane that touches the WGS 84 ellipsoid at the datum, with its x axis `yaw` from east.
@@ -49,12 +47,6 @@ class LocalMap:
         grid = Proj(proj="utm", ellps="WGS84", zone=_utm_zone(latitude, longitude), south=latitude < 0)
         origin, ahead = (complex(*grid(*self.to_geodetic(x, 0.0)[::-1])) for x in (0.0, 10.0))
         return origin, cmath.phase(ahead - origin)
-
-
-def turned(covariance: Covariance, angle: float) -> Covariance:
-    ee, en, nn = covariance
-    mean, shape = (ee + nn) / 2, complex((ee - nn) / 2, en) * cmath.rect(1.0, 2 * angle)
-    return (mean + shape.real, shape.imag, mean - shape.real) if angle else covariance
 
 
 def _rotated(x: Any, y: Any, angle: float) -> tuple[Any, Any]:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from kf_nav.core.context import Context
-from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Velocity
+from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Placement, Pose, Velocity
 from kf_nav.core.results import Estimate
 from kf_nav.core.snapshot import snapshot
 from kf_nav.estimation.engine import Engine
 
 # At equal stamps: the rates that lead up to a moment, then what is measured at it.
-_ORDER = {Odometer: 0, Gyro: 1, Placement: 2, Fix: 3, Heading: 4, Velocity: 5}
+_ORDER = {Odometer: 0, Gyro: 1, Placement: 2, Fix: 3, Pose: 4, Heading: 5, Velocity: 6}
 _BEGINNING = -(2**63)
 _CLOSE_SAVES = SECOND // 20  # at least, between copies; a shorter rewind costs less than a copy
 _FAILURES = (np.linalg.LinAlgError, ArithmeticError)  # Anything else is a bug, and must show.
@@ -29,13 +29,17 @@ class History:
         self._settled = _BEGINNING  # No measurement can still come before this stamp.
 
     def add(self, measurement: Any) -> bool:
-        """Queue a measurement. Returns False for a second one with the same stamp and source."""
+        """Queue a measurement. Returns False for a second one with the same stamp and source.
+
+        Rates that differ are no repeat, but a burst that a driver has stamped on arrival.
+        """
         stamp, queue = measurement.stamp, self._queue
         key = (stamp, _ORDER.get(type(measurement), len(_ORDER)), measurement.source)
         index = len(queue)
         if index and key < queue[-1]:
-            index = bisect_left(queue, key)
-            if queue[index][:3] == key:
+            first, index = bisect_left(queue, key), bisect_left(queue, (*key[:2], key[2] + "\0"))
+            is_rate = isinstance(measurement, (Gyro, Odometer))
+            if any(not is_rate or entry[3] == measurement for entry in queue[first:index]):
                 return False
         queue.insert(index, (*key, measurement))
         if stamp <= self._reached:

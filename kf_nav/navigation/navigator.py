@@ -147,10 +147,12 @@ class Navigator:
 
     def status(self, stamp: int) -> Status:
         estimate = self.estimate(stamp)
-        model, health, regimes, calibration, *_ = self._history.engine.status()
+        model, health, regimes, calibration, _, _, set_aside, frames = self._history.engine.status()
         inputs: dict[str, InputStatus] = {
             source: counts.status(stamp, health.get(source)) for source, counts in self._counts.items()
         }
+        for source, each in inputs.items():
+            each.is_set_aside, each.frame = source in set_aside, dict(frames).get(source)
         return Status(
             estimate.mode if estimate else Mode.WAITING, model, inputs, by_name(calibration), dict(regimes)
         )

@@ -44,6 +44,10 @@ class Run:
         smooth: bool,
         record: bool,
     ) -> None:
+        if settings.pose_topics and all(one.role != "fix" for one in recording.inputs):
+            settings = settings.updated({"fix_topics": ()})  # The localiser's frame is then the map.
+        if len(odometries := [one.source for one in recording.inputs if one.role == "odom"]) > 1:
+            settings = settings.updated({"odom_topics": odometries})
         self.navigator = Navigator(settings, record, smooth)
         self.silences = Silences()
         self.newest = 0  # the recording's clock

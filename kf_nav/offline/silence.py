@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from operator import sub
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Finding, Status
+from kf_nav.core.results import DISABLED, SET_ASIDE, Finding, Status
 from kf_nav.offline.recording import Input
 
 SILENT = 5 * SECOND
-_NAMED = "no fix", "contradicts the fixes"  # reasons to drop that are no news, or have a warning of their own
+# Reasons to drop that are no news, or have a warning of their own.
+_NAMED = "no fix", "no orientation", "no pose", "repeated pose", "contradicts the fixes", SET_ASIDE, DISABLED
 
 
 class Silences:
@@ -55,10 +56,16 @@ class Silences:
             length, start = self.longest.get(source, (0, 0))
             if role in ("velocity", "heading") and any(abs(length - outage) < SILENT for outage in outages):
                 length = 0  # It is the receiver that is silent.
-            if not used:
+            if role == "pose" or DISABLED in dropped or "repeated pose" in dropped:
+                length = 0  # A localiser speaks only after moving, and a lost odometry is not silent.
+            if not used and DISABLED not in dropped:
                 message = f"{source} gives nothing usable" + (f" (dropped: {reasons})." if dropped else ".")
                 yield Finding("silent_input", source, message)
-            elif length > 5 * self.duration / used and (role != "fix" or start + length == self.duration):
+            elif (
+                used
+                and length > 5 * self.duration / used
+                and (role != "fix" or start + length == self.duration)
+            ):
                 until = "the end" if start + length == self.duration else f"{(start + length) / SECOND:.0f} s"
                 message = f"{source} is silent from {start / SECOND:.0f} s into the recording until {until}."
                 yield Finding("silent_input", source, message + " Check its driver, cable and reception.")

@@ -63,7 +63,9 @@ class Constraints:
         best = logs[before > 0].max()
         after = before * np.exp(np.minimum(logs - best, 0.0))
         total = after.sum()
-        self.shaken += (after.dot(regimes.is_shaken) / total - self.shaken) * min(odometry.dt / _MEMORY, 1.0)
+        self.shaken += (after.dot(regimes.is_shaken) * before.sum() / total - self.shaken) * min(
+            odometry.dt / _MEMORY, 1.0
+        )
         return state.weighed(np.where(regimes.is_felt, logs, best + math.log(total / before.sum())))
 
 

@@ -165,6 +165,8 @@ def _noise(
         along = np.sqrt(settings.acceleration_psd * regimes.acceleration)
         along_time = np.full(len(along), _COASTING_TIME)
     position, yaw = settings.position_drift**2 * np.abs(forward) + _LEAST_NOISE[0], regimes.yaw**2
+    if speed and speed.reading.errors.drift_per_speed:
+        position = position + (speed.reading.errors.drift_per_speed * forward) ** 2
     if turn:
         yaw = yaw + (settings.yaw_drift**2 + turn.variance * dt)
     elif not inputs.turn:

@@ -24,6 +24,7 @@ from kf_nav.models.regimes import TURN_BIAS_TIME
 
 _ESTABLISHED, _MOSTLY_BACKWARDS = 30.0, -15.0  # m, net: vehicles seldom reverse further than the second
 _TILTING_TIME = 0.2  # s, for which a rate of roll or pitch holds
+_USUAL_STEP = 0.5  # s
 _LATENCY_ERROR = 0.1  # s, by which a velocity may be timed wrongly
 
 
@@ -48,7 +49,7 @@ class Motion(ModelSelection):
         return Conditions(
             is_blind=not (has_imu or (inputs.speed and inputs.turn)),
             has_imu=has_imu,
-            may_slip=bool(inputs.speed or inputs.turn) or inputs.has_heading,
+            may_slip=not inputs.is_visual and (bool(inputs.speed or inputs.turn) or inputs.has_heading),
             may_reverse=bool(inputs.speed) and not inputs.has_sign and last.var_yaw < YAW_LOST**2,
             # Also where the speed falls so fast that it may have passed zero between two steps.
             is_stopping=speed < max(CREEP, (abs(self.kinematics.history.steps[0][1]) - speed) / 2),
@@ -83,7 +84,7 @@ class Motion(ModelSelection):
         return transitions.without_motion(state, position, bool(self.inputs.speed))
 
     def placed(self, state: State, placement: Placement) -> State:
-        return transitions.placed(state, placement, bool(self.inputs.speed))
+        return transitions.placed(self._planar(state), placement, bool(self.inputs.speed))
 
     def position_of(self, state: State, lever: Lever, age: float) -> Point:
         """Where the end of a lever arm was, `age` seconds before the position state."""
@@ -137,6 +138,13 @@ class Motion(ModelSelection):
             return wheels if has_wheels else math.hypot(*mean[SLIP].tolist())
         is_slip = has_wheels or isinstance(state.model, Model)
         return wheels + mean.item(FORWARD_SLIP if is_slip else VELOCITY.start)
+
+    def drift_rate(self, state: State) -> float | None:
+        """In m²/s, if the heading is known and both speed and turn are measured, so that steps may be few."""
+        if not (self.has_yaw(state) and self.inputs.turn and self.inputs.speed):
+            return None
+        creep = self.context.settings.position_drift**2 * abs(self.kinematics.velocity)
+        return creep + self.kinematics.densities[2] * _USUAL_STEP**2 / 3
 
     def shaken_share(self, state: State) -> float:
         """Of the recent time, in that regime."""

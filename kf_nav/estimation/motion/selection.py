@@ -71,10 +71,10 @@ class ModelSelection:
         spread = state.bank.weights.dot(direction_spreads(state.motion, state.bank.factors))
         return state._replace(model=PositionVelocity(float(spread), speed))
 
-    def expect_heading(self, state: State, yaw: float, present: Output) -> State:
+    def expect_heading(self, state: State, yaw: float, present: Output, must_yield: bool) -> State:
         """Make way for a measured heading. Motion alone may not have shown which end is the front."""
         is_opposite = math.cos(yaw - present.yaw) < _OPPOSITE and present.var_yaw < _HALF_KNOWN
-        if is_opposite and not self.inputs.has_sign:
+        if must_yield or (is_opposite and not self.inputs.has_sign):
             return self.without_heading(state)
         if isinstance(state.model, PositionVelocity):  # The direction of travel no longer stands for it.
             return state._replace(model=PositionVelocity(state.model.spread))

@@ -1,22 +1,24 @@
-"""A fix's stated covariance, the averaging of fast fixes, and the record of one for the report."""
+"""A source's fixes between two steps: tested for a leap, and averaged or folded so that steps are few."""
 
 import math
 from operator import attrgetter
 from typing import NamedTuple
 
-import numpy as np
-
-from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix
-from kf_nav.core.results import FixRecord, Learnt
+from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Lever
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.sources.source import NEVER
-from kf_nav.filters.factors import Array, positive_diagonal
+from kf_nav.estimation.sources.source import NEVER, View
 
 _SHORTEST = 380_000_000  # ns from one batch to the next, so that 5 Hz fixes go in pairs
 _FAST = 140_000_000  # ns; fixes closer than this may fill a longer span
-_COARSE = 0.3, 0.06  # m, stated and seen: for such a fix, nothing that matters happens within the span
+_LONGEST = 1_000_000_000  # ns; an older fix is left out of a batch, as the path may have curved
+_COARSE = 0.3, 0.06  # m, stated and seen: for such a fix, nothing that matters happens within a batch
 _ALIKE = 2.0  # Variances within this factor may be averaged with equal weights.
-_STALE = 1.5  # spans; an older fix was cut off by an outage
+_LEAP_SIGMAS, _LEAP_JITTERS = 4.5, 4.0  # stated sigmas, and times the usual change: noise does neither
+_LEAP_ACCELERATION = 0.5  # m/s², unmeasured. A harder skid is held off for one fix, and then followed.
+_STAMP_JITTER = 0.02  # s, as of a driver that stamps on arrival
+_JITTER_GAIN = 0.03  # The usual change is a mean of some thirty.
+_FOLDED_SIGMAS = 3.0  # A precise fix within so many of the dead reckoning needs no step.
+_WHITE = 0.5  # of a precise fix's sigma is new at each fix
 _PLACE = attrgetter("east", "north", "up")
 
 
@@ -38,36 +40,87 @@ class Batch(NamedTuple):
 
     fix: Fix
     size: int = 1
-    age: float = 0.0  # s, from the mean of their stamps to the last
+    age: float = 0.0  # s, from the mean of their stamps to the step
+    leap: complex = 0j  # m, if the last fix made one
 
 
-class Batcher:
+class LeapTest:
+    """A fix leaps if it is far both from the dead reckoning and from the line through the two before it.
+
+    Without the second condition, wheels that lock would put the blame on the receiver.
+    """
+
     def __init__(self) -> None:
-        self._held: tuple[Fix, ...] = ()
-        self._released, self._variance = NEVER, 0.0  # the last batch's stamp, and the last fix's variance
+        self._stamp, self._position, self._velocity = NEVER, 0j, 0j
+        self._sigma, self._jitter = math.inf, 0.0  # m as stated, and m²
 
-    def add(self, fix: Fix, stated: float, seen: float, span: int) -> Batch | None:
-        """Hold a fix back, or release it with the others of its `span`. A change of accuracy ends a batch."""
-        is_alike, self._variance = self._variance / _ALIKE < stated**2 < self._variance * _ALIKE, stated**2
-        gap = fix.stamp - (self._held[-1].stamp if self._held else self._released)
-        since = fix.stamp - self._released
-        is_coarse = stated > _COARSE[0] and seen > _COARSE[1]
-        if is_alike and is_coarse and (since < _SHORTEST or (gap < _FAST and since + gap < span)):
-            self._held = (*self._held, fix)
-            return None
-        held, self._held, self._released = self._held, (), fix.stamp
-        if not (held and is_alike and fix.stamp - held[0].stamp < _STALE * span):
-            return Batch(fix)
-        fixes, size = (fix, *held), len(held) + 1
-        east, north, up = (sum(parts) / size for parts in zip(*map(_PLACE, fixes), strict=True))
-        age = sum(fix.stamp - each.stamp for each in held) / (size * SECOND)
-        return Batch(fix._replace(east=east, north=north, up=up), size, age)
+    def leap(self, stamp: int, position: complex, change: complex, sigma: float) -> complex:
+        """Returns the `change` of the fix's offset from the dead reckoning if that is a leap, and else 0."""
+        dt, way = (stamp - self._stamp) / SECOND, position - self._position
+        noise = max(_LEAP_SIGMAS * max(sigma, self._sigma), _LEAP_JITTERS * math.sqrt(self._jitter))
+        most = noise + _LEAP_ACCELERATION * dt * dt / 2 + _STAMP_JITTER * abs(self._velocity)
+        is_leap = abs(change) > most and abs(way - self._velocity * dt) > max(most, abs(change) / 2)
+        self._stamp, self._position, self._sigma = stamp, position, sigma
+        self._velocity = (way - change * is_leap) / dt
+        self._jitter += (min(abs(change), noise) ** 2 - self._jitter) * _JITTER_GAIN * (noise < math.inf)
+        return change * is_leap
 
 
-def fix_record(
-    fix: Fix, residual: complex, triangle: Array, weight: float, likelihood: float, learnt: dict[str, Learnt]
-) -> FixRecord:
-    innovation, factor = (residual.real, residual.imag), positive_diagonal(triangle)
-    east, north = np.linalg.norm(factor, axis=0).tolist()
-    first, second = np.linalg.solve(factor.T, innovation).tolist()
-    return FixRecord(*fix[:4], innovation, (east, north), (first, second), weight, likelihood, learnt)
+class FixBuffer:
+    """Coarse fixes are averaged. Precise ones that agree with the dead reckoning only correct the output."""
+
+    def __init__(self) -> None:
+        self.held: tuple[Fix, ...] = ()
+        self.released, self.released_count = (
+            NEVER,
+            0,
+        )  # the last batch's stamp, and the fixes that it stood for
+        self.is_urgent = False  # whether the last fix has news, and must not wait
+        self.correction = 0j, 0.0, 0  # by the folded fixes: m, its variance, and the stamp of the last
+        self._leaps, self._leap = LeapTest(), 0j
+        self._offset = self._settled = 0j  # from the dead reckoning: of the last fix, and at the last batch
+        self._position, self._stated, self._is_coarse = 0j, 0.0, False
+
+    def add(self, fix: Fix, reckoned: complex, stated: float, seen: float) -> None:
+        position, has_leapt = complex(fix.east, fix.north), bool(self._leap)
+        change, self._offset = position - reckoned - self._offset, position - reckoned
+        self._position, self._leap = position, self._leaps.leap(fix.stamp, position, change, stated)
+        is_alike = self._stated**2 / _ALIKE < stated**2 < self._stated**2 * _ALIKE
+        self.is_urgent, self._stated = has_leapt or bool(self._leap) or not is_alike, stated
+        self._is_coarse = stated > _COARSE[0] and seen > _COARSE[1]
+        self.held = (fix,) if self.is_urgent else (*self.held, fix)
+
+    def can_wait(self, span: int, seen: float, drift: float | None) -> bool:
+        """For a later fix within the span. `drift` is the dead reckoning's, in m²/s; None if it is unfit."""
+        stamp = self.held[-1].stamp
+        gap = stamp - (self.held[-2].stamp if self.held[1:] else self.released)
+        since = stamp - self.released
+        if self.is_urgent or not (since < _SHORTEST or (gap < _FAST and since + gap < span)):
+            return False
+        if self._is_coarse or drift is None or self._stated > _COARSE[0]:
+            return self._is_coarse
+        (correction, variance, _), miss = self.correction, self._offset - self._settled
+        if abs(miss) > _FOLDED_SIGMAS * seen + math.sqrt(drift * since / SECOND):
+            return False
+        variance += drift * gap / SECOND
+        gain = variance / (variance + (_WHITE * seen) ** 2)
+        self.correction = correction + gain * (miss - correction), (1 - gain) * variance, stamp
+        return True
+
+    def release(self, stamp: int) -> Batch:
+        """For a step that ends at this stamp."""
+        last, self.released_count = self.held[-1], len(self.held)
+        fixes = (
+            [each for each in self.held if last.stamp - each.stamp < _LONGEST] if self._is_coarse else [last]
+        )
+        self.held, self.released, self.is_urgent, self.correction = (), last.stamp, False, (0j, 0.0, 0)
+        size, age = len(fixes), sum(stamp - each.stamp for each in fixes) / SECOND
+        if size > 1:
+            east, north, up = (sum(parts) / size for parts in zip(*map(_PLACE, fixes), strict=True))
+            last = last._replace(east=east, north=north, up=up)
+        return Batch(last, size, age / size, self._leap)
+
+    def settle(self, view: View, lever: Lever) -> None:
+        """After a step, measure anew from the last fix, as the update has changed the dead reckoning."""
+        if not self._is_coarse and self.released != NEVER:
+            self._offset = self._settled = self._position - view.dead_reckoned(self.released, lever)

@@ -1,4 +1,7 @@
-"""A compass or a dual antenna: z = θ + b + white noise. Each of the two errors has half of the variance."""
+"""A compass or a dual antenna: z = θ + b + white noise. Each of the two errors has half of the variance.
+
+One that departs from a yaw that a gyro carries is disturbed. Its bias then widens to hold the departure.
+"""
 
 import math
 
@@ -6,29 +9,85 @@ import numpy as np
 
 from kf_nav.core.measurements import SECOND, Heading
 from kf_nav.estimation.readings import HEADING
-from kf_nav.estimation.sources.source import NEVER, NOW, Source, View
-from kf_nav.estimation.state import Block, Observation
+from kf_nav.estimation.sources.source import LONG_SILENCE, NEVER, NOW, Source, View
+from kf_nav.estimation.state import Block, Change, Drop, Key, Observation, Redraw
 
 _BIAS_TIME = 30.0  # s, as for multipath or a passing magnetic field
 _SHORTEST_PERIOD = 190_000_000  # ns; the errors last, so a faster rate adds nothing
 _LIFE = 1.5 * SECOND  # for which a heading counts as present: more than the period of the slowest
+_USUAL_SIGMAS = 3.0  # of the heading and of the estimate; any more of a departure is a disturbance
+_LAG = 0.2  # s, by which a heading may be late in a turn
+_RECOVERY = 60.0  # s, in which a bias narrows again: a disturbance that has come once will come back
+_DOUBTED, _NAMED = 2.0, 3.0  # times the stated sigma: it no longer shows sideways slip; it is called faulty
+_LEAST_NAMED = 0.1  # rad; any less may be the estimate's own error, after a skid
+_PRECISE, _PATIENCE = 0.02, 15 * SECOND  # rad: no compass is this good, and what is outlasts a gyro's glitch
 
 
 class HeadingSource(Source):
-    _stamp, _yaw, _sigma = NEVER, 0.0, 1.0
+    frame: Key | None = None  # a state that is added to its headings
+    _stamp = _used = NEVER
+    _yaw, _stated, _sigma, _agreed = 0.0, 1.0, 0.0, 0  # _sigma is the disturbance's
 
     def add(self, heading: Heading, view: View) -> int | None:
-        if heading.stamp - self._stamp < _SHORTEST_PERIOD:
-            return None
         self._stamp, self._yaw = heading.stamp, heading.yaw + (0.0 if heading.is_in_map else view.east_angle)
-        self._sigma = math.sqrt((heading.variance or self.context.settings.heading_sigma**2) / 2)
-        return NOW
+        self._stated = math.sqrt((heading.variance or self.context.settings.heading_sigma**2) / 2)
+        is_carried = view.motion.inputs.turn and view.drift_rate is not None
+        return None if is_carried or heading.stamp - self._used < _SHORTEST_PERIOD else NOW
 
-    def prepare(self, view: View) -> list[Block]:
-        return [Block((self.name, "heading_bias"), self._sigma, _BIAS_TIME)]
+    def release(self, stamp: int) -> bool:
+        is_due = (
+            self._stamp > self._used
+            and stamp - self._used >= _SHORTEST_PERIOD
+            and stamp - self._stamp < _LIFE
+        )
+        if is_due:
+            self._sigma *= math.exp(-(stamp - self._used) / SECOND / _RECOVERY)
+            self._used = stamp
+        return is_due
+
+    def prepare(self, view: View) -> list[Change]:
+        bias, estimate = (self.name, "heading_bias"), view.predicted(self._stamp)
+        before, self.is_lost = max(self._sigma, self._stated), False
+        if (
+            estimate
+            and view.motion.inputs.turn
+            and view.motion.has_yaw(view.state)
+            and bias in view.state.blocks
+        ):
+            yaw = self._yaw + (view.state.mean(self.frame) if self.frame else 0.0)
+            usual = _USUAL_SIGMAS * math.sqrt(2 * self._stated**2 + estimate.var_yaw) + _LAG * abs(
+                estimate.yaw_rate
+            )
+            departure = abs(math.remainder(yaw - estimate.yaw, math.tau))
+            is_confirmed = view.fix_sigma < math.inf and not view.motion.inputs.is_at_rest
+            if departure > usual:
+                self._sigma = max(self._sigma, departure)
+            if departure < usual or is_confirmed or self._stated > _PRECISE or self.frame:
+                self._agreed = self._used
+            self.is_lost = self._used - self._agreed > _PATIENCE
+        if self.is_lost or not view.motion.has_yaw(view.state):
+            self._sigma, self._agreed = 0.0, self._used
+        if self._sigma > max(_NAMED * _USUAL_SIGMAS * self._stated, _LEAST_NAMED) and not (
+            self.frame or (self.name, HEADING) in view.faults
+        ):
+            self.context.say("source_faulty", self.name, how=f"by {math.degrees(self._sigma):.0f} degrees")
+        sigma = max(self._sigma, self._stated)
+        changes: list[Change] = [Block(bias, sigma, _BIAS_TIME)]
+        if self.is_lost:
+            changes.append(Redraw(bias, sigma))
+        elif self._sigma > before:
+            changes.append(Redraw(bias, math.sqrt(sigma**2 - before**2), kept=1.0))
+        return changes
+
+    def expire(self, stamp: int) -> list[Drop]:
+        return [Drop((self.name, "heading_bias"))] if stamp - self._stamp > LONG_SILENCE else []
+
+    @property
+    def is_disturbed(self) -> bool:
+        return self._sigma > _DOUBTED * self._stated
 
     def heading(self, stamp: int) -> float | None:
-        return self._yaw if stamp - self._stamp < _LIFE else None
+        return self._yaw if stamp - self._stamp < _LIFE and not self.frame else None
 
     def observe(self, view: View) -> Observation | None:
         """Directions are compared, not angles, so the heading may be wholly unknown."""
@@ -36,9 +95,15 @@ class HeadingSource(Source):
             self.health = self.health.ignoring("contradicts the fixes")
             return None
         state, bias = view.state, (self.name, "heading_bias")
-        measured, heading = np.exp(1j * (self._yaw - state.means(bias))), state.model.heading(state.motion)
-        jacobians = state.row(heading.slopes, [(bias, 1j * measured)])
-        return Observation(measured - heading.value, jacobians, self._sigma)
+        angles = self._yaw - state.means(bias) + (state.means(self.frame) if self.frame else 0.0)
+        measured = (
+            np.exp(1j * angles) / view.motion.kinematics.history.back((self._used - self._stamp) / SECOND)[1]
+        )
+        heading, gradient = state.model.heading(state.motion), [(bias, 1j * measured)]
+        jacobians = state.row(
+            heading.slopes, [*gradient, (self.frame, -1j * measured)] if self.frame else gradient
+        )
+        return Observation(measured - heading.value, jacobians, max(self._stated, self._sigma / _DOUBTED))
 
     def review(self, nis: float, is_outlier: bool) -> None:
         super().review(2 * nis, is_outlier)  # A direction has two values, but one degree of freedom.

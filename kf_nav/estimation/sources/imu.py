@@ -30,7 +30,7 @@ class ImuSource(Source):
             self._gyro.add(stamp, yaw_rate)
             if others and model != "vehicle":
                 self.accelerometer = self.accelerometer or Accelerometer(self.context, self.name)
-                self.accelerometer.axes.samples.append((stamp, (*others, yaw_rate)))
+                self.accelerometer.axes.append(stamp, (*others, yaw_rate))
                 self.accelerometer.axes.lever = lever
 
     def read(self, start: int, end: int, view: View) -> list[Reading | ImuReading]:

@@ -8,19 +8,35 @@ from kf_nav.core.measurements import SECOND
 from kf_nav.estimation.sources.source import NEVER
 from kf_nav.filters.factors import Array
 
+_BURST, _LONGEST_BURST = 200_000, 200  # ns between samples, faster than any sensor; and samples, for the cost
+
 
 class Integrator:
     """The trapezoid rule between samples, and the last sample held to the end of the step.
 
-    If it `makes_up`, the next step corrects what that holding got wrong, so that the total is exact.
+    If it `makes_up`, the next step corrects what that holding got wrong, so that the total is exact. So it
+    does for samples that `are_means`, each since the one before, as the changes of a pose are.
     """
 
     def __init__(self, makes_up: bool, zero: Any = 0.0) -> None:
         self.samples: list[tuple[int, Any]] = []  # of the open step
         self.before: tuple[int, Any] = NEVER, zero  # the last sample ahead of those
-        self._makes_up = makes_up
+        self._makes_up, self.are_means = makes_up, False
         self._area: complex = 0.0  # twice that from the step's start to the last sample summed
-        self._summed = 0
+        self._summed = self._burst = 0
+
+    def append(self, stamp: int, value: Any) -> None:
+        """Samples that a driver stamps all at once are spread evenly over the time since the one before."""
+        samples = self.samples
+        self._burst = self._burst + 1 if samples and stamp - samples[-1][0] < _BURST else 1
+        samples.append((stamp, value))
+        if 1 < (count := self._burst) <= _LONGEST_BURST:
+            since = max((samples[-count - 1] if samples[count:] else self.before)[0], stamp - SECOND)
+            times = (since + (stamp - since) * index // count for index in range(1, count + 1))
+            samples[-count:], self._summed = (
+                zip(times, [each[1] for each in samples[-count:]], strict=True),
+                0,
+            )
 
     @property
     def latest(self) -> tuple[int, Any]:
@@ -34,7 +50,7 @@ class Integrator:
             return last
         area = self._area if summed else self._opening(start, last, samples[0][1])
         for stamp, value in samples[summed:]:
-            area += (value + last) * (stamp - time)
+            area += (value + (value if self.are_means else last)) * (stamp - time)
             time, last = stamp, value
         self._area, self._summed = area, len(samples)
         return (area / 2 + last * (end - time)) / (end - start) if end > start else last
@@ -53,6 +69,12 @@ class Integrator:
     def _opening(self, start: int, before: Any, first: Any) -> Any:
         """Twice the area from `start` to the sample before, which is mostly the last step's share."""
         time = self.before[0]
-        if self._makes_up or time >= start or not self.samples:
+        if (
+            self._makes_up
+            or self.are_means
+            or time >= start
+            or not self.samples
+            or self.samples[0][0] < start
+        ):
             return 2 * before * (time - start)
         return (2 * before + (first - before) * (start - time) / (self.samples[0][0] - time)) * (time - start)

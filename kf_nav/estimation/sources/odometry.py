@@ -1,16 +1,30 @@
-"""An odometry: a velocity in the body frame and, where it has one, a yaw rate."""
+"""An odometry, of wheels, a lidar or a camera: a velocity in the body frame, and mostly a yaw rate."""
+
+from typing import NamedTuple
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import Odometer
 from kf_nav.estimation.readings import SPEED, WHEEL_YAW_RATE, RateErrors, Reading
 from kf_nav.estimation.sources.rates import RateStream
 from kf_nav.estimation.sources.source import Source, View
-from kf_nav.estimation.state import HOUR, Block
+from kf_nav.estimation.state import HOUR, Block, Drop
 
 _SCALE_TIME = 50 * HOUR  # Tyre wear and load change the scale slowly.
-_TURN_SCALE = 0.2, HOUR  # its sigma and time: skid steering, understeer
-_CURVATURE = 0.005, HOUR  # rad/m: unequal wheels, an off-centre steering angle
-_YAW_DRIFT = 0.01, 0.1  # rad/√m from bumps and slip, and rad/√s for each rad/s from scrubbing in turns
+
+
+class Kind(NamedTuple):
+    """The errors of a kind of odometry. The first two are sigmas, and last about an hour."""
+
+    turn_scale: float
+    curvature: float  # rad/m
+    drift_per_metre: float  # rad/√m
+    drift_per_turn: float  # rad/√s for each rad/s
+    drift_per_speed: float  # m/√s for each m/s, beyond position_drift
+
+
+# Skid steering and understeer; unequal wheels; bumps and slip; scrubbing in turns.
+_WHEELS = Kind(0.2, 0.005, 0.01, 0.1, 0.0)
+_VISUAL = Kind(0.005, 1e-4, 5e-4, 0.005, 0.025)  # Lidar or cameras: about 1 % and 0.3° in 100 m.
 
 
 class OdometrySource(Source):
@@ -18,21 +32,33 @@ class OdometrySource(Source):
         super().__init__(name, context)
         self._speed, self._turn = RateStream((name, SPEED)), RateStream((name, WHEEL_YAW_RATE))
         self.streams = {SPEED: self._speed, WHEEL_YAW_RATE: self._turn}
-        scale = Block((name, "odometer_scale"), context.settings.odometer_scale_sigma, _SCALE_TIME)
-        turn_scale = Block((name, "wheel_yaw_rate_scale"), *_TURN_SCALE)
-        curvature = Block((name, "wheel_curvature"), *_CURVATURE)
-        self._errors = RateErrors(scale), RateErrors(turn_scale, curvature, 0.0, True, *_YAW_DRIFT)
+        self._errors = {has_wheels: self._errors_of(has_wheels) for has_wheels in (True, False)}
+        self._has_wheels = True
 
     def add(self, odometer: Odometer, view: View) -> None:
-        (stamp, _, speed, yaw_rate, left, _, _), settings = odometer, self.context.settings
-        velocity = (complex(speed, left) if left else speed) / settings.odometer_scale
-        if self._speed.is_spike(stamp, velocity):
+        (stamp, _, speed, yaw_rate, left, span, self._has_wheels), settings = odometer, self.context.settings
+        velocity = (complex(speed, left) if left else speed) / settings.speed_scale(self._has_wheels)
+        if not span and self._speed.is_spike(stamp, velocity):
             self.health = self.health.ignoring("spike")
             return
-        self._speed.add(stamp, velocity)
+        self._speed.add(stamp, velocity, span > 0)
         if yaw_rate is not None and settings.model != "pv":
-            self._turn.add(stamp, yaw_rate)
+            self._turn.add(stamp, yaw_rate, span > 0)
+
+    def expire(self, stamp: int) -> list[Drop]:
+        """Its kind may show only after some driving."""
+        others = self._errors[not self._has_wheels]
+        return [Drop(block.key) for errors in others for block in errors[:2] if block]
 
     def read(self, start: int, end: int, view: View) -> list[Reading]:
-        (speed, turn), settings = self._errors, self.context.settings
+        (speed, turn), settings = self._errors[self._has_wheels], self.context.settings
         return self._speed.read(start, end, speed, settings) + self._turn.read(start, end, turn, settings)
+
+    def _errors_of(self, has_wheels: bool) -> tuple[RateErrors, RateErrors]:
+        name, kind = self.name, _WHEELS if has_wheels else _VISUAL
+        prefix, sigma = "wheel_" if has_wheels else "visual_", self.context.settings.odometer_scale_sigma
+        scale = Block((name, "odometer_scale" if has_wheels else "visual_scale"), sigma, _SCALE_TIME)
+        turn_scale = Block((name, prefix + "yaw_rate_scale"), kind.turn_scale, HOUR)
+        curvature = Block((name, prefix + "curvature"), kind.curvature, HOUR)
+        speed = RateErrors(scale, has_wheels=has_wheels, drift_per_speed=kind.drift_per_speed)
+        return speed, RateErrors(turn_scale, curvature, 0.0, True, *kind[2:4], has_wheels)

@@ -12,24 +12,23 @@ import numpy as np
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix
-from kf_nav.core.results import Accuracy
+from kf_nav.core.results import SET_ASIDE, Accuracy, Frame
 from kf_nav.estimation.imm import fix_regimes
 from kf_nav.estimation.motion.height import Altitude
 from kf_nav.estimation.motion.kinematics import LATENCY, LATENCY_TIME
-from kf_nav.estimation.sources.fixes import Batch, Batcher, stated_covariance, stated_sigma
-from kf_nav.estimation.sources.source import NEVER, NOW, Source, View, is_silence
-from kf_nav.estimation.state import Block, Observation, Process, Redraw, State
+from kf_nav.estimation.sources.fixes import Batch, FixBuffer, stated_covariance, stated_sigma
+from kf_nav.estimation.sources.source import LONG_SILENCE, NEVER, NOW, Source, View, is_silence
+from kf_nav.estimation.state import Block, Change, Drop, Observation, Process, Redraw, State
 from kf_nav.filters.factors import Array, identity
 from kf_nav.models.motion import covariance_factor
 from kf_nav.models.regimes import AS_STATED, BIAS_CAP, DRIFT_TIME, FINEST_ERROR, FIX_REGIMES
 
-_SPANS = 520_000_000, 720_000_000  # ns, of a batch of coarse fixes; the second with a speed and a yaw rate
+_SPANS = 520_000_000, 720_000_000  # ns, of a batch of fixes; the second with a speed and a yaw rate
 _GRACE = 30_000_000  # ns more, for the fix that will end it
-# m of driving under one repeated position, to drop it and to name that: more than wheelspin.
-_FROZEN = 1.0, 30.0
+_SPARE_SPAN = 950_000_000  # ns between updates by a source that does not lead: errors last, and updates cost
+_FROZEN = 1.0, 30.0  # m driven under one repeated position, to drop it and to name that: more than wheelspin
 _DEAD_BAND = 1.3  # Each change of the stated sigma renews a part of the bias, so jitter must not cause one.
-# Periods and s: a longer gap is an outage, and no change of rate.
-_PERIOD_GAIN, _LONGEST_GAP = 0.1, (3.0, 30.0)
+_PERIOD_GAIN, _LONGEST_GAP = 0.1, (3.0, 30.0)  # periods and s: a longer gap is an outage, not a new rate
 _LEAST_LATENCY = 0.3  # s of sigma; beyond that, a receiver is seldom much later than its own period
 _COMMON_TIMES = 2.0, 15.0  # s to rise and to fall: an error stays for a while after its cause has gone
 _FIRST_COMMON = 0.3  # of the stated variance, between that of the likeliest regimes
@@ -37,6 +36,9 @@ _FIRST_COMMON = 0.3  # of the stated variance, between that of the likeliest reg
 # that many, or else over that many metres.
 _DISTINCT = 0.4, 0.6, 0.04
 _TABLE = np.array([each[1:5] for each in FIX_REGIMES])
+# A lidar's or a camera's odometry would keep the error of fixes that had passed for `fine` for minutes. So
+# beside one, that regime is left out, and a bias lasts only this share of fix_correlation_time.
+_BESIDE_VISUAL, _VISUAL_TIME = np.array([each.name != "fine" for each in FIX_REGIMES]), 0.5
 _IN_METRES = np.array([each.in_metres for each in FIX_REGIMES])
 _BIAS = np.array([1, 1j, 0, 0])  # of the block's four states, as a position
 _PARTS = np.array([np.diag([1, 1, 0, 0]), np.eye(4, k=2), np.diag([0, 0, 1, 1])]).reshape(3, -1)
@@ -55,14 +57,17 @@ class PositionSource(Source):
     """The regimes describe the source that `leads`. Any other is taken at its word."""
 
     batch: Batch  # the latest
+    has_own_frame = False
+    compass: Source | None = None  # what observes its heading, if it has one
 
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
-        self.key, self.leads = (name, "position_bias"), False
+        self.key, self.buffer = (name, "position_bias"), FixBuffer()
+        self.leads = self.keeps_time = False  # the latter: whether the position state has its latency
         self.stamp, self.period, self.count = NEVER, 1.0, 0  # of its batches
         self.sigma = self.seen_sigma = 0.0  # m: as stated, and of the errors that can be seen
         self.common = _FIRST_COMMON
-        self._batcher, self._growth = Batcher(), 1.0
+        self._growth, self._is_due, self._is_beside_visual = 1.0, False, False
         self._repeated = math.nan, math.nan, 0.0  # the last position, and the mileage when it was new
 
     def add(self, fix: Fix, view: View) -> int | None:
@@ -73,65 +78,88 @@ class PositionSource(Source):
                 self.context.say("fix_frozen", self.name)
             self.health = self.health.ignoring("frozen")
             return None
-        sigma, inputs = stated_sigma(fix, self.context.settings), view.motion.inputs
+        stated, inputs = stated_sigma(fix, self.context.settings), view.motion.inputs
+        self._is_beside_visual = inputs.is_visual
+        self.buffer.add(fix, view.dead_reckoned(fix.stamp, fix.lever), stated, self.seen_sigma)
+        if not (self.leads or self.buffer.is_urgent or view.fix_sigma == math.inf):
+            self._is_due = (
+                view.drift_rate is None
+            )  # Then the leader is in doubt, and each step needs a witness.
+            return None
         span = _SPANS[bool(inputs.speed and inputs.turn)]
-        if (batch := self._batcher.add(fix, sigma, self.seen_sigma, span)) is None:
-            return span + _GRACE
+        self._is_due = not self.buffer.can_wait(
+            span, self.seen_sigma, view.drift_rate if self.leads else None
+        )
+        return NOW if self._is_due else span + _GRACE
+
+    def release(self, stamp: int) -> bool:
+        buffer, self._is_due, is_due = self.buffer, False, self._is_due
+        is_late = buffer.correction[2] if self.leads else stamp - buffer.released > _SPARE_SPAN
+        if not (buffer.held and (is_due or is_late)):
+            return False
+        self.batch = buffer.release(stamp)
+        sigma = stated_sigma(self.batch.fix, self.context.settings)
         if self.sigma:
             self.count += 1
-            gap = min((fix.stamp - self.stamp) / SECOND, _LONGEST_GAP[0] * self.period, _LONGEST_GAP[1])
+            gap = min((stamp - self.stamp) / SECOND, _LONGEST_GAP[0] * self.period, _LONGEST_GAP[1])
             self.period += (gap - self.period) * max(_PERIOD_GAIN, 1 / self.count)
-        self.batch, self.stamp = batch, fix.stamp
-        self._growth = sigma / self.sigma if self.sigma else math.inf
+        self.stamp, self._growth = stamp, sigma / self.sigma if self.sigma else math.inf
         if not 1 / _DEAD_BAND < self._growth < _DEAD_BAND:
             self._resize(sigma)
-        return NOW
+        return True
 
     def is_heard(self, stamp: int) -> bool:
         return not is_silence(stamp - self.stamp, self.period)
 
     def possible(self) -> Array:
         """Which regimes can describe it."""
-        return self._distinct if self.context.settings.adapt_noise else identity(len(_TABLE))[AS_STATED] > 0
+        if not self.context.settings.adapt_noise:
+            return identity(len(_TABLE))[AS_STATED] > 0
+        return self._distinct & (_BESIDE_VISUAL | (not self._is_beside_visual))
 
-    def prepare(self, view: View) -> list[Block | Redraw]:
+    def prepare(self, view: View) -> list[Change]:
         """The bias shrinks with the stated sigma, or gains a fresh part."""
-        changes: list[Block | Redraw] = [Block(self.key, 1.0, size=len(_BIAS))]
-        if not 1 / _DEAD_BAND < (growth := self._growth) < _DEAD_BAND:
-            kept = min(growth, 1.0) * bool(self.count)
-            changes += self.realign(view, kept, math.sqrt(max(1 - growth**-2, 0.0)))
+        changes: list[Change] = []
+        if self.key not in view.state.blocks:
+            changes += Block(self.key, 1.0, size=len(_BIAS)), self._redrawn(view.state)
+        elif not 1 / _DEAD_BAND < (growth := self._growth) < _DEAD_BAND:
+            changes.append(self._redrawn(view.state, min(growth, 1.0), math.sqrt(max(1 - growth**-2, 0.0))))
         if sigma := self.context.settings.fix_latency_sigma:
             if self.count >= 2 and view.motion.inputs.speed and LATENCY not in view.state.blocks:
                 changes.append(Block(LATENCY, min(sigma, max(self.period, _LEAST_LATENCY)), LATENCY_TIME))
-            if not self.leads:  # Its own, beyond that of the state's position.
-                changes.append(Block((self.name, "fix_latency"), sigma, LATENCY_TIME))
+            own = self.name, "fix_latency"  # beyond that of the position state
+            changes.append(Drop(own) if self.keeps_time else Block(own, sigma, LATENCY_TIME))
         return changes
 
-    def realign(self, view: View, kept: float = 0.0, fresh: float = 1.0) -> list[Redraw]:
-        sizes = self._sizes(view.state)
-        sigmas = np.outer(self._total_bias(sizes), self._axes), np.outer(sizes.drift, self._axes)
-        return [Redraw(self.key, fresh * np.hstack(sigmas), kept=kept)]
+    def expire(self, stamp: int) -> list[Drop]:
+        return [Drop(self.key)] if stamp - self.stamp > LONG_SILENCE else []
 
-    def process(self, dt: float, view: View) -> Process:
+    def realign(self, view: View) -> list[Redraw]:
+        return [self._redrawn(view.state)] if self.key in view.state.blocks else []
+
+    def process(self, dt: float, view: View) -> list[Process]:
         """Step the bias, cap it, and add the excess to the position."""
-        sizes, kept = self._sizes(view.state), math.exp(-dt / self.context.settings.fix_correlation_time)
+        if self.key not in view.state.blocks:
+            return []
+        sizes, kept = self._sizes(view.state), math.exp(-dt / self._bias_time)
         drift_kept = math.exp(-dt / DRIFT_TIME)
         slide = DRIFT_TIME * (1 - drift_kept)
         transition = np.dot((kept, slide, drift_kept), _PARTS).reshape(4, 4)
-        means, excess = view.state.means(self.key).dot(transition.T), 0.0
+        means, excess = view.state.means(self.key).dot(transition.T), None
         drift = sizes.drift * math.sqrt(1 - drift_kept**2)
         bias = np.hypot(sizes.bias * math.sqrt(1 - kept**2), slide / 2 * drift)
         sigmas = (np.array((bias, drift)).T[:, :, None] * self._axes).reshape(-1, 4)
-        lengths = np.abs(means.dot(_BIAS))
         # The smoother's pass has no cap: later fixes tell whose the error was.
-        if lengths.max() > BIAS_CAP[0] * self.sigma and not view.state.log:
-            cap = self.sigma * np.maximum(BIAS_CAP[0], BIAS_CAP[1] * sizes.bias)
-            excess = means[:, :2] * (1 - cap / np.maximum(lengths, cap))[:, None]
-            means[:, :2] -= excess
-        return Process(self.key, means, transition, sigmas, excess)
+        if self.leads and not view.state.log:
+            lengths = np.abs(means.dot(_BIAS))
+            if lengths.max() > BIAS_CAP[0] * self.sigma:
+                cap = self.sigma * np.maximum(BIAS_CAP[0], BIAS_CAP[1] * sizes.bias)
+                excess = means[:, :2] * (1 - cap / np.maximum(lengths, cap))[:, None]
+                means[:, :2] -= excess
+        return [Process(self.key, means, transition, sigmas, excess)]
 
     def observe(self, view: View) -> Observation:
-        (fix, size, age), state, settings = self.batch, view.state, self.context.settings
+        (fix, size, age, _), state, settings = self.batch, view.state, self.context.settings
         latency = self.name, "fix_latency"
         point = view.motion.position_of(state, fix.lever, age + state.mean(latency))
         predicted, gradient = point.position + state.means(self.key).dot(_BIAS), [(self.key, _BIAS)]
@@ -152,14 +180,41 @@ class PositionSource(Source):
         change = math.exp(2 * weights.dot(np.log(sizes.common))) - self.common
         self.common -= change * math.expm1(-self.period / _COMMON_TIMES[change <= 0])
 
-    def review(self, nis: float, is_outlier: bool) -> None:
-        fix, size, _ = self.batch
+    @property
+    def common_variance(self) -> float:
+        """Of the error that all its fixes share."""
+        return self.common * self.sigma**2
+
+    def frame(self, state: State) -> Frame | None:
+        """Where its own frame lies in the map. This and the next three are for a source that has one."""
+        return None
+
+    def forget_frame(self) -> None:
+        """The next pose places it anew."""
+
+    def moved(self, step: complex) -> list[Redraw]:
+        """The frame goes with a step of the map's fixes."""
+        return []
+
+    def is_placed_by(self, source: "PositionSource") -> None:
+        """The frame has the shared error of the best source that has placed it."""
+
+    def review(self, nis: float, is_outlier: bool, is_set_aside: bool = False) -> None:
+        fix, size, *_ = self.batch
+        if is_set_aside:
+            self.health = self.health.ignoring(SET_ASIDE, self.buffer.released_count)
+            return
         stated = stated_sigma(fix, self.context.settings) if fix.covariance else None
         self.health = self.health.rated(nis, size * is_outlier, Accuracy(stated, self.seen_sigma))
 
     def altitude(self) -> Altitude:
         vertical = math.sqrt(self.batch.fix.var_up or 0.0) * self.context.settings.fix_sigma_scale
-        return Altitude(*self.batch, self.sigma, self.seen_sigma, self.common, vertical)
+        return Altitude(*self.batch[:3], self.sigma, self.seen_sigma, self.common, vertical)
+
+    def _redrawn(self, state: State, kept: float = 0.0, fresh: float = 1.0) -> Redraw:
+        sizes = self._sizes(state)
+        sigmas = np.outer(self._total_bias(sizes), self._axes), np.outer(sizes.drift, self._axes)
+        return Redraw(self.key, fresh * np.hstack(sigmas), kept=kept)
 
     def _resize(self, sigma: float) -> None:
         ee, _, nn = stated_covariance(self.batch.fix, self.context.settings)
@@ -174,12 +229,16 @@ class PositionSource(Source):
         self._sized: tuple[Any, Any] = None, None  # the last answer of `_sizes`
 
     def _sizes(self, state: State) -> Sizes:
-        regimes = fix_regimes(state) if self.leads else np.full(len(state.bank.modes), AS_STATED)
+        regimes = fix_regimes(state, self.leads)
         if self._sized[0] is not regimes:
             self._sized = regimes, Sizes(*self._table.T.take(regimes, 1))
         return self._sized[1]
 
+    @property
+    def _bias_time(self) -> float:
+        return self.context.settings.fix_correlation_time * (_VISUAL_TIME if self._is_beside_visual else 1.0)
+
     def _total_bias(self, sizes: Sizes) -> Array:
         """Its sigma, with what the drift adds."""
-        seconds = math.sqrt(DRIFT_TIME * self.context.settings.fix_correlation_time)
+        seconds = math.sqrt(DRIFT_TIME * self._bias_time)
         return np.hypot(sizes.bias, sizes.drift * seconds)

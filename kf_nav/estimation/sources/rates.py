@@ -4,7 +4,7 @@ import math
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.readings import CREEP, SPEED, RateErrors, Reading
+from kf_nav.estimation.readings import CREEP, GYRO, SPEED, RateErrors, Reading
 from kf_nav.estimation.sources.integrator import Integrator
 from kf_nav.estimation.sources.source import is_silence
 from kf_nav.estimation.state import Key
@@ -29,11 +29,12 @@ class RateStream(Integrator):
         self._smoothed: complex = 0.0
         self._change: complex = 0.0  # of the last step's last sample from the one before
         self._spike: complex = math.inf  # the last sample, if it was taken for one
-        self._is_signed = False
+        self._is_signed = self._has_sideways = False
 
-    def add(self, stamp: int, value: complex) -> None:
+    def add(self, stamp: int, value: complex, is_mean: bool = False) -> None:
+        self.are_means = is_mean
         if self.samples or not self.is_silent(stamp):
-            self.samples.append((stamp, value))
+            self.append(stamp, value)
         else:  # Nothing is known of the time before.
             self.before, self._smoothed, self._change = (stamp, value), value, 0.0
             self._period = min(2 * self._period, _PERIODS[1]) if self._count else self._period
@@ -72,18 +73,34 @@ class RateStream(Integrator):
         is_speed = self.key[1] == SPEED
         if self.is_silent(end):
             return []
-        sample_variance = getattr(settings, self.key[1] + "_sigma") ** 2
+        sample_variance = (
+            getattr(settings, (self.key[1] if is_speed or errors.has_wheels else GYRO) + "_sigma") ** 2
+        )
         variance = scatter = sample_variance * self._period / dt
         if settings.adapt_noise:
             sample_variance, scatter = max(sample_variance, self._noise), max(scatter, roughness / (dt * dt))
-            variance = scatter if is_speed else variance + _DRIFT_SHARE * (scatter - variance)
+            if not self.are_means:  # The noise of a pose cancels from one difference to the next.
+                variance += (scatter - variance) * (1.0 if is_speed else _DRIFT_SHARE)
         # A speed without a sign turns its noise into an offset of one sigma; two more cover the noise.
         margin = min(math.sqrt(sample_variance) * (1 + 2 * math.sqrt(self._period)), CREEP)
         most = min(margin + 2 * math.sqrt(scatter), 2 * CREEP)
         is_zero = abs(self._smoothed) < margin and abs(value) < most
-        self._is_signed |= self._smoothed.real < -margin
+        self._is_signed |= self.are_means or self._smoothed.real < -margin
+        self._has_sideways |= bool(value.imag)
         flags = is_zero, self._is_signed, self.is_filled
-        return [Reading(self.key, value, variance, scatter, sample_variance, *flags, errors)]
+        return [
+            Reading(
+                self.key,
+                value,
+                variance,
+                scatter,
+                sample_variance,
+                *flags,
+                errors,
+                self._period,
+                self._has_sideways,
+            )
+        ]
 
     def _learn(self) -> float:
         """Update the period and the noise, and return this step's own noise."""

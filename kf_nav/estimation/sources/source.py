@@ -4,14 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from kf_nav.core.context import Context
-from kf_nav.core.measurements import SECOND
+from kf_nav.core.measurements import SECOND, Lever
+from kf_nav.core.results import Estimate
 from kf_nav.estimation.engine import Health
 from kf_nav.estimation.motion.motion import Motion
 from kf_nav.estimation.readings import ImuReading, Reading
-from kf_nav.estimation.state import Block, Key, Observation, Process, Redraw, State
+from kf_nav.estimation.state import Change, Drop, Key, Observation, Process, Redraw, State
 
 NOW = 0
 NEVER = -(2**62)  # a stamp before any other
+LONG_SILENCE = 120 * SECOND  # after which a source's passing errors are dropped: several times their memory
 _SILENCE = 0.5, 2.5  # s, plus periods: two messages may be lost, and the third late
 
 
@@ -32,19 +34,38 @@ class View(Protocol):
     def east_angle(self) -> float: ...  # from the map's x axis to true east
     @property
     def fix_sigma(self) -> float: ...  # m, the error that the fixes show; infinite in an outage
+    @property
+    def drift_rate(
+        self,
+    ) -> float | None: ...  # m²/s, of the dead reckoning, if it is fit to stand in for steps
+
+    def predicted(self, stamp: int) -> Estimate | None: ...
+
+    def dead_reckoned(self, stamp: int, lever: Lever) -> complex:
+        """Where a lever arm's end is, without the corrections of any update, so that it never jumps."""
 
 
 class Source:
     """The methods are in the order of a step. All but `add` are optional."""
 
+    is_lost = False  # whether the estimate's heading must give way to its
+
     def __init__(self, name: str, context: Context) -> None:
         self.name, self.context, self.health = name, context, Health()
 
     def add(self, measurement: Any, view: View) -> int | None:
-        """Buffer a measurement. Returns NOW to be observed, or else how long the step may last, or None."""
+        """Buffer a measurement. Returns NOW for a step, or else how long the step may last, or None."""
         raise NotImplementedError
 
-    def prepare(self, view: View) -> Sequence[Block | Redraw]:
+    def release(self, stamp: int) -> bool:
+        """Whether it is to be observed at a step that ends at this stamp."""
+        return False
+
+    def expire(self, stamp: int) -> Sequence[Drop]:
+        """The states that it has no more use for, after a long silence."""
+        return ()
+
+    def prepare(self, view: View) -> Sequence[Change]:
         """Its error states, and any change to them, before a step at which it is observed."""
         return ()
 
@@ -52,9 +73,9 @@ class Source:
         """Its mean rates over a step, which drive the prediction."""
         return ()
 
-    def process(self, dt: float, view: View) -> Process | None:
+    def process(self, dt: float, view: View) -> Sequence[Process]:
         """The step of its errors, unless they are plain Gauss-Markov processes."""
-        return None
+        return ()
 
     def monitor(self, dt: float, view: View) -> None:
         """Check the sensor against the motion that was just predicted."""
@@ -62,6 +83,11 @@ class Source:
     def heading(self, stamp: int) -> float | None:
         """The yaw in the map, if it has lately measured one."""
         return None
+
+    @property
+    def is_disturbed(self) -> bool:
+        """Whether that heading is too doubtful to show sideways slip."""
+        return False
 
     def observe(self, view: View) -> Observation | None:
         """What it has buffered, against the prediction."""
@@ -74,3 +100,18 @@ class Source:
     def realign(self, view: View) -> Sequence[Redraw]:
         """What to forget of its errors when the filter starts again."""
         return ()
+
+
+class PromptSource(Source):
+    """One whose every measurement takes a step of its own."""
+
+    latest: Any
+    _is_due = False
+
+    def add(self, measurement: Any, view: View) -> int:
+        self.latest, self._is_due = measurement, True
+        return NOW
+
+    def release(self, stamp: int) -> bool:
+        is_due, self._is_due = self._is_due, False
+        return is_due

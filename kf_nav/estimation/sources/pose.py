@@ -1,0 +1,140 @@
+"""A localiser: poses in a frame of its own, whose place in the map is learnt. Without fixes, it is the map.
+
+Each pose is taken to the map by a first guess of the frame. The frame's states are what that gets wrong: a
+shift, and a turn about the first pose. About the frame's far origin, the linearisation would fail.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from kf_nav.core.context import Context
+from kf_nav.core.measurements import Fix, Heading, Pose, turned
+from kf_nav.core.results import Frame
+from kf_nav.estimation.sources.heading import HeadingSource
+from kf_nav.estimation.sources.position import PositionSource
+from kf_nav.estimation.sources.source import View
+from kf_nav.estimation.state import Block, Change, Drop, Observation, Process, Redraw, State
+from kf_nav.filters.factors import identity
+
+_ANY_PLACE, _ANY_TURN = 100.0, 0.5  # m and rad, about the first guess of the frame
+_WARP = 0.005  # m/√m: a SLAM drifts, and a stored map is bent
+_BASELINE = 20.0  # sigmas of driving, which give the frame's yaw where the poses have none
+_KNOWN_YAW = 0.2**2  # rad²; the frame is not guessed before the heading is this good
+
+
+class PoseSource(PositionSource):
+    compass: HeadingSource
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self.has_own_frame, self.compass = bool(context.settings.fix_topics), HeadingSource(name, context)
+        self.shift, self.turn = (name, "frame_shift"), (name, "frame_turn")
+        self.compass.frame = self.turn if self.has_own_frame else None
+        # A point in its own frame, the same in the map, and the frame's yaw there.
+        self.guess: tuple[complex, complex, float] | None = None if self.has_own_frame else (0j, 0j, 0.0)
+        self.frame_common = math.inf  # m², of the best source that has placed the frame
+        self._is_new = False
+        self._first: tuple[complex, complex] | None = None  # a pose without a yaw, and the estimate then
+
+    def add(self, pose: Pose, view: View) -> int | None:  # type: ignore[override]
+        place, sigma = complex(pose.east, pose.north), self.context.settings.pose_sigma
+        covariance = pose.covariance or (sigma**2, 0.0, sigma**2)
+        if self.guess is None:
+            self.guess, self._is_new = self._guessed(pose, math.sqrt(covariance[0]), view), True
+        if self.guess is None:
+            return None
+        own, in_map, yaw = self.guess
+        place = in_map + (place - own) * cmath.rect(1.0, yaw)
+        if pose.yaw and not math.isnan(pose.yaw):  # An orientation that is never filled in is exactly zero.
+            self.compass.add(Heading(pose.stamp, self.name, pose.yaw + yaw, pose.var_yaw, True), view)
+        return super().add(Fix(pose.stamp, self.name, place.real, place.imag, turned(covariance, yaw)), view)
+
+    def heading(self, stamp: int) -> float | None:
+        return self.compass.heading(stamp)
+
+    @property
+    def is_disturbed(self) -> bool:
+        return self.compass.is_disturbed
+
+    def realign(self, view: View) -> list[Redraw]:
+        if self.is_placed and view.state.bank.variance(view.state.indices[self.turn]) > _ANY_TURN**2 / 2:
+            self.forget_frame()  # It has gone with the calibration.
+        return super().realign(view)
+
+    def prepare(self, view: View) -> list[Change]:
+        changes = super().prepare(view)
+        if self._is_new:
+            changes += Drop(self.shift), Drop(self.turn), Block(self.shift, _ANY_PLACE, size=2)
+            changes.append(Block(self.turn, _ANY_TURN))
+            self._is_new, self.frame_common = False, math.inf
+        return changes
+
+    def expire(self, stamp: int) -> list[Drop]:
+        return super().expire(stamp) + self.compass.expire(stamp)
+
+    def process(self, dt: float, view: View) -> list[Process]:
+        processes = super().process(dt, view)
+        if self.shift in view.state.blocks and processes:
+            sigma = _WARP * math.sqrt(abs(view.motion.kinematics.velocity) * dt + 1e-9)
+            processes.append(
+                Process(self.shift, view.state.means(self.shift), identity(2), np.full(2, sigma))
+            )
+        return processes
+
+    def observe(self, view: View) -> Observation:
+        observation, state = super().observe(view), view.state
+        if not (self.has_own_frame and self.guess):
+            return observation
+        arm = complex(*self.batch.fix[2:4]) - self.guess[1]
+        turned_arm = arm * np.exp(1j * state.means(self.turn))
+        observation.jacobians[:, state.indices[self.shift]] = -1, -1j
+        observation.jacobians[:, state.indices[self.turn]] = -1j * turned_arm
+        moved = state.means(self.shift).dot((1, 1j)) + turned_arm - arm
+        return observation._replace(residuals=observation.residuals + moved)
+
+    def forget_frame(self) -> None:
+        self.guess, self._first = None, None
+        self.buffer = type(self.buffer)()
+
+    def moved(self, step: complex) -> list[Redraw]:
+        return [Redraw(self.shift, 0.0, (step.real, step.imag), kept=1.0)] if self.is_placed else []
+
+    def is_placed_by(self, source: PositionSource) -> None:
+        self.frame_common = min(self.frame_common, source.common_variance)
+
+    @property
+    def common_variance(self) -> float:
+        return super().common_variance + (
+            self.frame_common if self.is_placed and self.frame_common < math.inf else 0.0
+        )
+
+    @property
+    def is_placed(self) -> bool:
+        return self.has_own_frame and self.guess is not None and not self._is_new
+
+    def frame(self, state: State) -> Frame | None:
+        if not (self.is_placed and self.guess):
+            return None
+        (own, in_map, yaw), shift, turn = self.guess, state.indices[self.shift], state.indices[self.turn]
+        yaw += state.mean(self.turn)
+        arm = -own * cmath.rect(1.0, yaw)
+        origin = in_map + complex(*state.bank.mean[shift]) + arm
+        slopes = np.zeros(len(state.bank.mean), complex)
+        slopes[shift], slopes[turn] = (1, 1j), 1j * arm
+        variance = slopes.dot(state.bank.covariance).dot(slopes.conj()).real / 2
+        sigmas = math.sqrt(variance), math.sqrt(state.bank.variance(turn))
+        return Frame(origin.real, origin.imag, math.remainder(yaw, math.tau), *sigmas)
+
+    def _guessed(self, pose: Pose, sigma: float, view: View) -> tuple[complex, complex, float] | None:
+        estimate, own = view.predicted(pose.stamp), complex(pose.east, pose.north)
+        if estimate is None or estimate.var_yaw > _KNOWN_YAW:
+            self._first = None
+            return None
+        in_map = complex(estimate.east, estimate.north)
+        if pose.yaw and not math.isnan(pose.yaw):
+            return own, in_map, estimate.yaw - pose.yaw
+        first, was = self._first = self._first or (own, in_map)
+        is_far = abs(own - first) > _BASELINE * max(sigma, math.sqrt(estimate.var_east) / 2)
+        return (own, in_map, cmath.phase((in_map - was) / (own - first))) if is_far else None
