@@ -77,7 +77,7 @@ def _legs(seen: Sightings) -> Legs:
     """Where the stated accuracy leaves few, they go by the scatter that can be seen."""
     if len(legs := Legs(seen)) >= 3 * ENOUGH:
         return legs
-    scatter = 2 * np.median(np.abs(seen.fix - seen.estimate))
+    scatter = 2 * np.median(seen.distance)
     return Legs(seen._replace(sigma=np.minimum(seen.sigma, scatter)))
 
 
@@ -88,12 +88,12 @@ def _level(finding: Finding, at_edge: set[str]) -> str:
 
 
 def _one_a_second(seen: Sightings) -> Sightings:
-    return seen.chosen(np.unique(np.floor(seen.t), return_index=True)[1])
+    return seen.one_for_each(np.floor(seen.t))
 
 
 def _on_fixes(seen: Sightings, latency: float) -> Iterator[Remark]:
     """A late fix rightly trails the estimate."""
-    apart, speeds = np.abs(seen.fix - seen.estimate), np.abs(seen.velocity)
+    apart, speeds = seen.distance, seen.speed
     share = float(np.mean(apart > 3.5 * seen.sigma + seen.slack + speeds * (max(latency, 0.0) + 0.03)))
     text = (
         f"The estimate is typically {metres(round(float(np.median(apart)), 3))} from the fixes, and beyond "

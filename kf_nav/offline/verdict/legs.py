@@ -5,17 +5,20 @@ straight a leg is. Every figure is a median or a capped sum, since fixes jump.
 """
 
 import math
+from array import array
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_nav.estimation.checks import LONGEST_LEG, LegSize, bend_misfit
-from kf_nav.offline.verdict.witness import Integral, Sightings
+from kf_nav.offline.verdict.integral import Integral
+from kf_nav.offline.verdict.witness import Sightings
 
 ENOUGH = 4  # legs, or bends
 _LEG = LegSize(6.0, 3.0)  # longer than those of the live checks, for a finer ratio
 _AHEAD = 1, 2, 3, 5, 8, 13  # legs
+_MOST_BENDS = 4000  # for each of those; a longer drive is sampled evenly
 _LAGS = np.arange(-40, 41) / 4  # s
 _FACTORS = np.concatenate((np.arange(-40, 81) / 20, [math.pi / 180, -math.pi / 180]))
 # A misfit counts for no more than this: in rad beside the fixes' error, and as a logarithm.
@@ -35,16 +38,15 @@ class Legs:
     def __init__(self, seen: Sightings) -> None:
         self._t, self._way = (
             seen.t,
-            np.cumsum(np.abs(seen.velocity) * np.diff(seen.t, prepend=seen.t[0]).clip(0, 5)),
+            np.cumsum(seen.speed * np.diff(seen.t, prepend=seen.t[0]).clip(0, 5)),
         )
-        cuts: list[int] = []
-        first = 0
+        cuts, first = array("q"), 0
         places, times, sigmas = seen.estimate, seen.t, seen.sigma
         for last in range(1, len(places)):
             if times[last] - times[first] > LONGEST_LEG:
                 first = last
             elif _LEG.is_reached(places[last] - places[first], 0.0, max(sigmas[first], sigmas[last])):
-                cuts += first, last
+                cuts.extend((first, last))
                 first = last
         self._first, self._last = np.array(cuts, int).reshape(-1, 2).T
         self._starts, self._ends = seen.t[self._first], seen.t[self._last]
@@ -69,7 +71,7 @@ class Legs:
 
         def compared(lag: float) -> tuple[float, np.ndarray]:
             """The logarithm of the usual ratio, and how many worst misfits each leg is from it."""
-            ways = speed.between(speed.whole, self._starts[use] - lag, self._ends[use] - lag)
+            ways = speed.at(self._ends[use] - lag) - speed.at(self._starts[use] - lag)
             logs = np.log(np.maximum(ways / lengths, 1e-3))
             return (middle := float(np.median(logs))), np.abs(logs - middle) / _WORST_RATIO
 
@@ -81,7 +83,8 @@ class Legs:
     def turns(self, rate: Integral) -> Agreement:
         """From a leg to each of the next few, the fixes bend by as much as the mean yaw changes."""
         good = np.flatnonzero(self._is_whole & (self._straightness > 0.7))
-        one, other = np.hstack([(good[:-ahead], good[ahead:]) for ahead in _AHEAD])
+        step = len(good) // _MOST_BENDS + 1
+        one, other = np.hstack([(good[:-ahead:step], good[ahead::step]) for ahead in _AHEAD])
         use = rate.covers(self._starts[one], self._ends[other]) & (
             self._starts[other] - self._ends[one] < LONGEST_LEG / 2
         )
@@ -115,7 +118,7 @@ class Legs:
 
     def _mean_yaws(self, rate: Integral, lag: float) -> np.ndarray:
         """Over each leg, by distance."""
-        yaws = np.interp((self._t[1:] + self._t[:-1]) / 2 - lag, rate.t, rate.signed)
+        yaws = rate.at((self._t[1:] + self._t[:-1]) / 2 - lag)
         sums = np.append(0.0, np.cumsum(yaws * np.diff(self._way)))
         return (sums[self._last] - sums[self._first]) / (
             self._way[self._last] - self._way[self._first] + 1e-9

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Mapping
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.readings import GYRO, SPEED
 from kf_nav.estimation.state import Key
+from kf_nav.offline.verdict.integral import Integral
 from kf_nav.offline.verdict.legs import ENOUGH, Agreement, Legs
 from kf_nav.offline.verdict.remark import BAD, CHECK, FINE, NOTE, Remark
-from kf_nav.offline.verdict.witness import Integral
 
 _LONGEST_LAG = 1.0  # s
 
 
 def on_odometry(legs: Legs, integrals: Mapping[Key, Integral], settings: Settings) -> Iterator[Remark]:
     turns = {key: legs.turns(rate) for key, rate in integrals.items() if key[1] != SPEED}
-    filled = [key for key in turns if integrals[key].whole[-1]]
+    filled = [key for key in turns if integrals[key].gross]
     for (source, kind), integral in integrals.items():
         if kind == SPEED:
             yield _on_distance(source, legs.distance(integral), integral, settings)
@@ -47,7 +47,7 @@ def _on_distance(source: str, agreement: Agreement, speed: Integral, settings: S
         scale = ratio * settings.odometer_scale
         remedy = f"Check its unit and the wheels' size, or set odometer_scale to {scale:.3g}."
         return Remark(BAD if excess > math.log(1.35) else CHECK, f"{text}. {remedy}")
-    if speed.signed[-1] < -0.5 * speed.whole[-1]:
+    if speed.net < -0.5 * speed.gross:
         return Remark(
             CHECK,
             f"By {source}, most of the drive was in reverse. If it was not, the speed has the wrong sign.",

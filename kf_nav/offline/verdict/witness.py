@@ -6,46 +6,43 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer, Pose
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.readings import GYRO, SPEED, WHEEL_YAW_RATE
 from kf_nav.estimation.sources.fixes import stated_sigma
 from kf_nav.estimation.state import Key
 from kf_nav.navigation.screening import screened
 from kf_nav.offline.track import Piece
+from kf_nav.offline.verdict.integral import Integral
 
-_SILENT = 3.0  # s; a rate is not integrated across a longer gap
-_GRID = 4  # notes of a rate each second
-_FASTEST = 1000.0
-
-
-class Integral(NamedTuple):
-    """Of a speed or a yaw rate."""
-
-    t: np.ndarray
-    signed: np.ndarray
-    whole: np.ndarray  # of its size
-    silent: np.ndarray  # s
-
-    def covers(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        return (starts >= self.t[0]) & (ends <= self.t[-1]) & (self.between(self.silent, starts, ends) == 0)
-
-    def between(self, values: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        return np.interp(ends, self.t, values) - np.interp(starts, self.t, values)
+_WAITING = 8  # numbers for a fix: t, whether it is in degrees, its two coordinates, sigma and the lever arm
 
 
 class Sightings(NamedTuple):
-    """Fixes, each with the estimate at its time. Positions and velocities are complex."""
+    """Fixes, each with the estimate at its time. Positions are complex."""
 
     t: np.ndarray
     fix: np.ndarray  # less the antenna's lever arm
     sigma: np.ndarray  # as stated, per axis
     slack: np.ndarray  # m, by which this comparison may itself be off
     estimate: np.ndarray
-    velocity: np.ndarray
+    speed: np.ndarray
+
+    @property
+    def distance(self) -> np.ndarray:
+        return np.abs(self.fix - self.estimate)
 
     def chosen(self, which: np.ndarray) -> "Sightings":
         return Sightings(*(column[which] for column in self))
+
+    def one_for_each(self, keys: np.ndarray) -> "Sightings":
+        """The first with each key, in their order. Mostly that is all, which then need no copy."""
+        return self if (np.diff(keys) > 0).all() else self.chosen(np.unique(keys, return_index=True)[1])
+
+
+_SIGHTING = np.dtype(
+    [(name, complex if name in ("fix", "estimate") else float) for name in Sightings._fields]
+)
 
 
 class Witness:
@@ -58,86 +55,99 @@ class Witness:
         self.start, self._settings, self._keeps_all = start, settings, keeps_all
         self.rows = self.rows_with_heading = 0
         self.regimes: dict[int, int] = defaultdict(int)  # rows in each mode of the bank
-        self._integrals: dict[Key, array] = defaultdict(lambda: array("d"))
-        self._ends: dict[Key, np.ndarray] = {}  # the last sample of each, with the integrals up to it
-        self._waiting: list[Fix | GeoFix] = []
+        self._integrals: dict[Key, Integral] = {}
+        self._localisers: set[str] = set()
         self._seconds: dict[str, int] = {}  # of each receiver's last fix that was noted
-        self._sightings: dict[str, array] = defaultdict(lambda: array("d"))
+        self._waiting: dict[str, array] = defaultdict(
+            lambda: array("d")
+        )  # fixes that the track has not reached
+        self._sightings: dict[str, bytearray] = defaultdict(bytearray)
 
     def hear(self, measurements: list[Any]) -> None:
         """The next usable ones of one source."""
         first = measurements[0]
         if isinstance(first, (Fix, GeoFix)):
-            self._waiting += filter(self._is_noted, measurements)
+            self._hold(measurements)
+        elif isinstance(first, Pose):
+            self._localisers.add(first.source)
+            if not self._has_receiver():
+                self._hold([Fix(*pose[:4], pose.covariance) for pose in measurements])
         elif isinstance(first, (Gyro, Odometer)):
             columns = dict(zip(first._fields, zip(*measurements, strict=True), strict=True))
             t, yaw_rates = (np.array(columns[name], float) for name in ("stamp", "yaw_rate"))  # None is NaN.
             t = (t - self.start) / SECOND
-            self._integrate((first.source, GYRO if isinstance(first, Gyro) else WHEEL_YAW_RATE), t, yaw_rates)
+            self._integral(first.source, GYRO if isinstance(first, Gyro) else WHEEL_YAW_RATE).add(
+                t, yaw_rates
+            )
             if isinstance(first, Odometer):
                 speeds, sideways = (np.array(columns[name], float) for name in ("speed", "sideways"))
                 speeds = np.copysign(np.hypot(speeds, np.nan_to_num(sideways)), speeds)
-                self._integrate((first.source, SPEED), t, speeds / self._settings.odometer_scale)
+                self._integral(first.source, SPEED).add(t, speeds / self._settings.odometer_scale)
 
     def see(self, piece: Piece) -> None:
         """The next rows of the track."""
-        stamps = piece["stamp"]
-        self.rows += len(stamps)
+        row_t = (piece["stamp"] - self.start) / SECOND
+        self.rows += len(row_t)
         self.rows_with_heading += int(np.count_nonzero(piece["var_yaw"] < 1))
         for regime, count in zip(*np.unique(piece["regime"], return_counts=True), strict=True):
             self.regimes[int(regime)] += int(count)
-        due, self._waiting = (
-            [fix for fix in self._waiting if (fix.stamp > stamps[-1]) == later] for later in (False, True)
-        )
-        for fix in (each for each in map(screened, due) if isinstance(each, (Fix, GeoFix))):
-            if isinstance(fix, Fix) or piece.map:
-                place = piece.map.to_map(*fix[2:4]) if isinstance(fix, GeoFix) and piece.map else fix[2:4]
-                self._sight(fix, complex(*place), piece.estimates[int(np.searchsorted(stamps, fix.stamp))])
+        for source, numbers in self._waiting.items():
+            fixes = np.reshape(numbers, (-1, _WAITING))
+            is_due = fixes[:, 0] <= row_t[-1]
+            self._waiting[source] = array("d", fixes[~is_due].tobytes())
+            if is_due.any() and (notes := self._sighted(fixes[is_due], piece, row_t).tobytes()):
+                self._sightings[source] += notes
 
     def integrals(self) -> dict[Key, Integral]:
-        return {
-            key: Integral(*np.reshape(notes, (-1, 4)).T)
-            for key, notes in self._integrals.items()
-            if len(notes) > 4
-        }
+        return {key: integral for key, integral in self._integrals.items() if len(integral) > 1}
 
     def sightings(self) -> dict[str, Sightings]:
-        """By receiver, in time order."""
+        """By receiver, in time order. Without any, the localiser whose frame is the map stands in for one."""
         result = {}
         for source, notes in self._sightings.items():
-            table = np.reshape(notes, (-1, 9))
-            t, sigma, slack, *parts = table[np.unique(table[:, 0], return_index=True)[1]].T
-            fix, estimate, velocity = (x + 1j * y for x, y in zip(parts[::2], parts[1::2], strict=True))
-            result[source] = Sightings(t, fix, sigma, slack, estimate, velocity)
-        return result
+            table = np.frombuffer(notes, _SIGHTING)
+            seen = Sightings(*(table[name] for name in Sightings._fields))
+            result[source] = seen.one_for_each(seen.t)
+        if self._has_receiver():
+            return {source: seen for source, seen in result.items() if source not in self._localisers}
+        return dict(sorted(result.items(), key=lambda item: float(np.median(item[1].distance)))[:1])
+
+    def _has_receiver(self) -> bool:
+        return bool(self._sightings.keys() - self._localisers)
+
+    def _integral(self, source: str, kind: str) -> Integral:
+        return self._integrals.setdefault((source, kind), Integral(is_signed=kind != SPEED))
+
+    def _hold(self, fixes: list[Any]) -> None:
+        for fix in map(screened, filter(self._is_noted, fixes)):
+            if isinstance(fix, (Fix, GeoFix)):
+                t, sigma = (fix.stamp - self.start) / SECOND, stated_sigma(fix, self._settings)
+                self._waiting[fix.source].extend((t, isinstance(fix, GeoFix), *fix[2:4], sigma, *fix.lever))
 
     def _is_noted(self, fix: Fix | GeoFix) -> bool:
         second, last = (fix.stamp - self.start) // SECOND, self._seconds.get(fix.source)
         self._seconds[fix.source] = second
         return self._keeps_all or second != last
 
-    def _sight(self, fix: Fix | GeoFix, place: complex, row: Any) -> None:
-        ago, sigma = (row.stamp - fix.stamp) / SECOND, stated_sigma(fix, self._settings)
-        if np.isfinite(place) and ago < 1 + 1 / self._settings.frequency:
-            velocity, lever = complex(row.v_east, row.v_north), complex(*fix.lever[:2])
-            place -= lever * np.exp(1j * row.yaw)
-            estimate = complex(row.east, row.north) - velocity * ago
-            slack = 0.1 + 2 * ago**2 + abs(lever) * min(row.var_yaw, 1.0) ** 0.5 * 2 + 0.2 * abs(fix.lever[2])
-            parts = (part for each in (place, estimate, velocity) for part in (each.real, each.imag))
-            self._sightings[fix.source].extend(((fix.stamp - self.start) / SECOND, sigma, slack, *parts))
-
-    def _integrate(self, key: Key, t: np.ndarray, values: np.ndarray) -> None:
-        is_valid = np.abs(values) < _FASTEST
-        if not is_valid.any():
-            return
-        last = self._ends.get(key, np.array((t[is_valid][0], 0.0, 0.0, 0.0, 0.0)))
-        t, values = np.append(last[0], t[is_valid]), np.append(last[4], values[is_valid])
-        is_in_order = t >= np.maximum.accumulate(t)
-        t, values = t[is_in_order], values[is_in_order]
-        gaps = np.diff(t, prepend=t[0])
-        areas = (values + np.roll(values, 1)) / 2 * gaps * (gaps < _SILENT)
-        table = np.column_stack(
-            (t, last[1:4] + np.cumsum((areas, np.abs(areas), gaps * (gaps >= _SILENT)), axis=1).T)
+    def _sighted(self, fixes: np.ndarray, piece: Piece, row_t: np.ndarray) -> np.ndarray:
+        """Each fix beside the next row, which is taken back to the fix's time."""
+        t, in_degrees, x, y, sigma, forward, left, up = fixes.T
+        if (which := in_degrees > 0).any():
+            mapped = piece.map.to_map(x[which].tolist(), y[which].tolist()) if piece.map else (np.nan, np.nan)
+            x[which], y[which] = mapped
+        x, y = np.where(np.isfinite(x) & np.isfinite(y), (x, y), np.nan)  # A projection may give infinity.
+        rows = np.searchsorted(row_t, t)
+        east, north, v_east, v_north, yaw, var_yaw = (
+            piece[name][rows] for name in ("east", "north", "v_east", "v_north", "yaw", "var_yaw")
         )
-        self._ends[key] = np.append(table[-1], values[-1])
-        self._integrals[key].extend(table[1:][np.diff(np.floor(t * _GRID)) > 0].ravel().tolist())
+        ago, velocity, lever = row_t[rows] - t, v_east + 1j * v_north, forward + 1j * left
+        seen = Sightings(
+            t,
+            x + 1j * y - lever * np.exp(1j * yaw),
+            sigma,
+            0.1 + 2 * ago**2 + np.abs(lever) * np.minimum(var_yaw, 1.0) ** 0.5 * 2 + 0.2 * np.abs(up),
+            east + 1j * north - velocity * ago,
+            np.abs(velocity),
+        )
+        is_usable = np.isfinite(seen.fix) & (ago < 1 + 1 / self._settings.frequency)
+        return np.rec.fromarrays(seen.chosen(is_usable), _SIGHTING)
