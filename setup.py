@@ -10,7 +10,7 @@ setup(
     maintainer="Kfnav maintainers",
     maintainer_email="maintainers@users.noreply.kfnav.example",
     packages=find_packages(include=["kf_nav", "kf_nav.*"]),
-    package_data={"kf_nav.offline.report": ["report.js"]},
+    package_data={"kf_nav.offline.report": ["*.js", "*.css"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/kf_nav"]),
         ("share/kf_nav", ["package.xml"]),

@@ -17,9 +17,9 @@ from kf_nav.files.text import atomic, check_output
 from kf_nav.offline.inputs import open_recording
 from kf_nav.offline.logs.recording import read_truth
 from kf_nav.offline.recording import Recording
-from kf_nav.offline.report.evidence import Evidence
+from kf_nav.offline.report.evidence import Evidence, drawn_columns
 from kf_nav.offline.run import Run
-from kf_nav.offline.summary import Totals, summarise
+from kf_nav.offline.summary import Totals, summarise, unlearnt
 from kf_nav.offline.track import COLUMNS, Track, joined
 from kf_nav.offline.verdict.judge import judge
 from kf_nav.offline.verdict.remark import NOTE, Remark
@@ -86,7 +86,7 @@ def replay(
                 for write in (totals.add, *writers):
                     write(piece)
                 if report or keep_track:
-                    run.stretches[-1].pieces.append(dict(piece))
+                    run.stretches[-1].pieces.append(dict(piece) if keep_track else drawn_columns(piece))
         status = run.navigator.status(run.newest)
         silent = list(run.silences.findings(source.inputs, status))
         if not totals.rows:
@@ -95,7 +95,13 @@ def replay(
             say(finding)
 
         longest = max(run.stretches, key=lambda stretch: stretch.witness.rows)
-        evidence = Evidence(joined(longest.pieces), longest.records, longest.witness) if report else None
+        evidence = None
+        if report:
+            drawn = joined([drawn_columns(piece) for piece in longest.pieces])
+            if not keep_track:
+                longest.pieces.clear()
+            evidence = Evidence(drawn, longest.records, longest.witness, unlearnt(status, findings.values()))
+            evidence.recount(status)
         on_truth = (
             _on_truth(evidence, run, Path(truth) if truth else None, source, units or {}, say)
             if evidence
@@ -109,11 +115,12 @@ def replay(
             run.silences.at_edge,
             on_truth,
         )
-        summary = summarise(source, run, status, totals)
+        summary = summarise(source, run, status, totals, findings.values())
         if page and render:
             title = ", ".join(path.resolve().name for path in inputs)
             title += " (its longest stretch)" if len(run.stretches) > 1 else ""
-            page.write_text(render(title, evidence, remarks, summary), "utf-8", "replace")
+            with page.open("w", encoding="utf-8", errors="replace") as file:
+                file.writelines(render(title, evidence, remarks, summary))
     track = None
     if keep_track:
         whole = joined([piece for stretch in run.stretches for piece in stretch.pieces])

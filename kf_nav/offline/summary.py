@@ -1,17 +1,24 @@
 """The few lines that end a run."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import InputStatus, Learnt, Status
+from kf_nav.core.results import Finding, InputStatus, Learnt, Status
 from kf_nav.core.settings import PARAMETERS
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.run import Run
 from kf_nav.offline.track import Track
 
 _BINS = np.geomspace(1e-4, 1e6, 2301)  # 1 % wide, which gives a median in constant memory
+# With these warnings the filter takes an input's messages, but leaves out a part of them.
+_LEFT_OUT = {
+    **dict.fromkeys(("speed_unit", "dead_encoder"), "speed"),
+    **dict.fromkeys(("yaw_rate_sign", "yaw_rate_unit", "yaw_rate_unfilled"), "yaw rate"),
+    "heading_wrong": "heading",
+    "accelerometer_unusable": "accelerometer",
+}
 
 
 class Totals:
@@ -44,8 +51,10 @@ def metres(value: float) -> str:
     )
 
 
-def describe_counts(counts: InputStatus) -> str:
-    parts = [f"{counts.used} used"]
+def describe_counts(counts: InputStatus, codes: Iterable[str] = ()) -> str:
+    """`codes` are those of the warnings about this input."""
+    faults = [f"{_LEFT_OUT[code]} not used while wrong ({code})" for code in codes if code in _LEFT_OUT]
+    parts = [f"{counts.used} {'read' if faults else 'used'}", *faults]
     parts += [f"{counts.down_weighted} down-weighted"] if counts.down_weighted else []
     return ", ".join(parts + [f"{count} dropped ({reason})" for reason, count in counts.dropped.items()])
 
@@ -57,10 +66,19 @@ def describe_calibration(calibration: Mapping[str, Learnt]) -> str:
     )
 
 
-def summarise(recording: Recording, run: Run, status: Status, totals: Totals) -> list[tuple[str, str]]:
+def unlearnt(status: Status, findings: Iterable[Finding]) -> set[str]:
+    """The scale of a speed in the wrong unit stays at its setting, which would read as advice to keep it."""
+    names = (f"odometer_scale ({each.source})" for each in findings if each.code == "speed_unit")
+    return {name if name in status.calibration else "odometer_scale" for name in names}
+
+
+def summarise(
+    recording: Recording, run: Run, status: Status, totals: Totals, findings: Collection[Finding]
+) -> list[tuple[str, str]]:
     lines = [("note", note) for note in recording.notes]
     for role, source, origin in recording.inputs:
-        counts = describe_counts(status.inputs.get(source, InputStatus()))
+        codes = [each.code for each in findings if each.source == source]
+        counts = describe_counts(status.inputs.get(source, InputStatus()), codes)
         if gap := run.silences.longest.get(source):
             counts += f"; longest gap {gap[0] / SECOND:.0f} s"
         lines.append((role, f"{source} ({origin}): {counts}"))
@@ -75,6 +93,7 @@ def summarise(recording: Recording, run: Run, status: Status, totals: Totals) ->
     )
     if run.navigator.map:
         lines.append(("datum", "{:.8f}, {:.8f}".format(*run.navigator.map.datum)))
-    if status.calibration:
-        lines.append(("learnt", describe_calibration(status.calibration)))
+    hidden = unlearnt(status, findings)
+    if calibration := {name: value for name, value in status.calibration.items() if name not in hidden}:
+        lines.append(("learnt", describe_calibration(calibration)))
     return lines

@@ -7,11 +7,13 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from offline.constructed import write_page
 from offline.recordings import drive, table
 
 from kf_nav import replay
+from kf_nav.core.measurements import SECOND, GeoFix
 from kf_nav.offline.logs.drive import write_drive
-from kf_nav.offline.report.plots import extremes
+from kf_nav.offline.report.packing import extremes
 from kf_nav.offline.simulator import Scenario, simulate
 
 
@@ -23,6 +25,11 @@ class Page(HTMLParser):
         self.data = json.loads(self.scripts[0])
         self.panels = {panel["title"].split(",")[0]: panel["lines"] for panel in self.data["panels"]}
         self.verdict = next(each["class"] for _, each in self.tags if each.get("id") == "verdict")
+
+    def layer(self, name):
+        """The times and the y of its points."""
+        (layer,) = (each for each in self.data["track"]["layers"] if each["name"] == name)
+        return unpacked(layer["t"]).tolist(), unpacked(layer["y"]) + self.data["track"]["origin"][1]
 
     def handle_starttag(self, tag, attributes):
         self.tags.append((tag, dict(attributes)))
@@ -47,8 +54,8 @@ def test_the_page_is_whole_and_its_figures_are_true(tmp_path):
     assert all(line[9:] in page.text for line in result.summary.splitlines()[:-1])
     assert page.panels.keys() >= {"Distance from the fixes", "Regime of the fixes", "Error against truth"}
     assert all(each.get(key, "data:").startswith("data:") for _, each in page.tags for key in ("src", "href"))
-    assert "one outage, of about 10 s from 36 s on" in page.text
-    drawn = unpacked(page.data["track"]["layers"]["estimate"]["x"]) + page.data["track"]["origin"][0]
+    assert "one outage. It starts at 36 s and lasts about 10 s" in page.text
+    drawn = unpacked(page.data["track"]["layers"][0]["x"]) + page.data["track"]["origin"][0]
     assert drawn == pytest.approx(track["east"], abs=1e-4)
     errors = np.subtract(
         simulated.map.to_map(track["lat"], track["lon"]),
@@ -77,7 +84,7 @@ def test_truth_is_not_interpolated_across_its_gaps(tmp_path):
     lines = (tmp_path / "drive/truth.csv").read_text().splitlines()
     (tmp_path / "drive/truth.csv").write_text("\n".join(lines[:300] + lines[900:]))
     replay(tmp_path / "drive", report=tmp_path / "report.html")
-    assert float(re.search(r"theirs is ([\d.]+) m", Page(tmp_path / "report.html").text)[1]) < 0.05
+    assert float(re.search(r"that of the fixes is ([\d.]+) m", Page(tmp_path / "report.html").text)[1]) < 0.05
 
 
 def test_thinning_keeps_every_spike():
@@ -93,5 +100,59 @@ def test_names_stay_text_and_one_fix_is_enough(tmp_path, settings):
     (tmp_path / name).write_text("t,lat,lon,sigma_h\n0,48,11,0\n")
     replay(tmp_path / name, report=tmp_path / "report.html", settings=settings)
     page = Page(tmp_path / "report.html")
-    assert len(page.scripts) == 3 and "img" not in dict(page.tags) and "alert(1)" not in page.scripts[0]
+    assert len(page.scripts) == 3 and "img" not in dict(page.tags) and "<" not in page.scripts[0]
     assert f"{name} states no usable covariance" in page.text and page.verdict == "check"
+
+
+def assert_tells_one_story(page):
+    """Of a speed in km/h."""
+    assert re.findall(r"odometer_scale (?:to |is )?(\d+\.?\d*)", page.text) == ["3.6"]
+    assert not [title for title in page.panels if "odometer_scale" in title]
+    assert re.search(r"speed\): \d+ read, speed not used", page.text)
+    (count,) = re.findall(r"(\d+) down-weighted", page.text)
+    (marks,) = (each for each in page.data["track"]["layers"] if each["kind"] == "down-weighted")
+    assert len(unpacked(marks["t"])) == int(count) and f" {count} " in marks["name"]
+    return int(count)
+
+
+def test_a_wrong_unit_gets_one_piece_of_advice_and_the_counts_agree(tmp_path):
+    """Fixes at 10 Hz are averaged in batches, and the filter restarts once it has found the fault."""
+    simulated = simulate(Scenario(duration=60, cruise_speed=8, fix_rate=10, gyro_rate=0, odometer_scale=3.5))
+    simulated.measurements[:] = [
+        one._replace(latitude=one.latitude + 0.001)
+        if isinstance(one, GeoFix) and one.stamp > 50 * SECOND
+        else one
+        for one in simulated.measurements
+    ]
+    write_drive(simulated, tmp_path / "drive")
+    replay(tmp_path / "drive", report=tmp_path / "report.html")
+    assert assert_tells_one_story(Page(tmp_path / "report.html")) > 10
+
+
+def test_so_does_a_recorded_one_and_every_fix_of_a_batch_is_marked(tmp_path, shared):
+    log = shared / "samples/csv/2014-03-26-000-Data.csv"
+    replay(log, report=tmp_path / "report.html")
+    count = assert_tells_one_story(Page(tmp_path / "report.html"))
+    assert count == pytest.approx(int(re.search(r"(\d+) down-weighted", replay(log).summary)[1]), rel=0.05)
+
+
+@pytest.mark.parametrize("panel", ["Error against truth", "Horizontal sigma"])
+def test_the_protection_level_is_beside_the_error_or_else_the_sigma(tmp_path, panel):
+    page = Page(write_page(tmp_path / "report.html", has_truth="truth" in panel))
+    (level,) = (line for line in page.panels[panel] if line["name"] == "protection level")
+    assert unpacked(level["y"]) == pytest.approx(1 + unpacked(level["t"]) / 10)
+    assert unpacked(page.panels["Localized"][0]["y"]).tolist() == [1] * 55 + [0] * 6
+    assert ("within the protection level 82.0% of the time" in page.text) == ("truth" in panel)
+
+
+def test_what_was_set_aside_is_shown_by_source(tmp_path):
+    page = Page(write_page(tmp_path / "report.html"))
+    times, north = page.layer("<b>rear: set aside")
+    assert times == list(range(20, 31)) and north == pytest.approx(25)
+    times, north = page.layer("amcl: set aside")
+    assert times == [*range(40, 46), 50, 51] and north == pytest.approx(-8)
+    assert page.layer("amcl: 1 down-weighted")[0] == [10] and len(page.layer("amcl")[0]) == 53
+    bars = {line["name"]: set(unpacked(line["t"])) for line in page.panels["Sources set aside"]}
+    assert bars == {"<b>rear": {20, 30}, "amcl": {40, 45, 50, 51}}
+    assert "amcl was set aside: 40.0 to 45.0 s, 50.0 to 51.0 s." in page.text
+    assert "is 25 m, by <b>rear at 20.0 s" in page.text

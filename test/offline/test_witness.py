@@ -1,12 +1,13 @@
 """The notes behind the verdict, from constructed inputs and a constructed track."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
 import pytest
 
 from kf_nav.core.measurements import SECOND, Fix, Gyro, Odometer, Pose
-from kf_nav.core.results import Estimate, Finding, Mode, Status
+from kf_nav.core.results import Estimate, Finding, Learnt, Mode, Status
 from kf_nav.core.settings import Settings
 from kf_nav.offline.track import Piece
 from kf_nav.offline.verdict.integral import Integral
@@ -14,7 +15,6 @@ from kf_nav.offline.verdict.judge import judge
 from kf_nav.offline.verdict.witness import Witness
 
 SPEED, RADIUS, RTK = 4.0, 15.0, (4e-4, 0.0, 4e-4)
-STATUS = Status(Mode.TRACKING, "vehicle", {}, {}, {})
 
 
 def place(t):
@@ -39,9 +39,9 @@ def localiser(name, offset=0.0):
     return lambda t: Pose(*receiver(name, offset)(t)[:4], 0.0, RTK)
 
 
-def witnessed(seconds, *sources, wheels=1.0, keeps_all=False):
+def witnessed(seconds, *sources, wheels=1.0):
     """Positions once a second, and rates as often as they are noted."""
-    witness = Witness(Settings(), 0, keeps_all)
+    witness = Witness(Settings(), 0, keeps_all=False)
     for start in range(0, seconds, 100):
         times = range(start, start + 100)
         stamps = range(start * SECOND, (start + 100) * SECOND, SECOND // 4)
@@ -53,20 +53,21 @@ def witnessed(seconds, *sources, wheels=1.0, keeps_all=False):
     return witness
 
 
-def judged(witness, *findings):
-    return judge(witness, STATUS, Settings(), findings, set())
+def judged(witness, *findings, **calibration):
+    status = Status(Mode.TRACKING, "vehicle", {}, calibration, {})
+    return judge(witness, status, Settings(), findings, set())
 
 
-def test_an_hour_more_takes_little_more_memory():
-    def peak(hours):
-        tracemalloc.start()
-        try:
-            assert judged(witnessed(3600 * hours, receiver("gps")))[0].level == "fine"
-            return tracemalloc.get_traced_memory()[1] / 1e6
-        finally:
-            tracemalloc.stop()
-
-    assert peak(3) - peak(2) < 1.5
+def test_ten_hours_take_little_memory():
+    """Tracing is slow, so the notes are weighed by their pickle, and only the verdict is traced."""
+    witness = witnessed(36_000, receiver("gps"))
+    notes = len(pickle.dumps(witness))
+    tracemalloc.start()
+    try:
+        assert judged(witness)[0].level == "fine"
+        assert notes + tracemalloc.get_traced_memory()[1] < 16e6
+    finally:
+        tracemalloc.stop()
 
 
 def test_an_integral_does_not_cover_its_gaps():
@@ -83,3 +84,22 @@ def test_a_localiser_stands_in_for_a_receiver_only_where_there_is_none():
     sources = localiser("elsewhere", 50), localiser("amcl")
     assert list(witnessed(100, *sources).sightings()) == ["amcl"]
     assert list(witnessed(200, *sources, receiver("gps")).sightings()) == ["gps"]
+
+
+def test_a_faulty_receiver_does_not_put_the_blame_on_the_others():
+    witness = witnessed(100, receiver("bad", 20), receiver("good"))
+    assert judged(witness)[0].level == "bad"
+    _, *others = judged(witness, Finding("source_faulty", "bad", "It is set aside."))
+    assert {each.level for each in others} == {"fine"}
+
+
+def test_each_setting_gets_one_piece_of_advice():
+    def advice(*findings):
+        remarks = judged(witness, *findings, odometer_scale=Learnt(1.3, 0.01))
+        return [each.text for each in remarks if "odometer_scale" in each.text]
+
+    witness = witnessed(100, receiver("gps"), wheels=3.5)
+    (own,) = advice()
+    assert "set odometer_scale to 3.5" in own
+    assert advice(Finding("speed_unit", "wheels", "Set odometer_scale.")) == ["Set odometer_scale."]
+    assert advice(Finding("speed_unit", "other", "Set odometer_scale.")) == ["Set odometer_scale.", own]

@@ -1,20 +1,40 @@
 """What a report draws: the track, the fixes and the truth, on one time scale."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix
-from kf_nav.core.results import FixRecord
+from kf_nav.core.results import FixRecord, Status
 from kf_nav.files.errors import InputError
 from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.offline.report.positions import Positions, by_source
 from kf_nav.offline.summary import metres
 from kf_nav.offline.track import Track
-from kf_nav.offline.verdict.remark import BAD, CHECK, FINE, Remark
-from kf_nav.offline.verdict.witness import Sightings, Witness
+from kf_nav.offline.verdict.remark import BAD, CHECK, FINE, NOTE, Remark
+from kf_nav.offline.verdict.witness import Witness
 
 ELLIPSE_95 = 5.991  # chi-square with two degrees of freedom
+_MOST_OUTAGES = 200
+# The track's columns that are drawn, where it has them. Four bytes are enough for all but the first.
+_EXACT = "stamp", "east", "north", "regime"
+_ROUNDED = (
+    *("var_east", "cov_east_north", "var_north", "var_yaw", "protection_level", "localized"),
+    *("alt", "roll", "pitch", "var_alt", "var_roll", "var_pitch"),
+)
+
+
+def drawn_columns(piece: Track) -> Track:
+    """All that a report needs of a piece, in under a third of its memory."""
+    rounded = {name: piece[name].astype(np.float32, copy=False) for name in _ROUNDED if name in piece}
+    return {name: piece[name] for name in _EXACT} | rounded
+
+
+class Peak(NamedTuple):
+    t: float
+    metres: float
+    source: str = ""
 
 
 class Errors(NamedTuple):
@@ -24,34 +44,65 @@ class Errors(NamedTuple):
     truth: np.ndarray  # complex
     estimate: np.ndarray
     bound: np.ndarray  # to the estimate's 95 % ellipse, in the direction of its error
+    level: np.ndarray | None  # the protection level
     fix_t: np.ndarray
     fixes: np.ndarray
     at_fixes: np.ndarray  # the estimate's, at the times of the fixes
 
+    def largest(self) -> Peak:
+        at = np.argmax(self.estimate)
+        return Peak(float(self.t[at]), float(self.estimate[at]))
+
     def remarks(self) -> Iterator[Remark]:
-        text = f"Against the truth, the RMS error is {metres(_rms(self.estimate))}."
+        text = f"Against the truth, the estimate's RMS error is {metres(_rms(self.estimate))}."
         if len(self.fixes):
             own, theirs = metres(_rms(self.at_fixes)), metres(_rms(self.fixes))
-            text += f" At the times of the fixes it is {own}, and theirs is {theirs}."
+            text += f" At the times of the fixes it is {own}, and that of the fixes is {theirs}."
         yield Remark(
             CHECK if len(self.fixes) and _rms(self.at_fixes) > 1.2 * _rms(self.fixes) + 0.25 else FINE, text
         )
         inside = float(np.mean(self.estimate <= self.bound))
         level = FINE if inside >= 0.8 else CHECK if inside >= 0.5 else BAD
         yield Remark(level, f"The truth is inside the filter's 95% ellipse {inside:.0%} of the time.")
+        if self.level is not None:
+            within = 1 - np.mean(self.estimate > self.level)
+            yield Remark(NOTE, f"The error is within the protection level {within:.1%} of the time.")
 
 
 class Evidence:
     """Times are seconds from the start of the witness's stretch."""
 
-    def __init__(self, track: Track, records: Sequence[FixRecord], witness: Witness) -> None:
+    def __init__(
+        self, track: Track, records: Sequence[FixRecord], witness: Witness, unlearnt: Collection[str] = ()
+    ) -> None:
         self.track, self.records, self._start = track, records, witness.start
         self.t = (track["stamp"] - self._start) / SECOND
-        self.record_t = np.array([(record.stamp - self._start) / SECOND for record in records])
-        receivers = witness.sightings().values() or [Sightings(*[np.zeros(0)] * len(Sightings._fields))]
-        seen = Sightings(*map(np.concatenate, zip(*receivers, strict=True)))
-        self.seen = seen.chosen(np.argsort(seen.t))
+        self.record_t = np.fromiter(((record.stamp - self._start) / SECOND for record in records), float)
+        self.sources = by_source(witness, records, self._estimate_at)
+        names = dict.fromkeys(name for record in records for name in record.calibration)
+        self.learnt = [name for name in names if name not in unlearnt]
         self.errors: Errors | None = None
+
+    def largest_departure(self) -> Peak | None:
+        """Of a fix from the estimate."""
+        peaks = [
+            Peak(float(each.t[each.distance.argmax()]), float(each.distance.max()), name)
+            for name, each in self.sources.items()
+        ]
+        return max(peaks, key=lambda peak: peak.metres, default=None)
+
+    def outages(self) -> list[tuple[float, float]]:
+        """The longest times without a fix from any source."""
+        times = np.append(self._all_fixes().t, self.t[-1])
+        steps = np.diff(times)
+        shortest = max(2.0, 2 * longest_step(np.unique(times)))
+        longest = np.argsort(-steps)[:_MOST_OUTAGES]
+        return [(float(times[at]), float(times[at + 1])) for at in longest if steps[at] > shortest]
+
+    def recount(self, status: Status) -> None:
+        """Count as down-weighted the fixes that the map marks. The filter adds those that restart it."""
+        for name, each in self.sources.items():
+            status.inputs[name].down_weighted = int(each.is_down_weighted.sum())
 
     def compare(self, points: Sequence[GeoFix | Fix], local_map: LocalMap | None) -> None:
         """Set `errors` from the truth, which is never interpolated across a gap of its own."""
@@ -66,21 +117,31 @@ class Evidence:
             raise InputError("it has no position within the recording's time; they need the same clock")
         t, truth = t[kept], places[kept].dot((1, 1j))
 
-        east, north, ee, en, nn = (
-            np.interp(t, self.t, self.track[name])
-            for name in ("east", "north", "var_east", "cov_east_north", "var_north")
-        )
-        errors = east + 1j * north - truth
+        ee, en, nn = (self._at(t, name) for name in ("var_east", "cov_east_north", "var_north"))
+        errors = self._estimate_at(t) - truth
+        level = self._at(t, "protection_level") if "protection_level" in self.track else None
         c, s = np.cos(np.angle(errors)), np.sin(np.angle(errors))
-        bound = np.sqrt(ELLIPSE_95 * (ee * nn - en**2) / (nn * c**2 - 2 * en * c * s + ee * s**2))
+        bound = np.sqrt(ELLIPSE_95 * np.abs((ee * nn - en**2) / (nn * c**2 - 2 * en * c * s + ee * s**2)))
 
-        seen = self.seen.chosen((self.seen.t >= t[0]) & (self.seen.t <= t[-1]))
+        seen = self._all_fixes()
         before, after = np.searchsorted(t, seen.t + 1e-6) - 1, np.searchsorted(t, seen.t - 1e-6)
-        seen = seen.chosen(t[after] - t[before] <= longest_step(t))
-        true = np.interp(seen.t, t, truth)
-        self.errors = Errors(
-            t, truth, np.abs(errors), bound, seen.t, np.abs(seen.fix - true), np.abs(seen.estimate - true)
-        )
+        is_between = t.take(after, mode="clip") - t.take(before, mode="clip") <= longest_step(t)
+        kept = is_between & (seen.t >= t[0]) & (seen.t <= t[-1])
+        true = np.interp(seen.t[kept], t, truth)
+        at_fixes = (np.abs(places[kept] - true) for places in (seen.fix, seen.estimate))
+        self.errors = Errors(t, truth, np.abs(errors), bound, level, seen.t[kept], *at_fixes)
+
+    def _at(self, t: np.ndarray, name: str) -> np.ndarray:
+        return np.interp(t, self.t, self.track[name])
+
+    def _estimate_at(self, t: np.ndarray) -> np.ndarray:
+        return self._at(t, "east") + 1j * self._at(t, "north")
+
+    def _all_fixes(self) -> Positions:
+        none = Positions(*[np.zeros(0)] * len(Positions._fields))
+        t, *columns = map(np.concatenate, zip(none, *self.sources.values(), strict=True))
+        order = np.argsort(t)
+        return Positions(t[order], *(column[order] for column in columns))
 
 
 def longest_step(t: np.ndarray) -> float:

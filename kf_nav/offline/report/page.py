@@ -2,15 +2,21 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.resources import files
 
 from plotly.offline import get_plotlyjs
 
 from kf_nav.offline.report.evidence import Evidence
-from kf_nav.offline.report.plots import plots
+from kf_nav.offline.report.layers import map_of
+from kf_nav.offline.report.panels import panels_of
+from kf_nav.offline.summary import metres
 from kf_nav.offline.verdict.remark import Remark
+
+_SCRIPTS = "common.js", "map.js", "panels.js", "report.js"  # Each uses those before it.
+_AROUND = 6.0  # s that a link shows on either side
+_MOST_LINKS = 5  # to the times when one source was set aside
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -19,40 +25,29 @@ _HEAD = """<!DOCTYPE html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
   content="default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
-<link rel="icon" href="data:,">
-<style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f23; background: white; max-width: 1500px;
-       margin: 0 auto; padding: 8px 16px 48px; overflow-wrap: anywhere }
-h1 { font-size: 22px } h2 { font-size: 18px; margin: 24px 0 2px } h2 + p { margin: 0 0 8px; color: #57606a }
-code { background: #f0f2f4; padding: 0 4px }
-.fine { --mark: #1a7f37; --tint: #e9f7ed } .check { --mark: #9a6700; --tint: #fff6dd }
-.bad { --mark: #c62828; --tint: #fdecec } .note { --mark: #57606a }
-#verdict { font-size: 18px; padding: 12px 16px; background: var(--tint); border-left: 5px solid var(--mark) }
-table { border-collapse: collapse }
-th { text-align: left; vertical-align: top; white-space: nowrap; padding: 2px 14px 2px 0; color: var(--mark) }
-#track { height: 75vh; min-height: 360px }
-@media (min-width: 1000px) {
-  main { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 16px; align-items: start }
-  main > :first-child { position: sticky; top: 0 }
-}
-</style>"""
+<link rel="icon" href="data:,">"""
 _PLOTS = """<main>
 <section><h2>Track</h2>
-<p>Scroll to zoom, drag to pan, double-click for the whole. Click a point for its time.</p>
-<div id="track"></div></section>
+<p><span class="mouse">Scroll to zoom and drag to pan. Click a point to see the 30 s around it.
+Double-click for the whole drive.</span>
+<span class="touch">Drag sideways to pan. Tap a point to see the 30 s around it.</span></p>
+<div id="legend"></div><div id="track"></div></section>
 <section><h2>Over time</h2>
-<p>Drag across a stretch to see it here and on the track. Outages are shaded.</p>
+<p>Drag sideways across a plot to zoom all plots and the track to that time. Outages are shaded.</p>
+<div id="stretch"><span></span><button type="button">Whole drive</button></div>
 <div id="times"></div></section>
 </main>"""
 
 
 def render(
     title: str, evidence: Evidence, remarks: Sequence[Remark], summary: Sequence[tuple[str, str]]
-) -> str:
+) -> Iterator[str]:
+    """In parts, since each copy of a whole page takes 20 MB."""
     verdict, *others = remarks
-    data = json.dumps(plots(evidence)).replace("<", "\\u003c")
+    plots = {"track": map_of(evidence), "panels": panels_of(evidence), "outages": evidence.outages()}
     parts = [
         _HEAD,
+        f"<style>\n{_file('report.css')}</style>",
         f"<title>kf_nav report: {escape(title)}</title>\n</head>\n<body>",
         f"<h1>kf_nav report: {escape(title)}</h1>",
         f'<p id="verdict" class="{verdict.level}"><b>{verdict.level.capitalize()}.</b> {_text(verdict)}</p>',
@@ -61,16 +56,46 @@ def render(
             f'<tr class="{each.level}"><th>{each.level.capitalize()}</th><td>{_text(each)}</td></tr>'
             for each in others
         ),
-        "</table>",
+        '</table>\n<ul id="moments">',
+        *(f"<li>{moment}</li>" for moment in _moments(evidence)),
+        "</ul>",
         _PLOTS,
-        "<h2>Inputs and summary</h2>\n<table>",
+        '<h2>Inputs and summary</h2>\n<table id="summary">',
         *(f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in summary),
         "</table>",
-        f'<script type="application/json" id="data">{data}</script>',
-        f"<script>{get_plotlyjs()}</script>",
-        f"<script>{files(__package__).joinpath('report.js').read_text('utf-8')}</script>",
+        '<script type="application/json" id="data">',
     ]
-    return "\n".join([*parts, "</body>\n</html>\n"])
+    yield "\n".join(parts)
+    yield from (part.replace("<", "\\u003c") for part in json.JSONEncoder().iterencode(plots))
+    yield "</script>\n<script>"
+    yield get_plotlyjs()
+    yield f"</script>\n<script>{''.join(map(_file, _SCRIPTS))}</script>\n</body>\n</html>\n"
+
+
+def _moments(evidence: Evidence) -> Iterator[str]:
+    """The times that are worth a look, as links that zoom to them."""
+    if peak := evidence.largest_departure():
+        yield (
+            f"The largest departure of a fix from the estimate is {metres(peak.metres)}, by "
+            f"{escape(peak.source)} at {_link(peak.t)}."
+        )
+    if evidence.errors:
+        peak = evidence.errors.largest()
+        yield f"The estimate's largest error against the truth is {metres(peak.metres)}, at {_link(peak.t)}."
+    for name, each in evidence.sources.items():
+        if spans := sorted(each.set_aside_spans(), key=lambda span: span[0] - span[1]):
+            links = ", ".join(_link(*span) for span in sorted(spans[:_MOST_LINKS]))
+            rest = f", and {len(spans) - _MOST_LINKS} more" * (len(spans) > _MOST_LINKS)
+            yield f"{escape(name)} was set aside: {links}{rest}."
+
+
+def _link(*times: float) -> str:
+    label = " to ".join(dict.fromkeys(f"{t:.1f}" for t in times))
+    return f'<button type="button" value="{times[0] - _AROUND},{times[-1] + _AROUND}">{label} s</button>'
+
+
+def _file(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
 
 
 def _text(remark: Remark) -> str:

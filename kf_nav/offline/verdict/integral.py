@@ -45,6 +45,6 @@ class Integral:
         return np.interp(t, self._times, self._values)
 
     def covers(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """Whether there are samples all through each span: every gap that began by its end was over before."""
+        """Whether each span has samples throughout."""
         has_gap = np.searchsorted(self._gap_starts, ends) > np.searchsorted(self._gap_ends, starts, "right")
         return (starts >= self._times[0]) & (ends <= self._times[-1]) & ~has_gap

@@ -12,12 +12,17 @@ from kf_nav.core.settings import Settings
 from kf_nav.offline.summary import metres
 from kf_nav.offline.verdict.legs import ENOUGH, Legs
 from kf_nav.offline.verdict.odometry import on_odometry
-from kf_nav.offline.verdict.remark import BAD, CHECK, FINE, LEVELS, NOTE, Remark
+from kf_nav.offline.verdict.remark import BAD, CHECK, FINE, NOTE, ON_SPEED, ON_YAW_RATE, Remark, ranked
 from kf_nav.offline.verdict.strain import on_strain
 from kf_nav.offline.verdict.witness import Sightings, Witness
 
 ENOUGH_FIXES = 20  # seconds that have one
 
+# These warnings say all that needs saying about an input's speed or yaw rate.
+_SUBJECTS = {
+    **dict.fromkeys(("speed_unit", "dead_encoder"), ON_SPEED),
+    **dict.fromkeys(("yaw_rate_sign", "yaw_rate_unit", "yaw_rate_unfilled"), ON_YAW_RATE),
+}
 # Any other warning calls for a check.
 _FAULTS = (
     "speed_unit",
@@ -48,9 +53,11 @@ def judge(
     others: Iterable[Remark] = (),
 ) -> list[Remark]:
     """The first is the verdict, with its main reason. The inputs `at_edge` only start late or stop early."""
-    remarks = [Remark(_level(each, at_edge), each.message, each.code) for each in findings]
-    receivers = witness.sightings().values()
-    seen = max(map(_one_a_second, receivers), key=lambda each: len(each.t), default=None)
+    remarks = [
+        Remark(_level(each, at_edge), each.message, each.code, _SUBJECTS.get(each.code, ""), each.source)
+        for each in findings
+    ]
+    seen = _best_receiver(witness, {each.source for each in remarks if each.code == "source_faulty"})
     integrals = witness.integrals()
     if seen is None or len(seen.t) < ENOUGH_FIXES or not len(legs := _legs(seen)):
         remarks.append(
@@ -62,15 +69,24 @@ def judge(
             seen, status.calibration.get("fix_latency", Learnt(settings.fix_latency, 0.0)).value
         )
         remarks += on_strain(witness, status, settings)
-    remarks = sorted((*remarks, *others), key=lambda remark: LEVELS.index(remark.level))
+    remarks = ranked((*remarks, *others))
     if remarks[0].level == FINE:
         text = (
             "The inputs agree with each other."
             if integrals
-            else "The fixes hold together. There is no odometry to check."
+            else "The fixes agree with each other. There is no odometry to check."
         )
         remarks.insert(0, Remark(FINE, text))
     return remarks
+
+
+def _best_receiver(witness: Witness, faulty: set[str]) -> Sightings | None:
+    """One fix a second of the one with the most. A faulty one would put the blame on the other inputs."""
+    receivers = {source: seen.one_for_each(np.floor(seen.t)) for source, seen in witness.sightings().items()}
+    sound = [
+        seen for source, seen in receivers.items() if source not in faulty and len(seen.t) >= ENOUGH_FIXES
+    ]
+    return max(sound or receivers.values(), key=lambda seen: len(seen.t), default=None)
 
 
 def _legs(seen: Sightings) -> Legs:
@@ -87,26 +103,19 @@ def _level(finding: Finding, at_edge: set[str]) -> str:
     return BAD if finding.code in _FAULTS else CHECK
 
 
-def _one_a_second(seen: Sightings) -> Sightings:
-    return seen.one_for_each(np.floor(seen.t))
-
-
 def _on_fixes(seen: Sightings, latency: float) -> Iterator[Remark]:
     """A late fix rightly trails the estimate."""
-    apart, speeds = seen.distance, seen.speed
-    share = float(np.mean(apart > 3.5 * seen.sigma + seen.slack + speeds * (max(latency, 0.0) + 0.03)))
-    text = (
-        f"The estimate is typically {metres(round(float(np.median(apart)), 3))} from the fixes, and beyond "
-    )
-    text += f"their stated accuracy {share:.0%} of the time."
+    apart = seen.distance
+    share = float(np.mean(apart > 3.5 * seen.sigma + seen.slack + seen.speed * (max(latency, 0.0) + 0.03)))
+    text = f"The estimate is within the stated accuracy of the fixes {1 - share:.0%} of the time. "
+    text += f"Its median distance from them is {metres(round(float(np.median(apart)), 3))}."
     if share > 0.1:
-        text += " Check the antenna's view of the sky and antenna_offset; "
-        text += "if the fixes are worse than they say, set fix_sigma_scale."
+        text += " Check the antenna's view of the sky and antenna_offset. "
+        text += "If the fixes are worse than they state, set fix_sigma_scale."
     yield Remark(BAD if share > 0.4 else CHECK if share > 0.1 else FINE, text)
     gaps = np.diff(seen.t)
     if len(outages := np.flatnonzero(gaps > max(3.0, 5 * float(np.median(gaps))))):
         count, longest = len(outages), int(np.argmax(gaps))
-        which = "one outage, of" if count == 1 else f"{count} outages, the longest of"
-        yield Remark(
-            NOTE, f"The fixes have {which} about {gaps[longest]:.0f} s from {seen.t[longest]:.0f} s on."
-        )
+        which = "one outage. It" if count == 1 else f"{count} outages. The longest"
+        when = f"starts at {seen.t[longest]:.0f} s and lasts about {gaps[longest]:.0f} s"
+        yield Remark(NOTE, f"The fixes have {which} {when}.")

@@ -1,11 +1,29 @@
 """One line of a verdict."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 LEVELS = BAD, CHECK, FINE, NOTE = "bad", "check", "fine", "note"
+# What a remark can be about.
+ON_SPEED, ON_YAW_RATE, ON_LATENCY = "speed", "yaw rate", "latency"
 
 
 class Remark(NamedTuple):
     level: str
     text: str
     code: str = ""  # of the warning that it repeats
+    subject: str = ""
+    source: str = ""  # of that subject; empty for any
+
+    def is_about_the_same(self, other: "Remark") -> bool:
+        is_same_source = self.source == other.source or not (self.source and other.source)
+        return bool(self.subject) and self.subject == other.subject and is_same_source
+
+
+def ranked(remarks: Iterable[Remark]) -> list[Remark]:
+    """The worst first, and only the first on each subject, lest they advise two values. Warnings all stay."""
+    kept: list[Remark] = []
+    for remark in sorted(remarks, key=lambda remark: LEVELS.index(remark.level)):
+        if remark.code or not any(map(remark.is_about_the_same, kept)):
+            kept.append(remark)
+    return kept

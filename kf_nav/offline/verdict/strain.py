@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from kf_nav.core.results import Status
 from kf_nav.core.settings import Settings
 from kf_nav.models.regimes import FIX_REGIMES, MOTION_REGIMES
-from kf_nav.offline.verdict.remark import BAD, CHECK, NOTE, Remark
+from kf_nav.offline.verdict.remark import BAD, CHECK, NOTE, ON_LATENCY, ON_SPEED, Remark
 from kf_nav.offline.verdict.witness import Witness
 
 _SKY = "Check the antenna's view of the sky"
@@ -15,13 +15,19 @@ _LIMITS = (
     (
         {"slip", "jolt"},
         0.25,
-        "The vehicle does not move as its wheels say",
+        "The wheels seem to slip",
         "If they did grip, check odometer_scale, antenna_offset and the clocks",
     ),
-    ({"poor", "wild"}, 0.25, "The fixes are far worse than they state", f"{_SKY}, or set fix_sigma_scale"),
-    ({"multipath"}, 0.4, "The fixes slide away from the odometry", _SKY),
-    ({"shaken"}, 0.1, "The IMU does not feel how the vehicle moves", "Check that it is firmly mounted"),
+    (
+        {"poor", "wild"},
+        0.25,
+        "The fixes are far worse than their stated accuracy",
+        f"{_SKY}, or set fix_sigma_scale",
+    ),
+    ({"multipath"}, 0.4, "The fixes drift away from the odometry, as under multipath,", _SKY),
+    ({"shaken"}, 0.1, "The IMU disagrees with the vehicle's motion", "Check that it is firmly mounted"),
 )
+_SUBJECTS = {"odometer_scale": ON_SPEED, "fix_latency": ON_LATENCY}
 
 
 def on_strain(witness: Witness, status: Status, settings: Settings) -> Iterator[Remark]:
@@ -38,10 +44,11 @@ def on_strain(witness: Witness, status: Status, settings: Settings) -> Iterator[
         )
     for source, counts in status.inputs.items():
         if counts.accuracy is None and counts.down_weighted > max(0.3 * counts.used, 20):
-            text = f"{source} contradicts the rest in {counts.down_weighted} of {counts.used} messages."
+            text = f"{counts.down_weighted} of {counts.used} messages of {source} contradict the rest."
             yield Remark(CHECK, f"{text} Check its unit, its axes and its clock.")
     if not witness.rows_with_heading:
-        yield Remark(CHECK, "The heading was never found. Drive several times the fixes' error one way.")
+        remedy = "Drive in one direction for several times the error of the fixes."
+        yield Remark(CHECK, f"The heading was never found. {remedy}")
 
 
 def _names(mode: int) -> set[str]:
@@ -60,12 +67,13 @@ def _on_calibration(status: Status, settings: Settings) -> Iterator[Remark]:
         "imu_lag": (0.0, 1.0),
     }
     for name, (value, sigma) in status.calibration.items():
-        given, bound = bounds.get(name.split()[0], (0.0, math.inf))
+        kind, _, source = name.partition(" ")  # A second sensor's name follows, in brackets.
+        given, bound = bounds.get(kind, (0.0, math.inf))
         if abs(value - given) - sigma > bound:
-            text = f"{name} has run from {given:g} to {value:.3g}, further than the filter follows well."
+            text = f"The learnt {name} is {value:.3g}, too far from the assumed {given:g} to correct well."
             remedy = (
-                "Set it, as `kf_nav tune` does"
+                "Set that parameter, or let `kf_nav tune` find it"
                 if hasattr(settings, name)
                 else "Check the IMU's mounting and clock"
             )
-            yield Remark(CHECK, f"{text} {remedy}.")
+            yield Remark(CHECK, f"{text} {remedy}.", "", _SUBJECTS.get(kind, ""), source[1:-1])

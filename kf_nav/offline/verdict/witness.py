@@ -2,6 +2,7 @@
 
 from array import array
 from collections import defaultdict
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,9 +59,8 @@ class Witness:
         self._integrals: dict[Key, Integral] = {}
         self._localisers: set[str] = set()
         self._seconds: dict[str, int] = {}  # of each receiver's last fix that was noted
-        self._waiting: dict[str, array] = defaultdict(
-            lambda: array("d")
-        )  # fixes that the track has not reached
+        # Fixes that the track has not reached, and those that it has.
+        self._waiting: dict[str, array] = defaultdict(partial(array, "d"))
         self._sightings: dict[str, bytearray] = defaultdict(bytearray)
 
     def hear(self, measurements: list[Any]) -> None:
@@ -71,7 +71,9 @@ class Witness:
         elif isinstance(first, Pose):
             self._localisers.add(first.source)
             if not self._has_receiver():
-                self._hold([Fix(*pose[:4], pose.covariance) for pose in measurements])
+                self._hold(
+                    [Fix(one.stamp, one.source, one.east, one.north, one.covariance) for one in measurements]
+                )
         elif isinstance(first, (Gyro, Odometer)):
             columns = dict(zip(first._fields, zip(*measurements, strict=True), strict=True))
             t, yaw_rates = (np.array(columns[name], float) for name in ("stamp", "yaw_rate"))  # None is NaN.
