@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.resources import files
 
-from plotly.offline import get_plotlyjs
+import plotly
 
 from kf_nav.offline.report.evidence import Evidence
 from kf_nav.offline.report.layers import map_of
@@ -15,6 +15,7 @@ from kf_nav.offline.summary import metres
 from kf_nav.offline.verdict.remark import Remark
 
 _SCRIPTS = "common.js", "map.js", "panels.js", "report.js"  # Each uses those before it.
+_PART = 65_536  # characters
 _AROUND = 6.0  # s that a link shows on either side
 _MOST_LINKS = 5  # to the times when one source was set aside
 
@@ -44,7 +45,6 @@ def render(
 ) -> Iterator[str]:
     """In parts, since each copy of a whole page takes 20 MB."""
     verdict, *others = remarks
-    plots = {"track": map_of(evidence), "panels": panels_of(evidence), "outages": evidence.outages()}
     parts = [
         _HEAD,
         f"<style>\n{_file('report.css')}</style>",
@@ -66,10 +66,16 @@ def render(
         '<script type="application/json" id="data">',
     ]
     yield "\n".join(parts)
-    yield from (part.replace("<", "\\u003c") for part in json.JSONEncoder().iterencode(plots))
+    yield from _data(evidence)
     yield "</script>\n<script>"
-    yield get_plotlyjs()
+    with (files(plotly) / "package_data" / "plotly.min.js").open(encoding="utf-8") as library:
+        yield from iter(lambda: library.read(_PART), "")
     yield f"</script>\n<script>{''.join(map(_file, _SCRIPTS))}</script>\n</body>\n</html>\n"
+
+
+def _data(evidence: Evidence) -> Iterator[str]:
+    plots = {"track": map_of(evidence), "panels": panels_of(evidence), "outages": evidence.outages()}
+    return (part.replace("<", "\\u003c") for part in json.JSONEncoder().iterencode(plots))
 
 
 def _moments(evidence: Evidence) -> Iterator[str]:
