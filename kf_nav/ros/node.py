@@ -12,6 +12,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 
 from kf_nav.core.parameter import SettingsError
+from kf_nav.ros.heartbeat import Heartbeat
 from kf_nav.ros.inputs import input_roles
 from kf_nav.ros.parameters import declare_settings, own, values_of
 from kf_nav.ros.pipeline import LONGEST_PAUSE, Pipeline
@@ -24,6 +25,7 @@ class NavigationNode(LifecycleNode):
         except ParameterException as error:  # One of ROS's own, such as use_sim_time, has the wrong type.
             raise SettingsError(str(error)) from None
         self._pipeline: Pipeline | None = None
+        self._heartbeat, self._is_managed = Heartbeat(self), False
         self._settings, self._given = declare_settings(self, parameter_files)
         input_roles(self, self._settings)  # A wrong topic name should stop start-up, not a later transition.
         self.add_on_set_parameters_callback(self._change_parameters)
@@ -34,8 +36,10 @@ class NavigationNode(LifecycleNode):
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
                 raise SettingsError("configuring failed, as logged above")
             self.trigger_activate()
+        self._is_managed = True  # Any later transition is at another node's request.
 
     def step(self) -> float:
+        self._heartbeat.step()
         return self._pipeline.step() if self._pipeline else LONGEST_PAUSE
 
     def close(self) -> None:
@@ -51,9 +55,12 @@ class NavigationNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._is_managed:
+            self._heartbeat.start()
         return self._set_active(True)
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._heartbeat.stop()
         return self._set_active(False)
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -68,6 +75,7 @@ class NavigationNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def _release(self) -> TransitionCallbackReturn:
+        self._heartbeat.stop()
         if self._pipeline is not None:
             self._pipeline.close()
             self._pipeline = None

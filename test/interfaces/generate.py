@@ -15,6 +15,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 DEPENDENCIES = {
     "tf2_msgs": ["geometry_msgs"],
+    "bond": ["std_msgs"],
     "gps_msgs": ["std_msgs"],
     "ackermann_msgs": ["std_msgs"],
     "geographic_msgs": ["geometry_msgs"],

@@ -47,5 +47,5 @@ def test_package_xml_declares_all_that_is_imported_but_what_only_pip_has():
 
 def test_setup_py_declares_all_that_is_imported_but_ros():
     required = re.search(r"(?s)install_requires=\[(.*?)\],", (ROOT / "setup.py").read_text())[1].lower()
-    ros = re.compile(r"rclpy|robot_localization|\w+_(msgs|srvs|interfaces)")
+    ros = re.compile(r"rclpy|bond|robot_localization|\w+_(msgs|srvs|interfaces)")
     assert {name for name in IMPORTED if not ros.fullmatch(name) and name not in required} == {"kf_nav"}

@@ -37,6 +37,11 @@ def localization():
 
 
 @pytest.fixture(scope="session")
+def bond():
+    return require("bond.msg")
+
+
+@pytest.fixture(scope="session")
 def gps_msgs():
     return require("gps_msgs.msg")
 

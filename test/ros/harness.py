@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from lifecycle_msgs.srv import GetState
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.duration import Duration
@@ -70,6 +71,7 @@ class Robot:
     def __init__(self, folder=None, namespace=""):
         self.folder, self.namespace = folder, namespace
         self.process, self.module = None, "kf_nav.ros.main"
+        self._stopped = None  # the process that the test itself has ended
         self.now = 0
         self.restarts = 0  # how often the test has set the clock back
         self.outputs, self.fixes = [], []
@@ -126,6 +128,7 @@ class Robot:
         return self._others[-1]
 
     def stop(self, number=signal.SIGINT):
+        self._stopped = self.process
         self.process.send_signal(number)
         return self.process.wait(PATIENCE)
 
@@ -166,7 +169,8 @@ class Robot:
     def wait(self, condition, what):
         deadline = time.monotonic() + PATIENCE
         while not condition():
-            assert self.process is None or self.process.poll() is None, f"The node has ended:\n{self.log}"
+            may_have_ended = self.process in (None, self._stopped)
+            assert may_have_ended or self.process.poll() is None, f"The node has ended:\n{self.log}"
             assert time.monotonic() < deadline, f"Timed out waiting for {what}:\n{self.log}"
             self.executor.spin_once(timeout_sec=0.02)
 
@@ -188,6 +192,11 @@ class Robot:
     def state(self):
         """DDS announces endpoints in order, so an answer to a new client shows that all ours are known."""
         return self.call(GetState, "kf_nav/get_state").current_state.label
+
+    def change(self, label):
+        """Ask for a lifecycle transition, and return whether it was made."""
+        number = getattr(Transition, f"TRANSITION_{label.upper()}")
+        return self.call(ChangeState, "kf_nav/change_state", transition=Transition(id=number)).success
 
     def set_parameter(self, name, value):
         change = Parameter(name, value=value).to_parameter_msg()

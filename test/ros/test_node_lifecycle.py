@@ -5,26 +5,19 @@ import signal
 import pytest
 from courses import DATUM, Course, seconds
 from harness import PATIENCE, at
-from lifecycle_msgs.msg import Transition
-from lifecycle_msgs.srv import ChangeState
-
-
-def change(robot, label):
-    number = getattr(Transition, f"TRANSITION_{label.upper()}")
-    return robot.call(ChangeState, "kf_nav/change_state", transition=Transition(id=number)).success
 
 
 def test_activates_itself_and_filters_on_while_inactive(robot):
     robot.start(datum=DATUM)
     assert robot.state() == "active"
-    assert not change(robot, "configure") and robot.state() == "active"
+    assert not robot.change("configure") and robot.state() == "active"
     robot.said("set autostart to false")
 
     course = Course()
     robot.play(course.events(0, 5))
-    assert change(robot, "deactivate") and robot.state() == "inactive"
+    assert robot.change("deactivate") and robot.state() == "inactive"
     robot.play(course.events(5.1, 8), output_from=at(99))
-    assert change(robot, "activate")
+    assert robot.change("activate")
     first = robot.reach(at(8.1))
     assert not [output for output in robot.outputs if 5 < seconds(output) < 7]
     assert course.error(first) < 0.5 and course.yaw_error(first) < 0.2
@@ -33,14 +26,14 @@ def test_activates_itself_and_filters_on_while_inactive(robot):
 def test_a_manager_can_drive_it_through_every_state(robot):
     robot.launch(autostart=False, use_sim_time=True)
     assert robot.state() == "unconfigured"
-    assert not change(robot, "activate")
-    assert change(robot, "configure") and change(robot, "cleanup")
+    assert not robot.change("activate")
+    assert robot.change("configure") and robot.change("cleanup")
     assert robot.set_parameter("map_frame", "world").successful
-    assert change(robot, "configure") and change(robot, "activate")
+    assert robot.change("configure") and robot.change("activate")
     robot.connect()
     assert robot.play(Course().events(0, 1), output_from=at(0.5)).header.frame_id == "world"
     assert robot.node.count_publishers("/odometry/filtered") == 1
-    assert change(robot, "active_shutdown") and robot.state() == "finalized"
+    assert robot.change("active_shutdown") and robot.state() == "finalized"
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
