@@ -1,8 +1,10 @@
-"""Estimates as Odometry and NavSatFix, and whether the wheels slip."""
+"""Estimates as Odometry, a pose and NavSatFix, and whether the wheels slip."""
 
+from collections.abc import Collection
 from contextlib import ExitStack
 from typing import Any
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.publisher import Publisher
@@ -16,12 +18,14 @@ from kf_nav.messages.frames import FrameTree
 from kf_nav.navigation.geodesy import LocalMap
 
 ODOMETRY_TOPIC = "odometry/filtered"
+POSE_TOPIC = "pose/filtered"
 FIX_TOPIC = "gps/filtered"
 LOCAL_TOPIC = "odometry/local"
 SLIP_TOPIC = "wheel_slip"
 
 
 def own_topics(node: Node, settings: Settings) -> set[str]:
+    """The outputs that may not be inputs. POSE_TOPIC may be one, and is then not published."""
     names = ODOMETRY_TOPIC, FIX_TOPIC, *[LOCAL_TOPIC] * settings.publish_local
     return {node.resolve_topic_name(name) for name in names}
 
@@ -34,11 +38,18 @@ def advertise(node: Node, cleanup: ExitStack, message_type: Any, topic: str, dep
 
 
 class Outputs:
-    def __init__(self, node: Node, cleanup: ExitStack, settings: Settings, frames: FrameTree) -> None:
+    def __init__(
+        self, node: Node, cleanup: ExitStack, settings: Settings, frames: FrameTree, inputs: Collection[str]
+    ) -> None:
         self._two_d_mode, self._frames = settings.two_d_mode, frames
         self._odometry_publisher = advertise(node, cleanup, Odometry, ODOMETRY_TOPIC)
         self._odometry = Odometry()
         self._odometry.header.frame_id = settings.map_frame
+        self._pose_publisher: Publisher | None = None
+        if node.resolve_topic_name(POSE_TOPIC) not in inputs:
+            self._pose_publisher = advertise(node, cleanup, PoseWithCovarianceStamped, POSE_TOPIC)
+        # It shares the Odometry's fields, so filling that fills both.
+        self._pose = PoseWithCovarianceStamped(header=self._odometry.header, pose=self._odometry.pose)
         self._fix_publisher = advertise(node, cleanup, NavSatFix, FIX_TOPIC)
         self._fix = NavSatFix()
         self._slip_publisher = advertise(node, cleanup, Bool, SLIP_TOPIC)
@@ -55,6 +66,8 @@ class Outputs:
         self._odometry.child_frame_id = self._fix.header.frame_id = self._frames.base
         fill_odometry(self._odometry, estimate, self._two_d_mode)
         self._odometry_publisher.publish(self._odometry)
+        if self._pose_publisher and self._pose_publisher.get_subscription_count():
+            self._pose_publisher.publish(self._pose)
         if (
             local_map
             and self._fix_publisher.get_subscription_count()

@@ -45,13 +45,14 @@ class Pipeline:
         self._cleanup = cleanup = ExitStack()
         self._timeline = Timeline(node, cleanup)
         self._inputs = Inputs(node, cleanup, settings, self._converter, self.navigator)
-        self._outputs = Outputs(node, cleanup, settings, self._converter.frames)
+        names = [topic.name for topic in self._inputs.topics]
+        self._outputs = Outputs(node, cleanup, settings, self._converter.frames, names)
         self._anchors = Anchors(node, cleanup, settings)
         self._transforms = Transforms(node, cleanup, settings, self._converter)
         self._services = Services(node, cleanup, settings, self.navigator)
         self._diagnostics = Diagnostics(node, cleanup, self._inputs)
         self._watch = Watch(node, settings, self._inputs, self._transforms, may_choose_fixes)
-        self._log.info(f"Listening on {', '.join(topic.name for topic in self._inputs.topics)}.")
+        self._log.info(f"Listening on {', '.join(names)}.")
 
     def close(self) -> None:
         self._cleanup.close()

@@ -1,4 +1,4 @@
-"""The services, and RViz's initial pose. Their replies cannot signal failure, so a refusal is logged."""
+"""The services, and the topics that set the pose. No reply can signal failure, so a refusal is logged."""
 
 import math
 from collections.abc import Callable
@@ -22,21 +22,28 @@ except ImportError:
     localization = None
 
 REQUESTS = QoSProfile(depth=100)
-INITIAL_POSE = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+SET_POSE_TOPICS = "initialpose", "set_pose"  # RViz's and robot_localization's
+SET_POSE_QOS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Services:
     def __init__(self, node: Node, cleanup: ExitStack, settings: Settings, navigator: Navigator) -> None:
         self._node, self._cleanup, self._navigator = node, cleanup, navigator
         self._log, self._map_frame = node.get_logger(), settings.map_frame
+        self._two_d_mode = settings.two_d_mode
         self._now = 0
         # Without a datum any answer would be wrong, and zeros would send the robot to the map's origin.
         self._with_datum = Gate()
-        self._initial_pose = subscribe(node, PoseWithCovarianceStamped, "initialpose", INITIAL_POSE)
-        cleanup.callback(node.destroy_subscription, self._initial_pose)
+        # Launch files for robot_localization often remap one of these topics to the other.
+        names = {node.resolve_topic_name(name): name for name in SET_POSE_TOPICS}.values()
+        self._poses = [subscribe(node, PoseWithCovarianceStamped, name, SET_POSE_QOS) for name in names]
+        for subscription in self._poses:
+            cleanup.callback(node.destroy_subscription, subscription)
         self._serve(Empty, "reset", self._reset)
         if localization is None:
-            self._log.info("fromLL, toLL, datum and set_pose are off: they need robot_localization's types.")
+            self._log.info(
+                "The services fromLL, toLL, datum and set_pose are off: they need robot_localization's types."
+            )
             return
         self._serve(localization.FromLL, "fromLL", self._from_geodetic, self._with_datum)
         if settings.global_from_ll and node.resolve_service_name("fromLL") != "/fromLL":
@@ -51,9 +58,10 @@ class Services:
             self._with_datum.is_open = True
             if executor := self._node.executor:
                 executor.wake()
-        for data, _ in take(self._initial_pose):
-            if (message := decode(data, PoseWithCovarianceStamped)) is not None:
-                self._set_pose(message)
+        for subscription in self._poses:
+            for data, _ in take(subscription):
+                if (message := decode(data, PoseWithCovarianceStamped)) is not None:
+                    self._set_pose(message)
 
     def _serve(
         self, kind: Any, name: str, handle: Callable[[Any, Any], None], gate: Gate | None = None
@@ -78,7 +86,8 @@ class Services:
     def _from_geodetic(self, request: Any, response: Any) -> None:
         (local_map, level), place, point = self._map(), request.ll_point, response.map_point
         point.x, point.y = self._checked("fromLL", place, local_map.to_map(place.latitude, place.longitude))
-        point.z = place.altitude - level if math.isfinite(place.altitude) else 0.0
+        # Nav2 copies z into its goal, and most waypoints leave their altitude at zero.
+        point.z = place.altitude - level if math.isfinite(place.altitude) and not self._two_d_mode else 0.0
 
     def _to_geodetic(self, request: Any, response: Any) -> None:
         (local_map, level), point, place = self._map(), request.map_point, response.ll_point
@@ -90,7 +99,7 @@ class Services:
     def _checked(self, service: str, request: Any, pair: tuple[float, float]) -> tuple[float, float]:
         if math.isfinite(pair[0] + pair[1]):
             return float(pair[0]), float(pair[1])
-        self._log.error(f"{service} answers NaN: {request} is not on the datum's side of the Earth.")
+        self._log.error(f"{service} answers NaN: {request} is invalid, or over 90° of arc from the datum.")
         return math.nan, math.nan
 
     def _set_datum(self, request: Any, response: Any) -> None:

@@ -12,7 +12,8 @@ from kf_nav.messages.converter import COMMAND_TYPES
 from kf_nav.messages.names import COMMAND
 from kf_nav.ros.discovery import Discovery
 from kf_nav.ros.inputs import HIGHEST_RATE, Inputs, Topic, is_installed
-from kf_nav.ros.outputs import own_topics
+from kf_nav.ros.outputs import POSE_TOPIC, own_topics
+from kf_nav.ros.services import SET_POSE_TOPICS
 from kf_nav.ros.transforms import Transforms
 
 PATIENCE = 5.0  # s
@@ -118,7 +119,8 @@ class Watch:
             )
 
     def _candidates(self, topic: Topic) -> str:
-        taken = {self._node.resolve_topic_name("initialpose"), *own_topics(self._node, self._settings)}
+        taken = own_topics(self._node, self._settings)
+        taken |= {self._node.resolve_topic_name(name) for name in (POSE_TOPIC, *SET_POSE_TOPICS)}
         taken |= {other.name for other in self._inputs.topics}
         fitting = [
             f"{name} ({kind.split('/')[-1]})"

@@ -94,7 +94,7 @@ def geo_point(localization, latitude, longitude, altitude=0.0):
 
 
 def test_from_ll_waits_for_a_datum_and_round_trips_at_100_km(robot, localization):
-    robot.start()
+    robot.start(two_d_mode=False)
     early = robot.request(localization.FromLL, "fromLL", ll_point=geo_point(localization, 48.001, 11.0))
     robot.tick(at(0))
     assert robot.diagnostics()["filter"]["mode"] == "waiting" and robot.state() == "active"
@@ -117,6 +117,30 @@ def test_from_ll_waits_for_a_datum_and_round_trips_at_100_km(robot, localization
     assert math.isnan(far.map_point.x) and robot.said("fromLL answers NaN")
 
 
+def test_from_ll_keeps_a_waypoint_on_the_plane_in_two_d_mode(robot, localization):
+    robot.start(datum=DATUM)
+    for altitude in (0.0, 620.0):
+        place = geo_point(localization, 48.001, 11.0, altitude)
+        point = robot.call(localization.FromLL, "fromLL", ll_point=place).map_point
+        assert point.z == 0 and point.y == pytest.approx(111.19, abs=0.01)
+
+
+def test_pose_filtered_is_the_pose_of_the_odometry(robot):
+    poses = robot.listen(PoseWithCovarianceStamped, "pose/filtered")
+    robot.start(datum=DATUM)
+    last = robot.play(Course().events(0, 3))
+    robot.wait(lambda: poses and seconds(poses[-1]) == 3, "the last pose")
+    assert (poses[-1].header, poses[-1].pose) == (last.header, last.pose)
+    assert poses[0].pose != last.pose
+
+
+def test_pose_filtered_is_not_published_where_it_is_an_input(robot):
+    robot.start(topics={}, fix_topics="pose/filtered")
+    robot.wait(lambda: robot.node.count_subscribers("/pose/filtered"), "its subscription")
+    robot.wait(lambda: robot.node.count_publishers("/wheel_slip"), "its last output")
+    assert robot.node.count_publishers("/pose/filtered") == 0
+
+
 def test_the_datum_service_moves_the_map(robot, localization):
     robot.start(datum=DATUM)
     course = Course()
@@ -134,9 +158,11 @@ def test_the_datum_service_moves_the_map(robot, localization):
     assert abs(position(last) + 100 + 50j - course.position(8)) < 0.7
 
 
-@pytest.mark.parametrize("way", ["set_pose", "initialpose"])
+@pytest.mark.parametrize("way", ["service", "initialpose", "set_pose", "remapped"])
 def test_a_pose_can_be_set(robot, localization, way):
-    robot.start(topics={**TYPES, "initialpose": PoseWithCovarianceStamped}, datum=DATUM)
+    topic = "set_pose" if way == "set_pose" else "initialpose"
+    remap = ["-r", "set_pose:=initialpose"] if way == "remapped" else []
+    robot.start(*remap, topics={**TYPES, topic: PoseWithCovarianceStamped}, datum=DATUM)
     course = Course(speed=0.0, yaw_rate=0.0)
     robot.play(course.events(0, 2))
 
@@ -145,10 +171,10 @@ def test_a_pose_can_be_set(robot, localization, way):
         message.header.frame_id, message.pose.pose.position.x = frame, east
         set_angles(message.pose.pose.orientation, 1.0)
         message.pose.covariance[[0, 7, 35]] = (0.25, 0.25, 0.07)
-        if way == "set_pose":
-            robot.call(localization.SetPose, way, pose=message)
+        if way == "service":
+            robot.call(localization.SetPose, "set_pose", pose=message)
         else:
-            robot.publish(way, message)
+            robot.publish(topic, message)
         robot.said(expected)
 
     send("odom", 5.0, "it is in frame 'odom', not 'map'")
