@@ -17,6 +17,7 @@ from kf_nav.ros.services import SET_POSE_TOPICS
 from kf_nav.ros.transforms import Transforms
 
 PATIENCE = 5.0  # s
+LONGEST_GAP = 0.5  # s between two checks; in a longer gap, the node itself was stalled and could not listen
 
 
 class Watch:
@@ -24,7 +25,7 @@ class Watch:
         self, node: Node, settings: Settings, inputs: Inputs, transforms: Transforms, may_choose: bool
     ) -> None:
         self._node, self._settings, self._inputs, self._transforms = node, settings, inputs, transforms
-        self._started = self._checked = time.monotonic()
+        self._checked = time.monotonic()
         self._now = 0
         self._default = settings.fix_topics[0]
         is_remapped = node.resolve_topic_name(self._default) != node.resolve_topic_name(
@@ -33,14 +34,16 @@ class Watch:
         self._discovery = (
             Discovery(node) if may_choose and not is_remapped and inputs.topics[0].roles == ["fix"] else None
         )
-        self._without_odometry = self._without_estimate = 0.0
+        self._without_clock = self._without_odometry = self._without_estimate = 0.0
 
     def check(self, now: int, estimating: bool) -> Iterator[Finding]:
-        """What is wrong at present. Waiting counts only while both clocks run, so a pause is no silence."""
+        """What is wrong at present. Time does not count while the clock is paused or the node is stalled."""
         wall = time.monotonic()
-        elapsed = max(0.0, min(wall - self._checked, (now - self._now) / SECOND))
+        awake = min(wall - self._checked, LONGEST_GAP)
+        elapsed = max(0.0, min(awake, (now - self._now) / SECOND))
         self._checked, self._now = wall, now
-        if now == 0 and wall - self._started > PATIENCE:
+        self._without_clock += awake
+        if now == 0 and self._without_clock > PATIENCE:
             yield Finding(
                 "no_clock",
                 "",

@@ -3,6 +3,7 @@
 import math
 import random
 import signal
+import time
 
 from courses import DATUM, Course, seconds
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
@@ -139,7 +140,7 @@ def test_a_flood_is_shed_counted_and_reported_and_leaves_no_delay(robot):
     assert "/imu/data" in robot.said("[flood]")
 
 
-def test_a_stalled_process_catches_up_without_blaming_a_clock(robot):
+def test_a_stalled_process_catches_up_without_blaming_a_clock_or_a_driver(robot):
     robot.start(datum=DATUM)
     course = Course()
     robot.play(course.events(0, 5))
@@ -150,3 +151,14 @@ def test_a_stalled_process_catches_up_without_blaming_a_clock(robot):
         robot.process.send_signal(signal.SIGCONT)
     assert course.error(robot.play(course.events(8.1, 12))) < 0.5
     assert "[clock" not in robot.log
+
+    robot.process.send_signal(signal.SIGSTOP)
+    try:
+        time.sleep(5.1)
+        robot.tick(at(18))  # What the drivers sent meanwhile is lost, as it is when the queues overflow.
+    finally:
+        robot.process.send_signal(signal.SIGCONT)
+    robot.reach(at(18))
+    assert "silent" not in [status["summary"] for status in robot.diagnostics().values()]
+    assert course.error(robot.play(course.events(18.1, 22))) < 0.5
+    assert "[clock" not in robot.log and "[input_stopped]" not in robot.log
