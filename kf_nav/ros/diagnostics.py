@@ -12,7 +12,7 @@ from kf_nav.core.results import Estimate, Finding, InputStatus, Mode, Status
 from kf_nav.messages.estimates import set_stamp
 from kf_nav.ros.inputs import Inputs, Topic
 from kf_nav.ros.outputs import advertise
-from kf_nav.ros.watch import PATIENCE
+from kf_nav.ros.silence import PATIENCE
 
 UNHEALTHY_NIS = 4.0  # innovations twice as large as the filter expects
 
@@ -68,6 +68,8 @@ class Diagnostics:
             values["believed sigma (m)"] = f"{believed:.3f}"
         used_before, dropped_before = self._counts.get(source, (0, 0))
         self._counts[source] = (status.used, dropped)
+        if topic.is_disabled:
+            return DiagnosticStatus.OK, "disabled", values
         if not topic.received:
             return DiagnosticStatus.WARN, "nothing received", values
         if topic.silence > PATIENCE:

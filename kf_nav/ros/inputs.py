@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 from operator import itemgetter
@@ -42,18 +43,49 @@ def input_roles(node: Node, settings: Settings) -> dict[str, list[str]]:
     roles: dict[str, list[str]] = {}
     for role in ROLES:
         for name in getattr(settings, f"{role}_topics"):
-            try:
-                topic = node.resolve_topic_name(name)
-            except (RuntimeError, TypeError, ValueError):
-                raise SettingsError(f"{role}_topics: {name!r} is not a valid topic name") from None
+            topic = _resolved(node, f"{role}_topics", name)
             if topic in outputs:
                 raise SettingsError(f"{role}_topics: {topic} is kf_nav's own output")
             shared = roles.setdefault(given.setdefault(topic, name), [])
             if role not in shared:
                 shared.append(role)
             if not _types(shared):
-                raise SettingsError(f"{role}_topics and {shared[0]}_topics name {topic}, but share no type")
+                raise SettingsError(
+                    f"{role}_topics and {shared[0]}_topics name {topic}, but no message type suits both"
+                )
     return roles
+
+
+def disabled_sources(
+    node: Node, settings: Settings, receiver: str | None = None, strict: bool = False
+) -> tuple[str, ...]:
+    """disabled_topics by the names that the Navigator knows: in full, and once for each role.
+
+    `receiver` is a topic that was taken in place of the first of fix_topics, and either name disables it. A
+    name that is no input raises SettingsError if `strict`, and is left out if not.
+    """
+    inputs = {node.resolve_topic_name(name): roles for name, roles in input_roles(node, settings).items()}
+    sources = {topic: _sources(topic, roles) for topic, roles in inputs.items()}
+    if receiver and settings.fix_topics:
+        sources[node.resolve_topic_name(settings.fix_topics[0])] = sources[receiver] = [receiver]
+    disabled: list[str] = []
+    for name in settings.disabled_topics:
+        if (topic := _resolved(node, "disabled_topics", name)) in sources:
+            disabled += sources[topic]
+        elif strict:
+            raise SettingsError(f"disabled_topics: {topic} is not an input; those are {', '.join(sources)}")
+    return tuple(dict.fromkeys(disabled))
+
+
+def _resolved(node: Node, parameter: str, name: str) -> str:
+    try:
+        return node.resolve_topic_name(name)
+    except (RuntimeError, TypeError, ValueError):
+        raise SettingsError(f"{parameter}: {name!r} is not a valid topic name") from None
+
+
+def _sources(topic: str, roles: list[str]) -> list[str]:
+    return [topic, *(f"{topic} ({role})" for role in roles[1:])]
 
 
 def _types(roles: list[str]) -> list[str]:
@@ -68,9 +100,10 @@ class Topic:
         self._given_name = given_name
         self.name = name = node.resolve_topic_name(given_name)  # after namespace and remapping
         self.roles, self.types = roles, _types(roles)
-        self.sources = [name, *(f"{name} ({role})" for role in roles[1:])]
+        self.sources = _sources(name, roles)
+        self.is_disabled = False
         self.received = self.shed = 0
-        self.silence = 0.0  # seconds of running clock since the latest message; Watch counts them
+        self.silence = 0.0  # seconds of running clock since the latest message; Silence counts them
         self._node, self._converter = node, converter
         self._allowance = LARGEST_BURST
         self._subscribe(next(filter(is_installed, self.types)))
@@ -135,6 +168,16 @@ class Inputs:
         self._node, self._converter, self._navigator = node, converter, navigator
         self._last = (0, 0)  # the previous batch's time, on the node's clock and on the system's
         self._held: list[tuple[int, bytes, Topic]] = []
+        self.receiver: str | None = None  # the topic that was taken in place of the default one for fixes
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        """Pass `settings` to the Navigator, with disabled_topics resolved. It may raise SettingsError."""
+        disabled = disabled_sources(self._node, settings, self.receiver)
+        self._navigator.configure(replace(settings, disabled_topics=disabled))
+        self._settings = settings
+        for topic in self.topics:
+            topic.is_disabled = topic.name in disabled
 
     def take(self, timeline: Timeline) -> None:
         """Pass the messages that had arrived by now to the Navigator, in their order of arrival."""
@@ -157,12 +200,14 @@ class Inputs:
             topic.close()
 
     def take_fixes_from(self, name: str) -> None:
-        """In place of the first topic, which is a receiver's."""
+        """Replace the first topic. Only for a node whose fix_topics was left at its default."""
         self.topics[0].close()
         self.topics[0] = Topic(self._node, name, self.topics[0].roles, self._converter)
         self.topics[0].follow_type()
+        self.receiver = self.topics[0].name
+        self.configure(self._settings)
 
     def follow_types(self) -> None:
         for topic in self.topics:
-            if topic.silence or not topic.received:
+            if topic.silence or topic.is_disabled or not topic.received:
                 topic.follow_type()

@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 
 from kf_nav.core.parameter import SettingsError
 from kf_nav.ros.heartbeat import Heartbeat
-from kf_nav.ros.inputs import input_roles
+from kf_nav.ros.inputs import disabled_sources
 from kf_nav.ros.parameters import declare_settings, own, values_of
 from kf_nav.ros.pipeline import LONGEST_PAUSE, Pipeline
 
@@ -27,7 +27,8 @@ class NavigationNode(LifecycleNode):
         self._pipeline: Pipeline | None = None
         self._heartbeat, self._is_managed = Heartbeat(self), False
         self._settings, self._given = declare_settings(self, parameter_files)
-        input_roles(self, self._settings)  # A wrong topic name should stop start-up, not a later transition.
+        # This checks every input's name. A wrong one should stop start-up, not a later transition.
+        disabled_sources(self, self._settings, strict=True)
         self.add_on_set_parameters_callback(self._change_parameters)
         for service in self.services:
             if service.srv_type is ChangeState:
@@ -87,9 +88,11 @@ class NavigationNode(LifecycleNode):
             if unset := [name for name, value in values.items() if value is None]:
                 raise SettingsError(f"{unset[0]} cannot be unset")
             settings = self._settings.updated(values)
-            input_roles(self, settings)
+            receiver = self._pipeline.receiver if self._pipeline else None
+            # A name that has since ceased to be an input must not block changes to other parameters.
+            disabled_sources(self, settings, receiver, strict="disabled_topics" in values)
             if self._pipeline is not None:
-                self._pipeline.navigator.configure(settings)
+                self._pipeline.configure(settings)
         except SettingsError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._settings, self._given = settings, self._given | values.keys()

@@ -4,6 +4,7 @@ import time
 import traceback
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 
 from rclpy.node import Node
 
@@ -15,7 +16,7 @@ from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.ros.anchors import Anchors
 from kf_nav.ros.diagnostics import Diagnostics
-from kf_nav.ros.inputs import Inputs
+from kf_nav.ros.inputs import Inputs, disabled_sources
 from kf_nav.ros.outputs import Outputs
 from kf_nav.ros.services import Services
 from kf_nav.ros.timeline import Timeline
@@ -33,7 +34,7 @@ CLOCK_POLL = 0.002  # s; simulated time gives no notice of when it will reach th
 class Pipeline:
     def __init__(self, node: Node, settings: Settings, may_choose_fixes: bool) -> None:
         self.active = False
-        self.navigator = Navigator(settings)
+        self.navigator = Navigator(replace(settings, disabled_topics=disabled_sources(node, settings)))
         self._frequency = settings.frequency
         self._log = node.get_logger()
         self._findings: dict[tuple[str, str], Finding] = {}
@@ -53,6 +54,14 @@ class Pipeline:
         self._diagnostics = Diagnostics(node, cleanup, self._inputs)
         self._watch = Watch(node, settings, self._inputs, self._transforms, may_choose_fixes)
         self._log.info(f"Listening on {', '.join(names)}.")
+
+    @property
+    def receiver(self) -> str | None:
+        return self._inputs.receiver
+
+    def configure(self, settings: Settings) -> None:
+        """Change live settings. Raises SettingsError, and changes nothing, if another would change."""
+        self._inputs.configure(settings)
 
     def close(self) -> None:
         self._cleanup.close()
@@ -102,7 +111,7 @@ class Pipeline:
         self._next_check = wall + CHECK_PERIOD
         self._inputs.follow_types()
         self._services.step(now)
-        self._say(self._watch.check(now, estimating=self._estimate is not None))
+        self._say(self._watch.check(now, self._estimate))
         self._say([*self._converter.findings(), *self.navigator.findings()])
         if self.active and wall >= self._next_diagnostics:
             self._next_diagnostics = wall + DIAGNOSTICS_PERIOD - CHECK_PERIOD / 2

@@ -50,6 +50,8 @@ def generate_test_description(name):
             "datum": "48,11,500",
             "odom_topics": "odom,spare",
             "heading_topics": "[]",
+            "pose_topics": "amcl_pose",
+            "disabled_topics": "spare",
         },
         "bag of a simulator": {"bag": str(bag), "rate": "8"},
         "bag": {"bag": str(bag), "rate": "5"},
@@ -66,7 +68,8 @@ def check_arguments(robot):
     check_tracking(robot, base="chassis")
     pairs = {(link.header.frame_id, link.child_frame_id) for message in heard for link in message.transforms}
     assert pairs == {("map", "odom"), ("odom", "chassis")} and not robot.node.count_publishers("/tf")
-    assert robot.node.count_subscribers("/rover/spare")
+    assert robot.node.count_subscribers("/rover/spare") and robot.node.count_subscribers("/rover/amcl_pose")
+    assert robot.diagnostics()["/rover/spare"]["summary"] == "disabled"
     place = FromLL.Request().ll_point
     place.latitude, place.longitude, place.altitude = DATUM
     for service in ("fromLL", "/fromLL"):

@@ -80,6 +80,7 @@ kf_nav:
         (["-p", "odom_topics:=wheel-odom"], "", "odom_topics: 'wheel-odom' is not a valid topic name"),
         (["-r", "odom:=odometry/filtered"], "", "odom_topics: /odometry/filtered is kf_nav's own output"),
         (["-p", "imu_topics:=odom"], "", "imu_topics and odom_topics name /odom"),
+        (["-p", "disabled_topics:=imu"], "", "disabled_topics: /imu is not an input"),
         (["-p", "frequency=10"], "", "frequency=10"),
         (["--", "params.yaml"], "", "unexpected argument 'params.yaml'"),
     ],
