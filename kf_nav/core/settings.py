@@ -90,6 +90,13 @@ class Settings:
         unit="rad",
         limits=(-2 * math.pi, 2 * math.pi),
     )
+    initial_pose: tuple[float, ...] = declare(
+        (),
+        "x, y and yaw in the map, for a start with no stored state.",
+        float,
+        unit="m, m, rad",
+        lengths=(0, 3),
+    )
 
     # Mounting
     antenna_offset: tuple[float, ...] = declare(
