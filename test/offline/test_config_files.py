@@ -1,6 +1,7 @@
 """kf_nav's parameter files, and those converted from robot_localization."""
 
 import math
+from pathlib import Path
 
 import pytest
 import yaml
@@ -178,6 +179,79 @@ def test_an_odom_filter_without_a_transform_leaves_that_to_its_owner(convert):
 def test_a_pose_is_a_fix_and_absent_sensors_are_off(convert):
     _, settings = convert({"world_frame": "map", "pose0": "uwb", "pose0_config": fuses("x", "y")})
     assert (settings.fix_topics, settings.odom_topics, settings.imu_topics) == (("uwb",), (), ())
+
+
+def with_input(base, key, topic, states, mode=""):
+    return (
+        base
+        | {key: topic, f"{key}_config": fuses(*states.split())}
+        | ({f"{key}_{mode}": True} if mode else {})
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "topic", "states", "mode", "role"),
+    [
+        ("odom2", "kiss/odometry", "x y yaw", "differential", "odom"),
+        ("odom2", "kiss/odometry", "x y yaw", "relative", "odom"),
+        ("pose0", "camera/pose", "x y", "differential", "odom"),
+        ("pose0", "amcl_pose", "x y yaw", "relative", "odom"),
+        ("pose0", "amcl_pose", "x y", "", "pose"),
+        ("pose0", "tags/pose", "x y yaw vx", "", "pose"),
+        ("odom2", "tracker", "x y z yaw", "", "pose"),
+        ("pose0", "uwb", "x y", "", "fix"),
+        ("odom2", "rtk/enu", "x y yaw", "", "fix"),
+        ("odom2", "diff_controller/odom", "x y yaw", "", "odom"),
+    ],
+)
+def test_an_input_goes_in_one_list(convert, key, topic, states, mode, role):
+    _, settings = convert(with_input(GLOBAL, key, topic, states, mode))
+    assert [name for name in PARAMETERS if name.endswith("_topics") and topic in getattr(settings, name)] == [
+        f"{role}_topics"
+    ]
+    assert "gps/fix" in settings.fix_topics
+
+
+def test_a_localiser_alone_needs_no_receiver(convert):
+    outcome, settings = convert(with_input({"world_frame": "map"}, "pose0", "amcl_pose", "x y yaw"))
+    assert (settings.fix_topics, settings.pose_topics) == ((), ("amcl_pose",))
+    assert "tf_broadcast" in outcome.out and "toggle" in outcome.out
+    assert not any(words in outcome.out for words in ("heading_topics", "UTM", "fromLLArray"))
+
+
+def test_a_pose_in_the_odom_filter_is_odometry_unless_the_map_filter_has_it(convert):
+    local = with_input(with_input(LOCAL, "odom1", "lio", "x y yaw"), "pose0", "slam", "x y", "differential")
+    _, settings = convert(local, with_input(GLOBAL, "pose0", "slam", "x y yaw"))
+    assert (settings.odom_topics, settings.pose_topics) == (("wheels", "other", "lio"), ("slam",))
+
+
+def test_a_relative_yaw_is_not_offered_as_a_heading(convert):
+    outcome, settings = convert(GLOBAL | {"imu0_relative": True})
+    assert settings.imu_topics == ("/imu",) and "heading_topics" not in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("state", "pose", "said"),
+    [
+        ([3, -4.5, 0, 0, 0, "1e-1", 2] + [0] * 8, (3, -4.5, 0.1), "vx of initial_state"),
+        ([0.0] * 15, (), "initial_state: all zeros"),
+        ([1.0, 2.0, 3.0], (), "initial_state: it is not 15 numbers"),
+    ],
+)
+def test_the_initial_state_becomes_the_initial_pose(convert, state, pose, said):
+    outcome, settings = convert(GLOBAL | {"initial_state": state}, LOCAL | {"initial_state": [9.0] * 15})
+    assert settings.initial_pose == pose and said in outcome.out
+    assert "The odom filter's initial_state" in outcome.out
+
+
+@pytest.mark.parametrize("is_utm", [True, False])
+def test_lost_interfaces_and_the_scale_of_utm_are_named(convert, is_utm):
+    outcome, _ = convert(GLOBAL, NAVSAT | {"use_local_cartesian": not is_utm})
+    rest, lost = outcome.out.split("Interfaces that are lost:")
+    manual = (Path(__file__).parents[2] / "docs/migrating.md").read_text("utf-8")
+    for name in ("toggle", "enable", "accel/filtered", "odometry/gps", "fromLLArray", "setUTMZone"):
+        assert name in lost and f"`{name}`" in manual
+    assert ("UTM metres" in rest) == is_utm
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,14 @@
 """robot_localization's parameters as kf_nav's, with an account of all that is not carried over."""
 
 import math
-import re
 import textwrap
 from typing import Any
 
 from kf_nav.files.errors import InputError
+from kf_nav.offline.migration.losses import FILTER_INTERFACES, NAVSAT_INTERFACES, UTM_SCALE, left_over
+from kf_nav.offline.migration.sensors import INPUT, USED, Sensor, take_sensor
+from kf_nav.offline.migration.values import STATES, flag, number
 
-_STATES = [*"xyz", "roll", "pitch", "yaw", "vx", "vy", "vz", "vroll", "vpitch", "vyaw", "ax", "ay", "az"]
-INPUT = re.compile(r"(odom|pose|twist|imu)\d+")
 _OFFSETS = "magnetic_declination_radians", "yaw_offset"
 NAVSAT_KEYS = {*_OFFSETS, "wait_for_datum", "datum", "zero_altitude", "delay"}
 _SAME = {
@@ -17,24 +17,6 @@ _SAME = {
     "odom_frame": "odom_frame",
     "base_link_frame": "base_frame",
     "transform_time_offset": "transform_time_offset",
-}
-# The first pattern that matches a left-over key gives the reason.
-_REASONS = {
-    r".*_covariance|dynamic_process.*": "kf_nav has its own states and regimes",
-    r".*_threshold": "outliers are down-weighted, never locked out; see outlier_probability",
-    r".*_(differential|relative)": "speeds come from the twist, and positions are absolute",
-    r".*_(queue_size|nodelay)|sensor_timeout|transform_timeout|delay": "kf_nav needs no such setting",
-    r"zero_altitude": "two_d_mode decides that",
-    r".*control.*|.*celeration_(limits|gains)": "commands are not used",
-    r".*gravitational.*": "kf_nav takes the raw acceleration, gravity included",
-    r"smooth_lagged_data|history_length|predict_to_current_time": "late data is always used; see history",
-    r".*_as_parent_frame": "utm is a child of the map; tf looks either way",
-    r"broadcast_.*|use_local_cartesian": "the map itself is a local plane at the datum",
-    r"magnetic_declination_radians|yaw_offset|use_odometry_yaw": "the heading is learnt from motion",
-    r"print_diagnostics|publish_filtered_gps": "always published",
-    r"datum": "robot_localization ignores it too without wait_for_datum",
-    r"use_sim_time": "give it to the launch file",
-    r".*": "no counterpart",
 }
 
 
@@ -48,89 +30,61 @@ class Conversion:
         self.to_check: list[str] = []
         self.lost: list[str] = []
         self._name, self._ekf, self._navsat = name, ekf, navsat
-        self._topics: dict[str, list[str]] = {"fix": [], "odom": [], "imu": []}
+        self._topics: dict[str, list[str]] = {"fix": [], "pose": [], "odom": [], "imu": []}
         self._headings: list[str] = []
-        self._offset = sum(_number(key, navsat.get(key, 0.0)) for key in _OFFSETS)
-        for key in sorted(filter(INPUT.fullmatch, ekf)):
-            self._input(key)
+        self._offset = sum(number(key, navsat.get(key, 0.0)) for key in _OFFSETS)
+        sensors = _take_sensors(ekf)
+        self._has_navsat = bool(navsat) or any(sensor.role == "navsat" for sensor in sensors)
+        for sensor in sensors:
+            self._input(sensor)
         self._frames()
         if local is not None:
-            self._local(local)
+            self._local(dict(local))
         self._finish_inputs()
         self._datum()
+        self._initial_state()
         self._utm()
-        for keys in (ekf, navsat):
-            reasons: dict[str, list[str]] = {}
-            for key in keys:
-                reason = next(
-                    text for pattern, text in _REASONS.items() if re.fullmatch(pattern, key, re.DOTALL)
-                )
-                reasons.setdefault(reason, []).append(key)
-            owner = "navsat_transform's " if keys is navsat else ""
-            self.lost += [f"{owner}{', '.join(names)}: {reason}." for reason, names in reasons.items()]
+        self.lost += [*left_over(ekf), *(f"navsat_transform's {line}" for line in left_over(navsat))]
 
     def account(self) -> str:
         lines = [f"Converted from robot_localization's {self._name or 'filter'}."]
-        for title, items in (("To check:", self.to_check), ("Not carried over:", self.lost)):
+        for title, items in (
+            ("To check:", self.to_check),
+            ("Not carried over:", self.lost),
+            ("Interfaces that are lost:", FILTER_INTERFACES + NAVSAT_INTERFACES * self._has_navsat),
+        ):
             wrapped = (
                 textwrap.fill(item, 100, initial_indent="- ", subsequent_indent="  ") for item in items
             )
             lines += ["", title, *wrapped] if items else []
         return "\n".join(lines)
 
-    def _input(self, key: str) -> None:
-        topic = self._ekf.pop(key)
-        if not isinstance(topic, str) or not topic.strip():
-            raise InputError(f"{key} must be a topic's name, not {topic!r}")
-        fused = self._fused(key)
-        differential = _flag(f"{key}_differential", self._ekf.get(f"{key}_differential", False))
-        used: set[str] = set()
-        if key.startswith("imu"):
-            if used := fused & {"roll", "pitch", "yaw", "vroll", "vpitch", "vyaw", "ax", "ay", "az"}:
-                self._topics["imu"].append(topic)
-        elif re.search(r"odom(etry)?[/_](gps|gnss|navsat)|(gps|gnss)[/_]odom", topic) and fused & {"x", "y"}:
-            used = {"x", "y", "z"}
-            self._fix_from_navsat(key, topic)
-        elif {"x", "y"} <= fused and not differential and "vx" not in fused and not _is_wheels(key, topic):
-            used = {"x", "y", "z"}
-            self._topics["fix"].append(topic)
-            self.to_check.append(
-                f"{key} ({topic}) is taken as a position in the map frame. If it is navsat_transform's "
-                "output, put the receiver's NavSatFix topic in its place in fix_topics."
-            )
-        elif not key.startswith("pose") and fused & {"x", "vx"}:
-            used = {"x", "y", "yaw", "vx", "vy", "vz", "vyaw"}
-            self._topics["odom"].append(topic)
-            if not fused & {"yaw", "vyaw"}:
-                self.to_check.append(
-                    f"{key} ({topic}): kf_nav also uses its yaw rate, as far as it proves sound."
-                )
-        if "yaw" in fused and not differential and topic not in self._topics["odom"]:
-            self._headings.append(topic)
-        if not used:
-            self.lost.append(f"{key} ({topic}): it gives no position, forward speed or gyro rate.")
-        elif unused := [state for state in _STATES if state in fused - used]:
-            self.lost.append(f"{', '.join(unused)} of {key} ({topic}): not among kf_nav's inputs.")
-
-    def _fused(self, key: str) -> set[str]:
-        flags = self._ekf.pop(f"{key}_config", None)
-        if not isinstance(flags, list) or len(flags) != len(_STATES):
-            raise InputError(
-                f"{key}_config must be a list of {len(_STATES)} times true or false, not {flags!r}"
-            )
-        return {state for state, flag in zip(_STATES, flags, strict=True) if _flag(f"{key}_config", flag)}
-
-    def _fix_from_navsat(self, key: str, topic: str) -> None:
-        self._topics["fix"].append("gps/fix")
-        self.to_check.append(
-            f"{key} ({topic}) is navsat_transform's output, and kf_nav reads the receiver itself. If your "
-            "launch file remaps gps/fix, put that topic in fix_topics."
-        )
+    def _input(self, sensor: Sensor) -> None:
+        role = sensor.role
+        if role == "navsat":
+            self._topics["fix"].append("gps/fix")
+        elif role:
+            self._topics[role].append(sensor.topic)
+        if note := _note(sensor):
+            self.to_check.append(f"{sensor} {note}")
+        if "yaw" in sensor.fused and sensor.is_absolute and role not in ("odom", "pose"):
+            self._headings.append(sensor.topic)
+        self.lost += _unused(sensor, role)
 
     def _finish_inputs(self) -> None:
-        if not self._topics["fix"]:
+        if not (self._topics["fix"] or self._topics["pose"]):
             self._topics["fix"].append("gps/fix")
-            self.to_check.append("No input gives a position, and kf_nav needs one: set fix_topics.")
+            self.to_check.append(
+                "No input gives a position, and kf_nav needs one: set fix_topics or pose_topics."
+            )
+        if not self._topics["pose"]:
+            del self._topics["pose"]
+        elif self._topics["fix"]:
+            self.to_check.append(
+                "The fixes define the map. Where each localiser's frame lies in it is learnt."
+            )
+        else:
+            self.to_check.append("fix_topics is empty, so the localiser's frame is the map.")
         self.values |= {f"{role}_topics": list(dict.fromkeys(names)) for role, names in self._topics.items()}
         if self._headings:
             for key in _OFFSETS:
@@ -138,7 +92,7 @@ class Conversion:
             self.values["heading_offset"] = round(math.remainder(self._offset, math.tau), 9)
             self.to_check.append(
                 f"The absolute yaw of {', '.join(self._headings)} is not used, since kf_nav learns the "
-                "heading from motion. If it is true to east, add heading_topics: "
+                "heading from motion. If that yaw is accurate, and 0 to the east, add heading_topics: "
                 f"[{', '.join(self._headings)}]."
             )
 
@@ -146,8 +100,8 @@ class Conversion:
         self.values |= {ours: self._ekf.pop(theirs) for theirs, ours in _SAME.items() if theirs in self._ekf}
         world = self._ekf.pop("world_frame", None)
         is_global = world == self.values.get("map_frame", "map")
-        self.values["two_d_mode"] = _flag("two_d_mode", self._ekf.pop("two_d_mode", False))
-        publishes = _flag("publish_tf", self._ekf.pop("publish_tf", True))
+        self.values["two_d_mode"] = flag("two_d_mode", self._ekf.pop("two_d_mode", False))
+        publishes = flag("publish_tf", self._ekf.pop("publish_tf", True))
         self.values["publish_tf"] = "map_to_odom" if publishes else "none"
         if publishes and not is_global:
             self.values["publish_local"] = True
@@ -158,15 +112,20 @@ class Conversion:
 
     def _local(self, values: dict[str, Any]) -> None:
         """Take over from the filter in the odom frame: its sensors, and odom -> base if it publishes that."""
-        local = Conversion("", dict(values), {})
-        for role in ("odom", "imu"):
-            self._topics[role] += local.values[f"{role}_topics"]
-        self.lost += [
-            f"The odom filter's {line}"
-            for line in local.lost
-            if line not in self.lost and " (" in line.split(":")[0]
-        ]
-        if not local.values.get("publish_local"):
+        for sensor in _take_sensors(values):
+            role = sensor.role
+            if role in ("fix", "pose", "navsat") or sensor.topic in self._topics["pose"]:
+                if role == "navsat" or sensor.topic in self._topics["fix"] + self._topics["pose"]:
+                    continue  # The map filter's use of it counts.
+                role = "odom"  # Its pose is in the odom frame.
+            if role:
+                self._topics[role].append(sensor.topic)
+            self.lost += [
+                f"The odom filter's {line}" for line in _unused(sensor, role) if line not in self.lost
+            ]
+        if "initial_state" in values:
+            self.lost.append("The odom filter's initial_state: odometry/local starts at zero.")
+        if not flag("publish_tf", values.get("publish_tf", True)):
             self.to_check.append(
                 "The odom filter publishes no transform, so publish_local stays off. It would add "
                 "odometry/local."
@@ -178,14 +137,37 @@ class Conversion:
             "robot_localization's nodes."
         )
 
+    def _initial_state(self) -> None:
+        if (given := self._ekf.pop("initial_state", None)) is None:
+            return
+        if not isinstance(given, list) or len(given) != len(STATES):
+            self.lost.append(f"initial_state: it is not {len(STATES)} numbers, so it had no effect.")
+            return
+        state = {name: number("initial_state", value) for name, value in zip(STATES, given, strict=True)}
+        if not any(state.values()):  # As a pose, it would claim that the vehicle starts facing east.
+            self.lost.append(
+                "initial_state: all zeros is robot_localization's default. If the vehicle really starts "
+                "there, set initial_pose: [0.0, 0.0, 0.0]."
+            )
+            return
+        self.values["initial_pose"] = [state.pop(name) for name in ("x", "y", "yaw")]
+        if unused := [name for name, value in state.items() if value]:
+            self.lost.append(f"{', '.join(unused)} of initial_state: initial_pose has only x, y and yaw.")
+        if self._topics["fix"] and "datum" not in self.values:
+            self.to_check.append(
+                "initial_pose, from initial_state, is in the map frame. Set datum, or the map's origin is "
+                "the first fix at each start."
+            )
+
     def _utm(self) -> None:
         keys = ("broadcast_utm_transform", "broadcast_cartesian_transform")
-        if not _flag("use_local_cartesian", self._navsat.get("use_local_cartesian", False)):
-            flags = [_flag(key, self._navsat.pop(key, False)) for key in keys]
+        if not flag("use_local_cartesian", self._navsat.get("use_local_cartesian", False)):
+            flags = [flag(key, self._navsat.pop(key, False)) for key in keys]
             self.values |= {"utm_frame": "utm"} if any(flags) else {}
+            self.to_check += [UTM_SCALE] * self._has_navsat
 
     def _datum(self) -> None:
-        if not _flag("wait_for_datum", self._navsat.pop("wait_for_datum", False)):
+        if not flag("wait_for_datum", self._navsat.pop("wait_for_datum", False)):
             return
         datum = self._navsat.pop("datum", None)
         if datum is None:
@@ -193,10 +175,10 @@ class Conversion:
             return
         if not isinstance(datum, list) or len(datum) < 2:
             raise InputError(f"datum must be a list of latitude, longitude and yaw, not {datum!r}")
-        self.values["datum"] = [_number("datum", value) for value in datum[:2]]
+        self.values["datum"] = [number("datum", value) for value in datum[:2]]
         yaw = self._offset
         if len(datum) > 2:
-            yaw += _number("datum", datum[2])
+            yaw += number("datum", datum[2])
         if yaw:
             self.values["datum_yaw"] = round(math.remainder(yaw, math.tau), 9)
         if self._offset:
@@ -206,20 +188,37 @@ class Conversion:
             )
 
 
-def _is_wheels(key: str, topic: str) -> bool:
-    return key.startswith("odom") and bool(re.search(r"(^|/)odom$|wheel|controller|encoder", topic))
+def _take_sensors(ekf: dict[str, Any]) -> list[Sensor]:
+    return [take_sensor(ekf, key) for key in sorted(filter(INPUT.fullmatch, ekf))]
 
 
-def _flag(key: str, value: Any) -> bool:
-    if str(value).strip().lower() not in ("true", "false", "1", "0"):
-        raise InputError(f"{key} must be true or false, not {value!r}")
-    return str(value).strip().lower() in ("true", "1")
+def _note(sensor: Sensor) -> str:
+    """What to check about an input, as the rest of a sentence that starts with its name."""
+    role = sensor.role
+    if role == "navsat":
+        return (
+            "is navsat_transform's output, and kf_nav reads the receiver itself, as an absolute position. If "
+            "your launch file remaps gps/fix, put that topic in fix_topics."
+        )
+    if role == "fix":
+        return (
+            "is taken as a position in the map frame. If it is navsat_transform's output, put the receiver's "
+            "NavSatFix topic in its place in fix_topics. If it is a localiser, move it to pose_topics."
+        )
+    if role == "pose":
+        return (
+            "is taken as a localiser. Only one node may publish map -> odom: in AMCL, set tf_broadcast to "
+            "false. If it drifts, as lidar or visual odometry does, move it to odom_topics."
+        )
+    if role == "odom" and not sensor.fused & {"yaw", "vyaw"}:
+        return "is taken as odometry. kf_nav also uses its yaw rate, unless the fixes contradict it."
+    if role == "odom" and not sensor.is_absolute:
+        return "is differential or relative, so it is taken as odometry: only its motion is used."
+    return ""
 
 
-def _number(key: str, value: Any) -> float:
-    try:
-        if math.isfinite(number := float(value)):
-            return number
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{key} must be a number, not {value!r}")
+def _unused(sensor: Sensor, role: str | None) -> list[str]:
+    if role is None:
+        return [f"{sensor}: it gives no position, forward speed or gyro rate."]
+    unused = [state for state in STATES if state in sensor.fused - USED[role]]
+    return [f"{', '.join(unused)} of {sensor}: not among kf_nav's inputs."] if unused else []

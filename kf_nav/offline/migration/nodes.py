@@ -8,7 +8,8 @@ from kf_nav.core.parameter import SettingsError
 from kf_nav.core.settings import Settings
 from kf_nav.files.config import node_sections, read_yaml
 from kf_nav.files.errors import InputError
-from kf_nav.offline.migration.conversion import INPUT, NAVSAT_KEYS, Conversion
+from kf_nav.offline.migration.conversion import NAVSAT_KEYS, Conversion
+from kf_nav.offline.migration.sensors import INPUT
 
 
 def convert(paths: Sequence[Path]) -> Conversion:
