@@ -13,6 +13,7 @@ from rclpy.serialization import serialize_message
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.messages.estimates import set_stamp
+from kf_nav.messages.fields import stamp_of
 from kf_nav.ros.sensors import TYPES
 
 ODD_NUMBERS = [math.nan, math.inf, -math.inf, 0.0, -1.0, 1e-300, 1e12, 1.7e308, -1.7e308]
@@ -140,7 +141,7 @@ def test_a_flood_is_shed_counted_and_reported_and_leaves_no_delay(robot):
     assert "/imu/data" in robot.said("[flood]")
 
 
-def test_a_stalled_process_catches_up_without_blaming_a_clock_or_a_driver(robot):
+def test_a_stalled_process_catches_up_without_blaming_a_clock(robot):
     robot.start(datum=DATUM)
     course = Course()
     robot.play(course.events(0, 5))
@@ -152,13 +153,23 @@ def test_a_stalled_process_catches_up_without_blaming_a_clock_or_a_driver(robot)
     assert course.error(robot.play(course.events(8.1, 12))) < 0.5
     assert "[clock" not in robot.log
 
+
+def test_a_stalled_process_does_not_blame_the_drivers_for_silence(robot):
+    robot.start(datum=DATUM, use_sim_time=False)
+    samples = Course(speed=0.0, yaw_rate=0.0).events(0, 0.05)
+
+    def send():
+        for _, topic, message in samples:
+            set_stamp(message.header, time.time_ns())
+            robot.publish(topic, message)
+        time.sleep(0.02)
+
+    robot.wait(lambda: send() or robot.outputs, "an output")
     robot.process.send_signal(signal.SIGSTOP)
     try:
         time.sleep(5.1)
-        robot.tick(at(18))  # What the drivers sent meanwhile is lost, as it is when the queues overflow.
     finally:
         robot.process.send_signal(signal.SIGCONT)
-    robot.reach(at(18))
-    assert "silent" not in [status["summary"] for status in robot.diagnostics().values()]
-    assert course.error(robot.play(course.events(18.1, 22))) < 0.5
-    assert "[clock" not in robot.log and "[input_stopped]" not in robot.log
+    later = time.time_ns() + SECOND // 2
+    robot.wait(lambda: send() or stamp_of(robot.outputs[-1].header) > later, "outputs after the stall")
+    assert "[input_stopped]" not in robot.log and "[silent_input]" not in robot.log
