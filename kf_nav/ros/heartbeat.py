@@ -5,6 +5,7 @@ nothing but heartbeats. bondpy does not fit: it beats from a thread of its own e
 and it needs a subscription to the heartbeats of every other node.
 """
 
+import math
 import time
 import uuid
 from typing import Any
@@ -20,14 +21,15 @@ except ImportError:
     Status = None
 
 PERIOD, TIMEOUT = 0.1, 4.0  # s of real time, as in Nav2's servers; the manager applies its own timeout
+FAREWELL = 2.0  # s for which the end of a bond is repeated, as bondpy's queue holds only one message
 
 
 class Heartbeat:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._publisher: Publisher | None = None  # It outlives each bond, so that the last message arrives.
-        self._status: Any = None  # while there is a bond
-        self._due = 0.0
+        self._publisher: Publisher | None = None  # It outlives each bond, so that its last messages arrive.
+        self._status: Any = None
+        self._due = self._until = 0.0  # when to send next, and when to stop sending
 
     def start(self) -> None:
         if Status is None:
@@ -44,18 +46,24 @@ class Heartbeat:
             heartbeat_timeout=TIMEOUT,
             heartbeat_period=PERIOD,
         )
+        self._until = math.inf
 
     def step(self) -> None:
-        if self._status is not None and (now := time.monotonic()) >= self._due:
+        if self._due <= (now := time.monotonic()) < self._until:
             self._due = max(self._due + PERIOD, now + PERIOD / 2)
             self._send()
 
     def stop(self) -> None:
         """Break the bond, so that the manager need not wait for its timeout."""
-        if self._status is not None:
-            self._status.active = False
+        if self._status is not None and self._status.active:
+            self._status.active, self._until = False, time.monotonic() + FAREWELL
             self._send()
-            self._status = None
+
+    def close(self) -> None:
+        """Fast DDS discards the unread messages of a publisher that has gone, so give the manager time."""
+        self.stop()
+        if time.monotonic() < self._until:
+            time.sleep(PERIOD)
 
     def _send(self) -> None:
         assert self._publisher is not None

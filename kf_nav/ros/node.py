@@ -45,6 +45,7 @@ class NavigationNode(LifecycleNode):
 
     def close(self) -> None:
         self._release()
+        self._heartbeat.close()
         self.destroy_node()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:

@@ -1,6 +1,7 @@
 """The bond with a lifecycle manager."""
 
 import signal
+from itertools import groupby
 
 import pytest
 from courses import DATUM, Course
@@ -18,17 +19,16 @@ def test_each_activation_has_a_bond_of_its_own_though_simulated_time_stands(robo
     manage(robot, "-r", "__ns:=/rover")
     robot.wait(lambda: len(heard) >= 3, "heartbeats")
     assert robot.change("deactivate")
-    robot.wait(lambda: not heard[-1].active, "the end of the bond")
-    first = len(heard)
+    robot.wait(lambda: not (heard[-1].active or heard[-2].active), "the end of the bond, and its repeat")
     assert robot.change("cleanup") and robot.change("configure") and robot.change("activate")
-    robot.wait(lambda: len(heard) >= first + 3, "heartbeats again")
-    assert robot.stop(signal.SIGTERM) == 0
-    robot.wait(lambda: not heard[-1].active, "the end of the bond at exit")
+    robot.wait(lambda: all(each.active for each in heard[-3:]), "heartbeats again")
+    assert robot.change("active_shutdown")
+    robot.wait(lambda: not heard[-1].active, "the end of the second bond")
 
     assert {each.id for each in heard} == {"kf_nav"}
-    assert heard[0].instance_id != heard[-1].instance_id
-    for life in (heard[:first], heard[first:]):
-        assert all(each.active for each in life[:-1]) and len({each.instance_id for each in life}) == 1
+    first, second = heard[0].instance_id, heard[-1].instance_id
+    phases = [phase for phase, _ in groupby((each.instance_id, each.active) for each in heard)]
+    assert first != second and phases == [(first, True), (first, False), (second, True), (second, False)]
 
 
 def test_a_node_that_has_activated_itself_has_no_bond_until_it_is_managed(robot, bond):
