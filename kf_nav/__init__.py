@@ -20,7 +20,8 @@ _HOMES = {"InputError": "files.errors", "Result": "offline.replay", "replay": "o
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"kf_nav.{_HOMES[name]}"), name)
+    with import_module("kf_nav.files.errors").explained_imports():
+        return getattr(import_module(f"kf_nav.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -6,11 +6,12 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from kf_nav import __version__
 from kf_nav.core.parameter import SettingsError
-from kf_nav.files.errors import InputError, how_to_install
+from kf_nav.files.errors import InputError, LibraryError, explained_imports
 from kf_nav.verbs import convert_config, replay, simulate, tune
 from kf_nav.verbs.options import tell
 
@@ -43,19 +44,31 @@ def _run(arguments: Sequence[str] | None) -> int:
         os.environ.setdefault(name, "1")  # Matrices this small only lose by threads.
     gc.set_threshold(50_000)  # Millions of short-lived tuples form no cycles; searching them costs 5 %.
     options = build_parser().parse_args(arguments)
-    # Unwinding, unlike the default action, removes what has been half written.
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        VERBS[options.verb].run(options)
-    except (InputError, SettingsError, OSError) as error:
-        problem = str(error)
-    except ModuleNotFoundError as error:
-        problem = how_to_install(error)
+        with _unwinding_on_signals(), explained_imports():
+            VERBS[options.verb].run(options)
+    except (InputError, LibraryError, SettingsError, OSError) as error:
+        tell(sys.stderr, f"kf_nav {options.verb}: error: {error}")
+        return UNUSABLE_INPUT
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
-    else:
-        return 0
+    return 0
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Unwinding, unlike the default action, removes what is half written. nohup's choice is respected."""
+    previous = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
+
+    def leave(number: int, _: object) -> None:
+        for each in previous:  # A closing terminal sends SIGHUP twice, which would cut the clean-up short.
+            signal.signal(each, signal.SIG_IGN)
+        sys.exit(128 + number)
+
+    for number, handler in previous.items():
+        signal.signal(number, handler if handler is signal.SIG_IGN else leave)
+    try:
+        yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
-    tell(sys.stderr, f"kf_nav {options.verb}: error: {problem}")
-    return UNUSABLE_INPUT
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,5 +1,6 @@
 """Runs the node on a recording, in simulated time, and stops at its end."""
 
+import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,12 +10,14 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, Opaqu
 from launch_ros.actions import Node
 
 from kf_nav.files.config import load_settings
-from kf_nav.files.errors import how_to_install
-from kf_nav.messages.converter import ROLES
-from kf_nav.offline.bags.files import bag_files, storage_kind
-from kf_nav.offline.bags.reader import Bag
-from kf_nav.offline.bags.topics import choose_topics
+from kf_nav.files.errors import explained_imports, how_to_install
+from kf_nav.offline.bags.files import as_rosbag2_opens, bag_files
 from launch import LaunchDescription
+
+with explained_imports():
+    from kf_nav.messages.converter import ROLES
+    from kf_nav.offline.bags.reader import Bag
+    from kf_nav.offline.bags.topics import choose_topics
 
 
 def generate_launch_description():
@@ -34,7 +37,7 @@ def _node_and_player(context):
     bag, params_file = Path(given["bag"]).expanduser(), Path(given["params_file"]).expanduser()
     if not bag.exists() or not bag_files(bag):
         raise RuntimeError(f"{bag} is not a bag")
-    topics, notes, has_clock = _contents(bag, params_file)
+    topics, notes, has_clock, is_whole = _contents(bag, params_file)
     return [
         *(LogInfo(msg=note) for note in notes),
         Node(
@@ -45,13 +48,16 @@ def _node_and_player(context):
             on_exit=Shutdown(),
         ),
         ExecuteProcess(
-            cmd=_player(bag, given["rate"], has_clock), name="player", output="screen", on_exit=Shutdown()
+            cmd=_player(bag, given["rate"], has_clock, is_whole),
+            name="player",
+            output="screen",
+            on_exit=Shutdown(),
         ),
     ]
 
 
 def _contents(path, params_file):
-    """The topics that `kf_nav replay` would choose, as parameters; notes; and whether the bag has a clock."""
+    """The topics that `kf_nav replay` would choose; notes; and whether the bag has a clock, and is whole."""
     try:
         with Bag([path]) as bag:
             (inputs, notes), has_clock = choose_topics(bag, load_settings(params_file)), bool(bag.clock)
@@ -62,14 +68,24 @@ def _contents(path, params_file):
             {},
             [f"The topics are those of params_file. To find them in the bag, {how_to_install(error)}."],
             has_clock,
+            True,
         )
+    for role, topic in inputs:
+        if topic.type not in ROLES[role]:
+            raise RuntimeError(
+                f"the node cannot subscribe to {topic.name}, a {topic.type}. `kf_nav replay` reads this bag"
+            )
     names = {role: [topic.name for its_role, topic in inputs if its_role == role] for role in ROLES}
-    return {f"{role}_topics": names[role] or [""] for role in ROLES}, notes, has_clock
+    return {f"{role}_topics": names[role] or [""] for role in ROLES}, notes, has_clock, not bag.findings
 
 
-def _player(bag, rate, has_clock):
-    is_ros1 = storage_kind(bag_files(bag)[0]) == "bag"
-    if find_spec("ros2bag") and not is_ros1:
+def _player(bag, rate, has_clock, is_whole):
+    """rosbag2 where it can open the bag, since it knows more types and their QoS."""
+    if (
+        is_whole
+        and find_spec("ros2bag")
+        and (name := as_rosbag2_opens(bag, os.environ.get("ROS_DISTRO", "")))
+    ):
         clock = [] if has_clock else ["--clock", "100"]
-        return ["ros2", "bag", "play", str(bag), *clock, "--rate", rate, "--delay", "3"]
+        return ["ros2", "bag", "play", str(name), *clock, "--rate", rate, "--delay", "3"]
     return [sys.executable, "-m", "kf_nav.ros.player", str(bag), "--rate", rate]

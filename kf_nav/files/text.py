@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -49,13 +49,28 @@ def _encoding(start: bytes) -> str | None:
     return "utf-8"
 
 
+def destination(path: Path) -> Path:
+    """Where a write to `path` lands. Checks must look here: `absent/../x` does not exist, yet names `x`."""
+    return Path(os.path.realpath(path))
+
+
 def check_output(output: Path, inputs: Iterable[Path]) -> None:
     """Refuse, before any work is done, an output that is an input or holds one."""
-    for source in inputs:
-        if output.exists() and source.exists():
-            real = source.resolve()
-            if any(output.samefile(place) for place in (real, *real.parents)):
-                raise InputError(f"writing {output} would overwrite the input {source}; choose another name")
+    target = destination(output)
+    for source in inputs if os.path.exists(target) else ():
+        real = destination(source)
+        if real.exists() and any(target.samefile(place) for place in (real, *real.parents)):
+            raise InputError(f"writing {output} would overwrite the input {source}; choose another name")
+
+
+@contextmanager
+def writing(path: Path, *errors: type[Exception]) -> Iterator[None]:
+    """Name `path` in an OSError from the block, or in one of a library's `errors`."""
+    kinds = (OSError, *errors)
+    try:
+        yield
+    except kinds as error:
+        raise InputError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
 @contextmanager
@@ -64,23 +79,40 @@ def atomic(path: Path, *, folder: bool = False) -> Iterator[Path]:
 
     With `folder`, an existing folder is replaced whole: the caller has checked that it may be.
     """
-    target = path.resolve()
-    if target.exists() and not (target.is_dir() if folder else target.is_file()):
-        raise InputError(
-            f"cannot write {path}: it exists and is not a {'folder' if folder else 'plain file'}"
-        )
-    try:
+    target = destination(path)
+    with writing(path):
+        if os.path.lexists(target) and not (target.is_dir() if folder else target.is_file()):
+            kind = "folder" if folder else "plain file"
+            raise InputError(f"cannot write {path}: it exists and is not a {kind}")
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".kf_nav-", dir=target.parent))
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    new, old = scratch / target.name, scratch / ("old" if target.name != "old" else "older")
     try:
-        yield scratch / target.name
-        if folder and target.exists():
-            os.replace(target, scratch / f"{target.name}.old")
-        os.replace(scratch / target.name, target)
+        try:
+            yield new
+        except OSError as error:
+            if error.filename and not str(error.filename).startswith(str(scratch)):
+                raise  # It is about an input.
+            raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+        with writing(path):
+            _keep_modes(target, new)
+            if folder and target.exists():
+                os.replace(target, old)
+            os.replace(new, target)
     finally:
+        if old.exists() and not target.exists():  # It was stopped between the two moves.
+            os.replace(old, target)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _keep_modes(old: Path, new: Path) -> None:
+    if old.exists():
+        for file in new.iterdir() if new.is_dir() else ():
+            _keep_modes(old / file.name, file)
+        with suppress(OSError):  # Only root may give a file away, and some file systems have no modes.
+            os.chown(new, old.stat().st_uid, old.stat().st_gid)
+        with suppress(OSError):
+            shutil.copymode(old, new)
 
 
 def write_text(path: Path, text: str) -> None:

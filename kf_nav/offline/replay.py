@@ -13,7 +13,7 @@ from tqdm import tqdm
 from kf_nav.core.results import Finding
 from kf_nav.files.config import load_settings
 from kf_nav.files.errors import InputError
-from kf_nav.files.text import atomic, check_output
+from kf_nav.files.text import atomic, check_output, destination
 from kf_nav.offline.inputs import open_recording
 from kf_nav.offline.logs.recording import read_truth
 from kf_nav.offline.recording import Recording
@@ -168,7 +168,7 @@ def _paths(given: PathLike | Sequence[PathLike] | None) -> list[Path]:
 
 
 def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
-    places = [path.resolve() for path in outputs]
+    places = [destination(path) for path in outputs]
     for path, place in zip(outputs, places, strict=True):
         check_output(path, inputs)
         if places.count(place) > 1 or any(place in other.parents for other in places):

@@ -11,7 +11,7 @@ import numpy as np
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.settings import Settings
 from kf_nav.files.errors import InputError
-from kf_nav.files.text import atomic
+from kf_nav.files.text import atomic, writing
 from kf_nav.messages.estimates import quaternion_of, relief_of
 from kf_nav.offline.track import COLUMNS, Piece, Track, seconds
 
@@ -133,4 +133,4 @@ def _text_writer(path: Path, start: Callable[[TextIO], AbstractContextManager[Wr
         scratch.open("w", encoding="utf-8", newline="") as file,
         start(file) as write,
     ):
-        yield write
+        yield writing(path)(write)  # Else the output that was opened last would be blamed.

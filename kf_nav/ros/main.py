@@ -1,10 +1,11 @@
-"""kf_nav_node: start, run and stop. Exits 0 on SIGINT and SIGTERM, and 2 on a wrong setting."""
+"""kf_nav_node: start, run and stop. Exits 0 on SIGINT and SIGTERM, and 2 on a wrong setting or library."""
 
 import gc
 import os
 import sys
 import time
 
+from kf_nav.files.errors import LibraryError, explained_imports
 from kf_nav.ros.stopping import StopSignal
 
 
@@ -17,7 +18,12 @@ def main() -> int:
         except ImportError as error:
             print(f"kf_nav_node needs ROS 2 ({error}). Source its setup.bash.", file=sys.stderr)
             return 2
-        return _run(stop)
+        try:
+            with explained_imports():
+                return _run(stop)
+        except LibraryError as error:
+            print(f"kf_nav cannot start: {error}", file=sys.stderr)
+            return 2
 
 
 def _run(stop: StopSignal) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from kf_nav.files.errors import InputError, how_to_install
+from kf_nav.files.errors import InputError, LibraryError, explained_imports
 from kf_nav.offline.bags.decoding import standard_types
 from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.ros.executor import ros_context
@@ -26,13 +26,10 @@ def main() -> int:
     parser.add_argument("--rate", type=playback_rate, default=1.0, help="times real time")
     arguments = parser.parse_args()
     try:
-        with StopSignal() as stop, Bag([arguments.bag]) as bag, ros_context():
+        with explained_imports(), StopSignal() as stop, Bag([arguments.bag]) as bag, ros_context():
             _play(bag, arguments.rate, stop)
-    except (InputError, OSError, ModuleNotFoundError) as error:
-        print(
-            f"Cannot play: {how_to_install(error) if isinstance(error, ModuleNotFoundError) else error}",
-            file=sys.stderr,
-        )
+    except (InputError, OSError, LibraryError) as error:
+        print(f"Cannot play: {error}", file=sys.stderr)
         return 2
     return 0
 

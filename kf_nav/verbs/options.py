@@ -8,6 +8,7 @@ from typing import Any, TextIO
 
 from kf_nav.core.results import Finding
 from kf_nav.files.config import parse_value
+from kf_nav.files.errors import InputError
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,8 +45,10 @@ def tell(stream: TextIO, *lines: str) -> None:
     try:
         stream.writelines(f"{line}\n" for line in lines)
         stream.flush()
-    except BrokenPipeError:
+    except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if lines and stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def print_finding(finding: Finding) -> None:

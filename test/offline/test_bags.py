@@ -15,6 +15,7 @@ from rosbags.rosbag2 import CompressionMode, StoragePlugin
 from kf_nav import InputError
 from kf_nav.core.measurements import SECOND, Unusable
 from kf_nav.offline.bags.decoding import decoder, standard_types
+from kf_nav.offline.bags.files import as_rosbag2_opens
 from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.offline.bags.writer import blank
 
@@ -179,3 +180,20 @@ def flat(value):
             if name != "seq" and name.islower()
         }
     return list(value) if isinstance(value, memoryview | np.ndarray) else value
+
+
+def test_rosbag2_is_given_only_what_it_can_open(tmp_path, raw):
+    folder = tmp_path / "bag"
+    file = write(folder, raw[:9])
+    listing = folder / "metadata.yaml"
+    assert [as_rosbag2_opens(path, "humble") for path in (folder, listing, file)] == [folder, folder, file]
+    listing.write_text(listing.read_text().replace("version: 8", "version: 9"))
+    assert (as_rosbag2_opens(folder, "humble"), as_rosbag2_opens(folder, "jazzy")) == (None, folder)
+    (folder / "more.mcap").write_bytes(file.read_bytes())
+    assert as_rosbag2_opens(folder, "jazzy") is None
+    listing.write_text("")
+    assert as_rosbag2_opens(folder, "jazzy") is None
+    (folder / "more.mcap").unlink(), listing.unlink()
+    assert as_rosbag2_opens(folder, "jazzy") == file
+    assert as_rosbag2_opens(file.rename(folder / "no_ending"), "jazzy") is None
+    assert as_rosbag2_opens(write_ros1(tmp_path / "old.bag", raw[:9]), "jazzy") is None

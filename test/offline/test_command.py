@@ -49,6 +49,8 @@ def test_the_manuals_first_commands_and_its_python_example_run(tmp_path, monkeyp
         ("replay fix.csv -o out.csv --set modle=pv", "did you mean model"),
         ("replay fix.csv -o out.csv --config absent.yaml", "cannot read absent.yaml"),
         ("simulate -o .", "not simulated"),
+        ("simulate -o absent/..", "not simulated"),
+        ("convert-config fix.csv -o absent/../fix.csv", "overwrite the input"),
         ("simulate -o new --duration nan", "--duration"),
         ("simulate -o new --seed -1", "--seed"),
     ],
@@ -84,7 +86,7 @@ def test_a_reader_that_has_gone_is_no_error(tmp_path):
     assert done.returncode == 0 and len(table(tmp_path / "out.csv")) == 31
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_terminal_shows_progress_and_an_interruption_leaves_nothing(tmp_path, number):
     (tmp_path / "log.csv").write_text("t,east,north\n" + "".join(f"{t},{t},0\n" for t in range(100_000)))
     screen, terminal = pty.openpty()
@@ -95,7 +97,7 @@ def test_a_terminal_shows_progress_and_an_interruption_leaves_nothing(tmp_path, 
         cwd=tmp_path,
         env=ENVIRONMENT,
         stderr=terminal,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job ignores it.
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),  # A background job may ignore it.
     ) as process:
         shown, deadline = b"", time.monotonic() + 60
         while b"left" not in shown and time.monotonic() < deadline and process.poll() is None:
@@ -123,3 +125,21 @@ def test_imports_load_only_what_they_need(module, absent):
         [sys.executable, "-c", code], env=ENVIRONMENT, capture_output=True, text=True, check=True
     )
     assert not set(absent.split()) & set(loaded.stdout.split())
+
+
+@pytest.mark.parametrize("module", ["kf_nav replay log.csv", "kf_nav.ros.main"])
+def test_a_transforms3d_too_old_for_numpy_gets_the_remedy(tmp_path, module):
+    if "ros" in module:
+        pytest.importorskip("rclpy")
+    (tmp_path / "transforms3d.py").write_text("import numpy\nnumpy.a_name_that_was_removed")
+    command = [sys.executable, "-m", *module.split()]
+    path = os.pathsep.join([str(tmp_path), str(ROOT), os.environ.get("PYTHONPATH", "")])
+    done = subprocess.run(
+        command,
+        env=os.environ | {"PYTHONPATH": path},
+        capture_output=True,
+        text=True,
+        timeout=60,
+        check=False,
+    )
+    assert done.returncode == 2 and "transforms3d>=0.4.2" in done.stderr and "Traceback" not in done.stderr

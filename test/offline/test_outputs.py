@@ -202,6 +202,9 @@ def test_fixes_that_are_all_unusable_are_the_cause(tmp_path):
     [
         (["-o", "drive/fix.csv"], "overwrite the input"),
         (["-o", "drive/../drive/truth.csv"], "overwrite the input"),
+        (["-o", "absent/../drive/fix.csv"], "overwrite the input"),
+        (["--report", "absent/../drive/fix.csv"], "overwrite the input"),
+        (["-o", "absent/../documents"], "did not write"),
         (["-o", "link.csv"], "overwrite the input"),
         (["-o", "drive"], "overwrite the input"),
         (["-o", "."], "overwrite the input"),

@@ -1,6 +1,12 @@
 """Which files make up a bag."""
 
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+import yaml
 
 _MAGIC = {
     b"\x89MCAP": "mcap",
@@ -8,6 +14,7 @@ _MAGIC = {
     b"#ROSBAG V2.0": "bag",
     b"\x28\xb5\x2f\xfd": "zstd",
 }
+_NOT_IN_A_URI = re.compile("[#?%\udc80-\udcff]")
 _ENDINGS = (".mcap", ".db3", ".bag", ".bag.active", ".mcap.zstd", ".db3.zstd")
 
 
@@ -16,6 +23,35 @@ def storage_kind(path: Path) -> str | None:
     with path.open("rb") as file:
         start = file.read(16)
     return next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None)
+
+
+@contextmanager
+def plainly_named(path: Path) -> Iterator[Path]:
+    """The path, or a link to it. rosbags pastes paths into SQLite URIs, where # ? and % mean other things."""
+    path = path.resolve()
+    if not _NOT_IN_A_URI.search(str(path)):
+        yield path
+        return
+    parent = "/tmp" if _NOT_IN_A_URI.search(tempfile.gettempdir()) else None
+    with tempfile.TemporaryDirectory(dir=parent) as folder:
+        (link := Path(folder, "link")).symlink_to(path)
+        yield link
+
+
+def as_rosbag2_opens(path: Path, distribution: str) -> Path | None:
+    """The name under which `ros2 bag play` opens all of an undamaged ROS 2 bag; None if there is none.
+
+    It takes a folder by its metadata.yaml, but not that file itself, or else one file by its ending.
+    """
+    files, folder = bag_files(path), path.parent if path.name == "metadata.yaml" else path
+    try:
+        listing = yaml.safe_load((folder / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
+        listed = {Path(name).name for name in listing["relative_file_paths"]}
+        is_too_new = distribution in ("humble", "iron") and listing["version"] > 8
+    except (OSError, yaml.YAMLError, LookupError, TypeError):
+        is_plain = len(files) == 1 and files[0].suffix == f".{storage_kind(files[0])}"
+        return files[0] if is_plain and files[0].suffix in (".mcap", ".db3") else None
+    return folder if listed == {file.name for file in files} and not is_too_new else None
 
 
 def bag_files(path: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """Opens a storage file by its index, where that gives its messages in a true order."""
 
+from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kf_nav.messages.converter import RECEIVER_TYPES
+from kf_nav.offline.bags.files import plainly_named
 from kf_nav.offline.bags.salvage import STARTS_OVER
 
 _FIX_TYPES = (*RECEIVER_TYPES, "geometry_msgs/msg/PoseWithCovarianceStamped")
@@ -27,9 +29,10 @@ def open_indexed(path: Path, kind: str) -> tuple[Any, Spans] | None:
     from kf_nav.offline.bags import mcap_index
 
     readers: dict[str, Any] = {"bag": rosbag1.Reader, "db3": Sqlite3Reader, "mcap": mcap_index.Reader}
-    reader = readers[kind](path)
     try:
-        reader.open()
+        with plainly_named(path) if kind == "db3" else nullcontext(path) as name:
+            reader = readers[kind](name)
+            reader.open()
     except Exception:  # Each storage library has errors of its own.
         return None
     try:

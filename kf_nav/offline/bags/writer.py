@@ -1,5 +1,6 @@
 """Writes ROS 2 bags: a track as the node would publish it, or measurements as their drivers would."""
 
+import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +13,11 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from kf_nav.core.measurements import SECOND, Measurement
 from kf_nav.core.settings import Settings
 from kf_nav.files.errors import InputError
-from kf_nav.files.text import atomic
+from kf_nav.files.text import atomic, destination, writing
 from kf_nav.messages.drivers import DRIVERS
 from kf_nav.messages.estimates import fill_fix, fill_odometry, set_stamp
 from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
+from kf_nav.offline.bags.files import plainly_named
 from kf_nav.offline.track import Piece, seconds
 
 _ODOMETRY, _FIX = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix"
@@ -45,7 +47,7 @@ def bag_writer(path: Path) -> Iterator[Put]:
     """A single .mcap or .db3 file, or else a folder with an mcap file and metadata.yaml."""
     ending, store = path.suffix.lower(), standard_types()
     single = ending in (".mcap", ".db3")
-    if not single and path.is_dir() and not _may_replace(path):
+    if not single and not _may_replace(destination(path)):
         raise InputError(f"{path} is a folder that kf_nav did not write; name a file in it, or a new folder")
     connections: dict[str, Any] = {}
 
@@ -55,20 +57,23 @@ def bag_writer(path: Path) -> Iterator[Put]:
             connections[topic] = writer.add_connection(topic, kind, typestore=store)
         writer.write(connections[topic], time, store.serialize_cdr(message, kind))
 
-    with atomic(path, folder=not single) as scratch:
-        folder = scratch.with_name(f"{scratch.name}.bag") if single else scratch
+    with atomic(path, folder=not single) as scratch, plainly_named(scratch.parent) as parent:
+        folder = parent / ("track" if single else scratch.name)
         plugin = StoragePlugin.SQLITE3 if ending == ".db3" else StoragePlugin.MCAP
         writer = Writer(folder, version=8, storage_plugin=plugin)
         writer.set_custom_data(*_MARK.split(": "))
-        with writer:
-            yield put
+        try:
+            with writer:
+                yield put
+        except sqlite3.Error as error:
+            raise InputError(f"cannot write {path}: {error}") from None
         if single:
             next(folder.glob(f"*{ending}")).rename(scratch)
 
 
 def _may_replace(folder: Path) -> bool:
-    names = {file.name for file in folder.iterdir()}
-    ours = names == {"metadata.yaml", f"{folder.resolve().name}.mcap"}
+    names = {file.name for file in folder.iterdir()} if folder.is_dir() else set()
+    ours = names == {"metadata.yaml", f"{folder.name}.mcap"}
     return not names or (ours and _MARK in (folder / "metadata.yaml").read_text(errors="replace"))
 
 
@@ -111,4 +116,4 @@ def track_writer(path: Path, settings: Settings) -> Iterator[Callable[[Piece], N
                 put("/tf", estimate.stamp, tf)
 
     with bag_writer(path) as put:
-        yield write
+        yield writing(path, sqlite3.Error)(write)

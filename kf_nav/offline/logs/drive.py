@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kf_nav.core.measurements import GeoFix, Gyro, Odometer
 from kf_nav.files.errors import InputError
-from kf_nav.files.text import atomic, write_text
+from kf_nav.files.text import atomic, destination, write_text
 from kf_nav.offline.simulator import Drive
 from kf_nav.offline.track import seconds
 
@@ -16,8 +16,8 @@ _TRUTH_STEP = 5  # of the simulator's 100 Hz
 
 def write_drive(drive: Drive, folder: Path) -> None:
     """fix.csv, speed.csv, truth.csv and gyro.csv or imu.csv. They never replace a recording."""
-    tables = _tables(drive)
-    if any((folder / name).exists() for name in tables) and not (folder / _MARK).exists():
+    tables, place = _tables(drive), destination(folder)
+    if any((place / name).exists() for name in tables) and not (place / _MARK).exists():
         raise InputError(f"{folder} holds a drive that is not simulated; choose another folder")
     write_text(folder / _MARK, "This drive is simulated. `kf_nav simulate` may write over it.\n")
     with ExitStack() as stack:
@@ -27,7 +27,7 @@ def write_drive(drive: Drive, folder: Path) -> None:
                     "\n".join([*lines, ""]), encoding="utf-8"
                 )
             else:
-                (folder / name).unlink(missing_ok=True)
+                (place / name).unlink(missing_ok=True)
 
 
 def _tables(drive: Drive) -> dict[str, list[str]]:
