@@ -33,7 +33,7 @@
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
-  <!-- For recordings and the demo; the node imports none of these. Only pip has rosbags. -->
+  <!-- For recordings and the demo; the node imports none of these. Only pip has rosbags and pyubx2. -->
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>

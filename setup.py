@@ -27,6 +27,7 @@ setup(
         "pynmea2>=1.15",
         "pyproj>=3.3",
         "python-dateutil",
+        "pyubx2>=1.2.50",
         "PyYAML",
         "rosbags>=0.11.7,<0.12",
         "scipy>=1.8",

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 # `colcon test` has only package.xml's dependencies. `make test` has these too, and then nothing may skip.
-FROM_PIP = re.compile(r"No module named '(rosbags|plotly|mpmath|filterpy|lz4|backports)")
+FROM_PIP = re.compile(r"No module named '(rosbags|pyubx2|plotly|mpmath|filterpy|lz4|backports)")
 
 
 def skipped_if_from_pip(report):

@@ -66,7 +66,7 @@ def check_output(output: Path, inputs: Iterable[Path]) -> None:
 @contextmanager
 def writing(path: Path, *errors: type[Exception]) -> Iterator[None]:
     """Name `path` in an OSError from the block, or in one of a library's `errors`."""
-    kinds = (OSError, *errors)
+    kinds: tuple[type[Exception], ...] = (OSError, *errors)
     try:
         yield
     except kinds as error:

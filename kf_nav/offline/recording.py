@@ -1,6 +1,8 @@
 """What every kind of recording looks like to replay and tune."""
 
 from abc import ABC, abstractmethod
+from array import array
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -17,8 +19,27 @@ class Input(NamedTuple):
     origin: str  # the message type, or the columns and their units
 
 
-class Source(ABC):
-    """One log file: measurements in time order."""
+class Geoid:
+    """The height of sea level above the ellipsoid along the way, where a log states it."""
+
+    def __init__(self) -> None:
+        self._stamps, self._heights = array("q"), array("d")
+
+    def add(self, stamp: int, height: float) -> bool:
+        """Returns whether the Earth has such a height. Only changes of a centimetre are kept."""
+        if not abs(height) < 200:
+            return False
+        if not self._stamps or (stamp > self._stamps[-1] and abs(height - self._heights[-1]) >= 0.01):
+            self._stamps.append(stamp)
+            self._heights.append(height)
+        return True
+
+    def at(self, stamp: int) -> float | None:
+        return self._heights[max(bisect_right(self._stamps, stamp) - 1, 0)] if self._stamps else None
+
+
+class Source:
+    """One log file."""
 
     def __init__(self, path: Path, name: str, warn: Callable[[Finding], None]) -> None:
         self.path, self.name, self.warn = path, name, warn
@@ -26,9 +47,7 @@ class Source(ABC):
         self.notes: list[str] = []  # complete only once it has been read through
         self.start: int | None = None
         self.progress = 0.0
-
-    @abstractmethod
-    def __iter__(self) -> Iterator[Measurement]: ...
+        self.geoid = Geoid()
 
     def bad_row(self, place: str, problem: str) -> None:
         self.warn(
@@ -45,6 +64,7 @@ class Recording(ABC):
         self.notes: list[str] = []  # on choices made for the user
         self.advice: dict[str, str] = {}  # added to the findings with these codes
         self.truth: Path | None = None
+        self.geoid = Geoid()  # as far as it has been read
         self.progress = 0.0  # of the current iteration, from 0 to 1
         self._findings: dict[tuple[str, str], Finding] = {}
         self._reported = 0

@@ -78,7 +78,7 @@ def replay(
     with ExitStack() as stack:
         source = stack.enter_context(open_recording(inputs, checked, columns, units))
         _check_outputs([*outputs, *_paths(report)], [*inputs, *source.files, *_paths(config), *_paths(truth)])
-        writers = [stack.enter_context(writer(path, checked)) for path in outputs]
+        writers = [stack.enter_context(writer(path, checked, source.geoid)) for path in outputs]
         page = stack.enter_context(atomic(Path(report))) if report else None
         run, totals = Run(source, checked, say, smooth, record=bool(report)), Totals()
         with _progress_bar(progress) as bar:

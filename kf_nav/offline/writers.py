@@ -13,6 +13,7 @@ from kf_nav.core.settings import Settings
 from kf_nav.files.errors import InputError
 from kf_nav.files.text import atomic, writing
 from kf_nav.messages.estimates import quaternion_of, relief_of
+from kf_nav.offline.recording import Geoid
 from kf_nav.offline.track import COLUMNS, Piece, Track, seconds
 
 Write = Callable[[Piece], None]
@@ -21,7 +22,7 @@ _FIRST_DATE = 315_532_800 * SECOND  # 1980; a clock that reads less counts from 
 
 
 @contextmanager
-def _csv(file: TextIO, _: Settings) -> Iterator[Write]:
+def _csv(file: TextIO, *_: object) -> Iterator[Write]:
     names: list[str] = []
 
     def write(track: Track) -> None:
@@ -38,7 +39,7 @@ def _csv(file: TextIO, _: Settings) -> Iterator[Write]:
 
 
 @contextmanager
-def _tum(file: TextIO, settings: Settings) -> Iterator[Write]:
+def _tum(file: TextIO, settings: Settings, _: Geoid) -> Iterator[Write]:
     def write(track: Piece) -> None:
         lines = []
         for each in track.estimates:
@@ -52,7 +53,7 @@ def _tum(file: TextIO, settings: Settings) -> Iterator[Write]:
 
 
 @contextmanager
-def _geojson(file: TextIO, _: Settings) -> Iterator[Write]:
+def _geojson(file: TextIO, *_: object) -> Iterator[Write]:
     span: dict[str, float] = {}
     count, point = 0, ""
 
@@ -73,15 +74,19 @@ def _geojson(file: TextIO, _: Settings) -> Iterator[Write]:
 
 
 @contextmanager
-def _gpx(file: TextIO, _: Settings) -> Iterator[Write]:
+def _gpx(file: TextIO, _: Settings, geoid: Geoid) -> Iterator[Write]:
+    """Heights in GPX are above sea level."""
+
     def write(track: Track) -> None:
         dates = np.datetime_as_string(track["stamp"].astype("datetime64[ns]"), unit="us")
         for (latitude, longitude), altitude, stamp, date in zip(
             _degrees(track, "GPX"), track["alt"].tolist(), track["stamp"], dates, strict=True
         ):
-            height = "" if np.isnan(altitude) else f"<ele>{altitude:.3f}</ele>"
+            separation = geoid.at(stamp)
+            height = "" if np.isnan(altitude) else f"<ele>{altitude - (separation or 0.0):.3f}</ele>"
+            sea = "" if separation is None else f"<geoidheight>{separation:.3f}</geoidheight>"
             time = f"<time>{date}Z</time>" if stamp >= _FIRST_DATE else ""
-            file.write(f'<trkpt lat="{latitude:.9f}" lon="{longitude:.9f}">{height}{time}</trkpt>\n')
+            file.write(f'<trkpt lat="{latitude:.9f}" lon="{longitude:.9f}">{height}{time}{sea}</trkpt>\n')
 
     file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
     file.write(
@@ -100,7 +105,7 @@ def _degrees(track: Track, format_name: str) -> Iterator[tuple[float, float]]:
     return zip(track["lat"].tolist(), track["lon"].tolist(), strict=True)
 
 
-_TEXT_FORMATS = {
+_TEXT_FORMATS: dict[str, Callable[[TextIO, Settings, Geoid], AbstractContextManager[Write]]] = {
     ".csv": _csv,
     ".tum": _tum,
     ".txt": _tum,
@@ -111,11 +116,11 @@ _TEXT_FORMATS = {
 _BAG_ENDINGS = ("", ".mcap", ".db3")
 
 
-def writer(path: Path, settings: Settings) -> AbstractContextManager[Write]:
+def writer(path: Path, settings: Settings, geoid: Geoid) -> AbstractContextManager[Write]:
     """The format that the path's ending names. The file appears, whole, when the block ends without error."""
     ending = path.suffix.lower()
     if ending in _TEXT_FORMATS:
-        return _text_writer(path, lambda file: _TEXT_FORMATS[ending](file, settings))
+        return _text_writer(path, lambda file: _TEXT_FORMATS[ending](file, settings, geoid))
     if ending in _BAG_ENDINGS:
         from kf_nav.offline.bags.writer import track_writer  # rosbags takes a while to import.
 

@@ -17,7 +17,7 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="a ROS 1 or ROS 2 bag; NMEA, GPX or CSV logs; or a folder of either",
+        help="a ROS 1 or ROS 2 bag; CSV, NMEA, UBX, RTKLIB, GPX or TUM logs; or a folder of either",
     )
     parser.add_argument("--config", type=Path, metavar="YAML", help="the node's parameter file")
     repeated: dict[str, Any] = {"action": "append", "default": [], "type": _pair}
@@ -31,7 +31,7 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--unit",
         metavar="QUANTITY=UNIT",
-        help="a CSV column's unit: speed=km/h, yaw_rate=deg/s, time=ms",
+        help="a CSV column's unit: speed=km/h, yaw_rate=deg/s, time=ms, timezone=UTC+1",
         **repeated,
     )
 

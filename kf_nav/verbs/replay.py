@@ -20,7 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_arguments(parser)
     parser.add_argument("--smooth", action="store_true", help="let later measurements improve earlier rows")
     parser.add_argument("--report", type=Path, metavar="HTML", help="write a page on how well the filter did")
-    parser.add_argument("--truth", type=Path, metavar="CSV", help="true positions, for the report alone")
+    parser.add_argument(
+        "--truth", type=Path, metavar="LOG", help="true positions in any format of log, for the report alone"
+    )
 
 
 def run(options: argparse.Namespace) -> None:

@@ -121,7 +121,7 @@ REFUSED = [
     (with_times([45000.00001, 45000.00002]), "days"),
     (with_times([105958, 105959, 110000, 110001]), "time=hhmmss"),
     (with_times(["01/02/2024 10:00:00", "01/02/2024 10:00:01"]), "time=dmy"),
-    (with_times([i // 5 for i in range(30)]), "too coarse"),
+    (with_times([i // 5 * 2 for i in range(30)]), "too coarse"),
     (with_times([*range(20), *range(20)]), "line 22: time goes back"),
     (with_times([f"{i},{3 * i}" for i in range(9)], "t,elapsed"), "--column time="),
     (with_times([1, 2], "when"), "no time column"),

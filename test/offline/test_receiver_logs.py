@@ -147,7 +147,7 @@ def test_a_track_written_into_a_drive_folder_is_not_read_again(tmp_path):
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        (b"\xb5b\x01\x07\x5c\0" + bytes(94), "u-blox UBX"),
+        (b"\xb5b\x02\x15\x5c\0" + bytes(94), "u-blox UBX"),
         (b'<?xml version="1.0"?><kml xmlns="x"></kml>', "KML"),
         (b'{"type": "FeatureCollection"}', "JSON"),
         (b"PK\x03\x04" + bytes(30), "zip archive"),

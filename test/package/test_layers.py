@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[2]
 # Each may import those before it.
 LAYERS = ["core", "files", "filters", "models", "estimation", "navigation", "messages", "offline", "ros"]
 MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "kf_nav").rglob("*.py"))
-OFFLINE_LIBRARIES = {"rosbags", "matplotlib", "plotly", "pynmea2", "tqdm", "dateutil"}
+OFFLINE_LIBRARIES = {"rosbags", "matplotlib", "plotly", "pynmea2", "pyubx2", "tqdm", "dateutil"}
 
 
 def imports(path):

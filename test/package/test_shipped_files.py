@@ -40,7 +40,12 @@ IMPORTED = {name.split(".")[0] for path in MODULES for name in imports(path)} - 
 def test_package_xml_declares_all_that_is_imported_but_what_only_pip_has():
     manifest = ElementTree.parse(ROOT / "package.xml").getroot()
     keys = [each.text for each in manifest if each.tag.endswith("_depend")]
-    assert IMPORTED - {key.removeprefix("python3-") for key in keys} == {"kf_nav", "plotly", "rosbags"}
+    assert IMPORTED - {key.removeprefix("python3-") for key in keys} == {
+        "kf_nav",
+        "plotly",
+        "pyubx2",
+        "rosbags",
+    }
     assert not [key for key in keys if key.endswith("-pip")]
     assert f'version="{manifest.find("version").text}"' in (ROOT / "setup.py").read_text()
 

@@ -24,8 +24,11 @@ def chunk_records(chunk: bytes, whole: bool) -> bytes:
     return records
 
 
-def scan(path: Path) -> Iterator[tuple[str, str, int, bytes]]:
-    """Topic, type, time and data of each message in the order stored, raising where the file breaks off."""
+def scan(path: Path, definitions: dict[str, str]) -> Iterator[tuple[str, str, int, bytes]]:
+    """Topic, type, time and data of each message in the order stored, raising where the file breaks off.
+
+    The definition of each type is added to `definitions` before its first message.
+    """
     schemas: dict[int, str] = {}
     channels: dict[int, tuple[str, str]] = {}
 
@@ -42,7 +45,10 @@ def scan(path: Path) -> Iterator[tuple[str, str, int, bytes]]:
             if len(body) < size or not opcode:
                 raise EOFError
             if opcode == _SCHEMA:
-                schemas[int.from_bytes(body[:2], "little")] = text(body, 2)
+                schemas[int.from_bytes(body[:2], "little")] = name = text(body, 2)
+                encoding = 6 + len(name.encode())
+                start = encoding + 8 + int.from_bytes(body[encoding : encoding + 4], "little")
+                definitions[name] = body[start:].decode(errors="replace")
             elif opcode == _CHANNEL:
                 channel, schema = struct.unpack_from("<HH", body)
                 channels[channel] = text(body, 4), schemas.get(schema, "unknown")

@@ -5,16 +5,20 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
+from functools import cached_property
+from importlib.util import find_spec
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from kf_nav.core.results import Finding
 from kf_nav.files.errors import InputError
+from kf_nav.messages.converter import ROLES
 from kf_nav.offline.bags.compression import ZSTD_MAGIC, unpack, unpack_file
-from kf_nav.offline.bags.decoding import CLOCK_TYPE, RENAMED, decoder, standard_types
+from kf_nav.offline.bags.decoding import CLOCK_TYPE, RENAMED, TF_TYPE, decoder, standard_types
 from kf_nav.offline.bags.files import bag_files, storage_kind
 from kf_nav.offline.bags.indexed import Spans, open_indexed
+from kf_nav.offline.bags.own_types import Decode, may_hold_fixes, own_fix_decoder
 from kf_nav.offline.bags.salvage import STARTS_OVER, Salvaged
 
 
@@ -22,6 +26,8 @@ class Topic(NamedTuple):
     name: str
     type: str
 
+
+_STANDARD = {TF_TYPE, CLOCK_TYPE}.union(*ROLES.values())
 
 Raw = tuple[Topic, int, bytes]  # with the time of receipt in nanoseconds
 
@@ -36,6 +42,7 @@ class Bag:
         self.findings: list[Finding] = []
         self.ros1 = False
         self._parts: list[tuple[Path, Any]] = []
+        self._definitions: dict[str, str] = {}  # of each type, where the bag has one
         self._spans: dict[Path, Spans] = {}
         self._stack = ExitStack()
 
@@ -70,7 +77,18 @@ class Bag:
                 yield topic, time, converted
 
     def decoder(self, topic: Topic) -> Callable[[bytes], Any]:
-        return decoder(topic.type, self.ros1)
+        is_own = topic.type not in _STANDARD and topic.type in self.own_fixes
+        return self.own_fixes[topic.type] if is_own else decoder(topic.type, self.ros1)
+
+    @cached_property
+    def own_fixes(self) -> dict[str, Decode]:
+        """The other types that have a latitude and a longitude. Their messages decode as NavSatFix."""
+        decoders = {
+            kind: own_fix_decoder(kind, definition, self.ros1)
+            for kind, definition in self._definitions.items()
+            if kind not in _STANDARD and may_hold_fixes(definition) and find_spec("rosbags")
+        }
+        return {kind: decode for kind, decode in decoders.items() if decode}
 
     @property
     def clock(self) -> Topic | None:
@@ -104,6 +122,7 @@ class Bag:
         self._parts.append((path, part))
         for connection in part.connections:
             self.topics[_topic(connection)] += connection.msgcount
+            self._definitions[_topic(connection).type] = connection.msgdef.data
         self._refuse_overlap(path, spans)
 
     def _refuse_overlap(self, path: Path, spans: Spans) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from kf_nav.core.measurements import SECOND, Unusable
 from kf_nav.core.settings import Settings
-from kf_nav.messages.converter import Converter
+from kf_nav.messages.converter import ROLES, Converter
 from kf_nav.offline.bags.clock import Arrival, on_stamp_clock
 from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.offline.bags.topics import choose_topics, transform_topics
@@ -38,7 +38,10 @@ class BagRecording(Recording):
         readers = {
             topic: (
                 self._bag.decoder(topic),
-                [(converter.reader(role, kind, source), source) for role, source, kind in inputs],
+                [
+                    (converter.reader(role, kind if kind in ROLES[role] else ROLES[role][0], source), source)
+                    for role, source, kind in inputs
+                ],
             )
             for topic, inputs in self._roles.items()
         }

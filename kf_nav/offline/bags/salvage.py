@@ -10,14 +10,17 @@ import struct
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import BinaryIO, NamedTuple
 
 from kf_nav.messages.converter import ROLES
 from kf_nav.offline.bags import mcap
 from kf_nav.offline.bags.compression import unpack
 from kf_nav.offline.bags.decoding import CLOCK_TYPE, RENAMED, TF_TYPE
+from kf_nav.offline.bags.own_types import may_hold_fixes
 
 _KEPT = {TF_TYPE, CLOCK_TYPE, *RENAMED}.union(*ROLES.values())
 STARTS_OVER = 5_000_000_000  # ns; a topic whose time goes back by more has begun another pass
@@ -30,6 +33,7 @@ class Connection(NamedTuple):
     topic: str
     msgtype: str
     msgcount: int
+    msgdef: SimpleNamespace  # with the definition as its data
 
 
 class Salvaged:
@@ -42,10 +46,15 @@ class Salvaged:
         ids: dict[tuple[str, str], int] = {}
         counts: Counter[int] = Counter()
         passes, latest = 0, dict[int, int]()
+        definitions: dict[str, str] = {}
+        is_kept = cache(
+            lambda type_name: type_name in _KEPT or may_hold_fixes(definitions.get(type_name, ""))
+        )
+        scan = {"mcap": mcap.scan, "db3": _sqlite, "bag": _ros1}[kind]
         try:
-            for topic, type_name, time, data in {"mcap": mcap.scan, "db3": _sqlite, "bag": _ros1}[kind](path):
+            for topic, type_name, time, data in scan(path, definitions):
                 number = ids.setdefault((topic, type_name), len(ids))
-                if type_name in _KEPT:
+                if is_kept(type_name):
                     if time < latest.get(number, time) - STARTS_OVER:
                         passes, latest = passes + 1, {}
                     latest[number] = time
@@ -58,7 +67,10 @@ class Salvaged:
         except Exception:  # The end of what is readable, in the words of whichever library met it.
             self.damaged = True
         self._store.execute("CREATE INDEX by_time ON messages (pass, time)")
-        self.connections = [Connection(number, *key, counts[number]) for key, number in ids.items()]
+        self.connections = [
+            Connection(number, *key, counts[number], SimpleNamespace(data=definitions.get(key[1], "")))
+            for key, number in ids.items()
+        ]
 
     def messages(self, connections: Collection[Connection]) -> Iterator[tuple[Connection, int, bytes]]:
         ids = ",".join(str(connection.id) for connection in connections)
@@ -82,7 +94,7 @@ def _sized(file: BinaryIO) -> bytes:
     return _exactly(file, int.from_bytes(_exactly(file, 4), "little"))
 
 
-def _ros1(path: Path) -> Iterator[Record]:
+def _ros1(path: Path, definitions: dict[str, str]) -> Iterator[Record]:
     connections: dict[bytes, tuple[str, str]] = {}
     closed: list[bool] = []
 
@@ -107,6 +119,7 @@ def _ros1(path: Path) -> Iterator[Record]:
                 closed.append(0 < int.from_bytes(header[b"index_pos"], "little") < path.stat().st_size)
             elif header[b"op"] == b"\x07":  # connection
                 type_name = fields(data)[b"type"].decode().replace("/", "/msg/")
+                definitions[type_name] = fields(data).get(b"message_definition", b"").decode(errors="replace")
                 connections[header[b"conn"]] = header[b"topic"].decode(), type_name
             elif header[b"op"] == b"\x02":  # message
                 seconds, nanoseconds = struct.unpack("<II", header[b"time"])
@@ -119,7 +132,7 @@ def _ros1(path: Path) -> Iterator[Record]:
         raise EOFError
 
 
-def _sqlite(path: Path) -> Iterator[Record]:
+def _sqlite(path: Path, definitions: dict[str, str]) -> Iterator[Record]:
     with tempfile.TemporaryDirectory() as scratch:
         journal = path.with_name(path.name + "-wal")
         address = f"{path.resolve().as_uri()}?immutable=1"
@@ -129,6 +142,10 @@ def _sqlite(path: Path) -> Iterator[Record]:
         with closing(sqlite3.connect(address, uri=True)) as database:
             database.execute("PRAGMA writable_schema = ON")  # Opens a file shorter than its header says.
             topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
+            with suppress(sqlite3.Error):  # Bags have them from Iron on.
+                definitions.update(
+                    database.execute("SELECT topic_type, encoded_message_definition FROM message_definitions")
+                )
             for topic, time, data in database.execute(
                 "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
             ):

@@ -50,7 +50,8 @@ class _Chooser:
                 raise InputError(
                     "\n".join([f"there is no position fix in {self._bag.paths[0]}.", *self._choice.notes])
                     + "".join(f"\n{finding.message}" for finding in self._bag.findings)
-                    + f"\n{self._bag.listing()}\nkf_nav needs a NavSatFix topic, or a pose in the map frame "
+                    + f"\n{self._bag.listing()}\nkf_nav needs a NavSatFix topic, a type with latitude and "
+                    "longitude that the bag defines (Humble's .db3 defines none), or a pose in the map frame "
                     "named with --set fix_topics=NAME"
                 )
             self._choice.inputs.extend((role, topic) for topic in topics)
@@ -61,6 +62,8 @@ class _Chooser:
         named = [topic for topic in self._bag.topics if topic.name == ending]
         named = named or [topic for topic in self._bag.topics if topic.name.endswith(ending)]
         fitting = [topic for topic in named if topic.type in ROLES[role]]
+        if role == "fix" and not fitting:
+            fitting = [topic for topic in named if topic.type in self._bag.own_fixes]
         nearest = max(map(self._nearness, fitting), default=0)
         fitting = [topic for topic in fitting if self._nearness(topic) == nearest]
         if len(fitting) == 1:
@@ -83,6 +86,10 @@ class _Chooser:
         ]
         objections = {topic: self._objection(role, topic) for topic in fitting if topic.name != f"/{default}"}
         usable = [topic for topic in fitting if not objections.get(topic)]
+        if role == "fix" and not usable and not self._settings.pose_topics:
+            own = [topic for topic in sorted(+self._bag.topics) if topic.type in self._bag.own_fixes]
+            objections |= {topic: self._objection(role, topic) for topic in own}
+            usable = [topic for topic in own if not objections[topic]]
 
         def merit(topic: Topic) -> tuple[int, ...]:
             return (
@@ -134,6 +141,8 @@ class _Chooser:
             return "a filter's output"
         if NO_SENSOR.search(name):
             return "a reference or a goal"
+        if role == "fix" and topic.type not in ROLES[role]:
+            return "a command" if COMMAND.search(name) else ""
         if role == "fix":
             is_map_pose = "Pose" in topic.type and self._frame(topic) == self._settings.map_frame
             return (

@@ -1,16 +1,13 @@
 """A CSV log's heading, and its receiver's velocity."""
 
 import math
-from collections.abc import Callable
 
 from kf_nav.core.measurements import Heading, Lever, Measurement, Velocity
 from kf_nav.core.settings import Settings
-from kf_nav.offline.logs.cells import Cell
-from kf_nav.offline.logs.columns import Column
+from kf_nav.offline.logs.cells import Cells
+from kf_nav.offline.logs.columns import Column, words_of
+from kf_nav.offline.logs.positions import Read, void_reader
 from kf_nav.offline.logs.table import Row
-from kf_nav.offline.logs.words import words_of
-
-Read = Callable[[int, Row], Measurement | None]
 
 
 def is_bearing(heading: Column, settings: Settings) -> bool:
@@ -26,7 +23,9 @@ def is_bearing(heading: Column, settings: Settings) -> bool:
     )
 
 
-def heading_reader(source: str, degrees: Cell, as_bearing: bool, settings: Settings) -> Read:
+def heading_reader(source: str, cells: Cells, settings: Settings) -> Read:
+    degrees, as_bearing = cells.reader("heading"), is_bearing(cells.columns["heading"], settings)
+
     def read(stamp: int, row: Row) -> Measurement | None:
         if not abs(angle := degrees(row)) <= 720:
             return None
@@ -37,10 +36,14 @@ def heading_reader(source: str, degrees: Cell, as_bearing: bool, settings: Setti
     return read
 
 
-def velocity_reader(source: str, first: Cell, second: Cell, is_polar: bool, lever: Lever) -> Read:
+def velocity_reader(source: str, cells: Cells, lever: Lever) -> Read:
     """From east and north, or from a speed and a course in degrees. Phones give a negative one for none."""
+    is_polar, void = "course" in cells.columns, void_reader(cells)
+    first, second = map(cells.reader, ("ground_speed", "course") if is_polar else ("v_east", "v_north"))
 
     def read(stamp: int, row: Row) -> Measurement | None:
+        if void(row):
+            return None
         east, north = speed, course = first(row), second(row)
         if is_polar and not (speed >= 0 and -180 <= course <= 360 and course != -1):
             return Velocity(stamp, source, 0.0, 0.0, None, lever) if speed == 0 else None

@@ -6,15 +6,16 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 
 from kf_nav.files.errors import InputError
-from kf_nav.offline.logs.columns import AIDING, OTHER_AXES, Column, Found, column, is_plain
+from kf_nav.offline.logs.columns import Column, Found, column, is_plain
+from kf_nav.offline.logs.coordinates import degrees_reader
+from kf_nav.offline.logs.quantities import AIDING, GEODETIC, LOCAL, OTHER_AXES, PER_AXIS, TIME_PARTS
 from kf_nav.offline.logs.table import Row, Table
 
 Cell = Callable[[Row], float]
 
-_NEEDED = ("lat", "lon", "east", "north")
-_LENIENT = ("status", "sigma_v", "ground_speed", *AIDING, *OTHER_AXES)
-_FLAGS = {"x": "east", "y": "north"}
-_SIDES = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "W": -1}}
+_NEEDED = (*GEODETIC, *LOCAL)
+_LENIENT = ("sigma_v", "ground_speed", "geoid", "msl", *PER_AXIS, *AIDING, *OTHER_AXES)
+_IN_WORDS = ("status", "covariance")  # Their cells need not be one number.
 _CHOOSE = "Choose each with --column QUANTITY=NAME or QUANTITY=NUMBER; QUANTITY= leaves one out"
 
 
@@ -22,15 +23,22 @@ class Cells:
     """An optional quantity that is unclear is left out, unless a flag has `named` its column."""
 
     def __init__(self, table: Table, found: Found, units: Mapping[str, str], named: Collection[str]) -> None:
-        self.table, self._named = table, named
+        self.table, self.named = table, named
         self.columns: dict[str, Column] = {}
         self.left_out: dict[str, str] = {}  # the reason for each quantity
+        self.statuses = found.get("status", [])  # Any one of them can mark a row as void.
         ambiguous = []
         for quantity, positions in found.items():
+            if quantity in TIME_PARTS:
+                continue
             is_needed, flag = quantity in (*_NEEDED, *named), quantity.removeprefix("ground_")
             try:
-                if len(positions) == 1 or (flag == "speed" and self._agree(positions, units)):
-                    source = column(table, _FLAGS.get(flag, flag), positions[0], units)
+                if (
+                    len(positions) == 1
+                    or flag == "status"
+                    or (flag == "speed" and self._agree(positions, units))
+                ):
+                    source = column(table, flag, positions[0], units)
                     self._refuse_text(quantity, source)
                     self.columns[quantity] = source
                     continue
@@ -55,13 +63,14 @@ class Cells:
         source = self.columns[quantity]
         if quantity in _LENIENT:
             return self._reader(quantity, source, False)
-        is_meant = quantity in (*_NEEDED, *self._named) or is_plain(
-            _FLAGS.get(quantity, quantity), source.name
-        )
+        is_meant = quantity in (*_NEEDED, *self.named) or is_plain(quantity, source.name)
         return self._reader(quantity, source, is_meant)
 
     def sample(self, quantity: str) -> list[float]:
         return [value for value in map(self.reader(quantity), self.table.sample) if not math.isnan(value)]
+
+    def leave_out(self, quantity: str, reason: str) -> None:
+        self.left_out[quantity] = f"{self.columns.pop(quantity)} {reason}"
 
     def _agree(self, speeds: list[int], units: Mapping[str, str]) -> bool:
         """Loggers may write one speed in two units."""
@@ -70,38 +79,24 @@ class Cells:
         return bool(np.allclose(others, first, 0.002, 0.02, equal_nan=True))
 
     def _refuse_text(self, quantity: str, source: Column) -> None:
-        """A column with no number in it. A status in words only says nothing."""
-        if quantity != "status" and all(
-            map(math.isnan, map(self._reader(quantity, source, False), self.table.sample))
-        ):
+        """A column with no number in it."""
+        values = map(self._reader(quantity, source, False), self.table.sample)
+        if quantity not in _IN_WORDS and all(map(math.isnan, values)):
             list(map(self._reader(quantity, source, True), self.table.sample))
 
     def _reader(self, quantity: str, source: Column, is_strict: bool) -> Cell:
-        position, name, _, factor = source
-        signs, number = _SIDES.get(quantity, {}), self.table.number
+        (position, name, unit, factor), number = source, self.table.number
+        degrees = degrees_reader(self.table, quantity, source) if quantity in GEODETIC else None
 
         def read(row: Row) -> float:
-            cell = row[1][position]
             try:
-                return number(cell) * factor
+                return degrees(row[1]) if degrees else number(row[1][position].rstrip("°")) * factor
             except ValueError:
-                letter = "".join(filter(str.isalpha, cell))
-                try:
-                    return number(cell.strip(" °" + "".join(signs))) * factor * signs.get(letter, 1)
-                except ValueError:
-                    if not is_strict:
-                        return math.nan
-                    raise InputError(
-                        f"{self.table.path}, line {row[0]}: {cell[:80]!r} in column '{name}' is not a number"
-                    ) from None
+                if not is_strict:
+                    return math.nan
+                raise InputError(
+                    f"{self.table.path}, line {row[0]}: {row[1][position][:80]!r} in column '{name}' is not "
+                    f"a number{' in ddmm.mmm' * (unit == 'ddmm')}"
+                ) from None
 
-        beside = (
-            {cell.strip() for _, row in self.table.sample for cell in row[position + 1 : position + 2]}
-            if signs
-            else set()
-        )
-        if beside - {""} and beside <= {"", *signs}:  # The hemisphere has a column of its own.
-            return lambda row: math.copysign(
-                value := read(row), signs.get(row[1][position + 1].strip(), value)
-            )
         return read

@@ -1,54 +1,14 @@
 """Which column holds which quantity, and in which unit."""
 
-import math
 import re
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 from kf_nav.files.errors import InputError
+from kf_nav.offline.logs.quantities import AIDING, OTHER, OTHER_AXES, QUANTITIES
 from kf_nav.offline.logs.table import Table
-from kf_nav.offline.logs.words import says
 
-_DEGREE = math.pi / 180
-# Each unit's size in the first of its kind, and its spellings, which are compared as `_key` writes them.
-_TIME = {
-    "s": (1.0, "sec secs second seconds"),
-    "ms": (1e-3, "msec millis milliseconds"),
-    "us": (1e-6, "usec micros microseconds"),
-    "ns": (1e-9, "nsec nanos nanoseconds"),
-    "min": (60.0, "minutes"),
-    "h": (3600.0, "hours"),
-    "days": (86400.0, ""),
-    "hhmmss": (1.0, ""),
-    "dmy": (1.0, ""),
-    "mdy": (1.0, ""),
-}
-_ANGLE = {"deg": (1.0, "degree degrees dd"), "rad": (1 / _DEGREE, "radians"), "1e-7deg": (1e-7, "e7 dege7")}
-_LENGTH = {
-    "m": (1.0, "meter meters metre metres"),
-    "cm": (0.01, ""),
-    "mm": (0.001, ""),
-    "km": (1000.0, ""),
-    "ft": (0.3048, "feet"),
-}
-_SPEED = {
-    "m/s": (1.0, "mps ms1 msec"),
-    "km/h": (1 / 3.6, "kph kmph kmhr"),
-    "mph": (0.44704, "mih"),
-    "knots": (1852 / 3600, "kn kt kts knot"),
-    "cm/s": (0.01, ""),
-    "mm/s": (0.001, ""),
-    "ft/s": (0.3048, "fps"),
-}
-_RATE = {"rad/s": (1.0, "radps radsec rads1"), "deg/s": (_DEGREE, "dps degps degsec degs1")}
-_FORCE = {
-    "m/s2": (1.0, "ms² mps2 mps² mss msec2"),
-    "g": (9.80665, "gs"),
-    "mg": (0.00980665, "millig"),
-    "cm/s2": (0.01, "cms²"),
-    "ft/s2": (0.3048, "fts²"),
-}
 _SPELT_OUT = {
     "in|per": "",
     "kilomet(er|re)": "km",
@@ -61,49 +21,13 @@ _SPELT_OUT = {
     "hour|hr": "h",
     "squared": "2",
 }
-_RATE_NAMES = "gyro{0} gyr{0} g{0} w{0} {0}gyro gyroscope{0} angularvelocity{0} omega{0}"
-_FORCE_NAMES = "accel{0} acc{0} a{0} {0}acc {0}accel accelerometer{0} acceleration{0} linearacceleration{0}"
-
-# Each quantity's units and usual names.
-QUANTITIES: dict[str, tuple[dict[str, tuple[float, str]], str]] = {
-    "time": (
-        _TIME,
-        "t time timestamp stamp ts datetime utc utctime timeutc timestamputc unixtime unixtimestamp epoch "
-        "elapsed elapsedtime sec secs seconds millis micros headerstamp headerstampsec stampsec itow tow "
-        "secondsofweek",
-    ),
-    "nanosec": ({}, "nanosec nsec nsecs headerstampnanosec stampnanosec"),
-    "date": ({}, "date utcdate"),
-    "lat": (_ANGLE, "lat latitude"),
-    "lon": (_ANGLE, "lon long lng longitude"),
-    "alt": (_LENGTH, "alt altitude height elevation ele"),
-    "east": (_LENGTH, "east easting x tx posx positionx utmx utmeast utmeasting"),
-    "north": (_LENGTH, "north northing y ty posy positiony utmy utmnorth utmnorthing"),
-    "sigma_h": (_LENGTH, "sigmah sigma hacc eph accuracy horizontalaccuracy"),
-    "sigma_v": (_LENGTH, "sigmav vacc epv verticalaccuracy"),
-    "status": ({}, "status statusstatus fix fixtype fixquality quality"),
-    "speed": (
-        _SPEED,
-        "speed v vel velocity groundspeed wheelspeed vehiclespeed odomspeed forwardspeed sog "
-        "twisttwistlinearx",
-    ),
-    "v_east": (_SPEED, "veast ve vele veleast"),
-    "v_north": (_SPEED, "vnorth vn veln velnorth"),
-    "course": (_ANGLE, "course cog bearing courseoverground"),
-    "heading": (_ANGLE, "heading hdg trueheading"),
-    "yaw_rate": (_RATE, "yawrate turnrate omega angularvelocity wheelyawrate twisttwistangularz"),
-    "gyro": (_RATE, "gyro gyroyawrate " + _RATE_NAMES.format("z")),
-    **{f"gyro_{axis}": (_RATE, _RATE_NAMES.format(axis)) for axis in "xy"},
-    **{f"accel_{axis}": (_FORCE, _FORCE_NAMES.format(axis)) for axis in "xyz"},
-    "z": (_LENGTH, "z tz posz positionz"),
-    **{f"q{axis}": ({}, f"q{axis} quat{axis} quaternion{axis} orientation{axis}") for axis in "xyzw"},
-}
-QUATERNION = ("qx", "qy", "qz", "qw")
-OTHER_AXES = ("gyro_x", "gyro_y", "accel_x", "accel_y", "accel_z")  # With `gyro`, they are a whole IMU.
-_BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+_GLUED = re.compile(r"(latitude|longitude|altitude|timestamp|velocity|accuracy|heading|speed)")
+_BRACKETS = re.compile(r"[\[(](?!\d+[\])])([^\[\]()]*)[\])]")  # An index is part of the name.
 _TRUTH = re.compile(r"\b(gt|truth|true(?! (heading|course|north))|reference)\b", re.IGNORECASE)
-_REMARK = re.compile(r"(?i)wgs|msl|ellips|gps|gnss|utm|north|east|^(enu|ned|n/s|e/w|\+/-)$")
-AIDING = ("v_east", "v_north", "course", "heading")
+_REMARK = re.compile(
+    r"(?i)wgs|msl|ellips|gps|gnss|utm|north|east|south|west|^(enu|ned|n/s|e/w|\+/-|(°|deg)? ?[nesw]|\d+)$"
+)
 
 Found = dict[str, list[int]]  # For each quantity, the columns that may hold it.
 
@@ -116,6 +40,22 @@ class Column(NamedTuple):
 
     def __str__(self) -> str:
         return f"'{self.name}'"
+
+
+@lru_cache(20_000)
+def words_of(header: str) -> tuple[str, ...]:
+    return tuple(part for word in _WORD.findall(header) for part in _GLUED.split(word.lower()) if part)
+
+
+def _says(quantity: str, header: str) -> bool:
+    """Whether it is among the words. A remark in brackets never says it, but may speak against it."""
+    _, _, ways, against = QUANTITIES[quantity]
+    words = set(words_of(_BRACKETS.sub(" ", header[:200])))
+    return (
+        any(all(words.intersection(group.split()) for group in way.split("+")) for way in ways.split("|"))
+        and words.isdisjoint(against.split() + ["timestamp"] * (quantity != "time"))
+        and set(words_of(header[:200])).isdisjoint(set(OTHER.split()).difference(ways.split()))
+    )
 
 
 def _key(text: str) -> str:
@@ -133,13 +73,13 @@ def _unit_keys(text: str) -> set[str]:
 
 
 def _unit(quantity: str, text: str) -> str | None:
-    units, keys = QUANTITIES[quantity][0], _unit_keys(text)
+    units, keys = QUANTITIES[quantity].units, _unit_keys(text)
     return next((unit for unit, (_, others) in units.items() if keys & {_key(unit), *others.split()}), None)
 
 
 def _is_named(quantity: str, text: str) -> bool:
     key = _key(text)
-    return bool({key, re.sub("^(field|gps|gnss|imu)", "", key)} & set(QUANTITIES[quantity][1].split()))
+    return bool({key, re.sub("^(field|gps|gnss|imu)", "", key)} & set(QUANTITIES[quantity].names.split()))
 
 
 def _split(quantity: str, header: str) -> tuple[str, str]:
@@ -168,7 +108,13 @@ def is_plain(quantity: str, header: str) -> bool:
 def _meanings(header: str) -> tuple[list[str], list[str]]:
     """The quantities that it plainly names or, failing any, that are among its words."""
     plain = [quantity for quantity in QUANTITIES if len(header) < 200 and is_plain(quantity, header)]
-    return plain, [] if plain else [quantity for quantity in QUANTITIES if says(quantity, header)]
+    return plain, [] if plain else [quantity for quantity in QUANTITIES if _says(quantity, header)]
+
+
+def plain_unit(quantity: str, name: str, may_be_worded: bool = False) -> str | None:
+    """The unit in a field's name, which may be empty; None if it is no name of the quantity."""
+    plain, worded = _meanings(name)
+    return _split(quantity, name)[1] if quantity in (*plain, *worded * may_be_worded) else None
 
 
 def is_known(header: str) -> bool:
@@ -178,6 +124,8 @@ def is_known(header: str) -> bool:
 def canonical(flags: Mapping[str, str], flag: str) -> dict[str, str]:
     """The flags keyed by quantity, so that `t=` and `latitude=` do as well as `time=` and `lat=`."""
     result = {}
+    if flag == "--unit" and _unit("lat", flags.get("lat") or flags.get("lon", "")) == "ddmm":
+        flags = {"lat": "ddmm", "lon": "ddmm", **flags}  # Half of it would pass for a place.
     if flag == "--unit" and "accel" in flags:
         flags = {**dict.fromkeys(OTHER_AXES[2:], flags["accel"]), **flags}
     for name, value in flags.items():
@@ -186,10 +134,12 @@ def canonical(flags: Mapping[str, str], flag: str) -> dict[str, str]:
         quantity = next((quantity for quantity in QUANTITIES if _is_named(quantity, name)), None)
         if quantity is None:
             raise InputError(f"{flag} {name}=...: the quantities are {', '.join(QUANTITIES)}")
-        if flag == "--unit" and not _unit(quantity, value):
-            choices = ", ".join(QUANTITIES[quantity][0]) or "none"
+        if flag == "--unit" and quantity != "timezone" and not _unit(quantity, value):
+            choices = ", ".join(QUANTITIES[quantity].units) or "none"
             raise InputError(f"--unit {name}={value}: the units of {quantity} are {choices}")
         result[quantity] = value
+    if flag == "--unit" and (rate := result.get("yaw_rate") or result.get("gyro")):
+        return dict.fromkeys(("yaw_rate", "gyro", "gyro_x", "gyro_y"), rate) | result
     return result
 
 
@@ -214,18 +164,18 @@ def candidates(table: Table, chosen: Mapping[str, str]) -> Found:
     found = {}
     for quantity in (quantity for quantity in QUANTITIES if chosen.get(quantity) != ""):
         plain = [at for at, names, _ in free if quantity in names]
-        worded = [at for at, _, names in free if quantity in names and _has_digits(table, at)]
-        if quantity in (
-            "speed",
-            "yaw_rate",
-            "gyro",
-            *OTHER_AXES,
-            *AIDING,
-        ):  # Unasked, the filter sees no truth.
+        worded = [
+            at
+            for at, _, names in free
+            if quantity in names and (quantity == "status" or _has_digits(table, at))
+        ]
+        if quantity in ("speed", "yaw_rate", "gyro", *OTHER_AXES, *AIDING):  # The filter is to see no truth.
             plain, worded = (
                 [at for at in each if not _TRUTH.search(table.header[at])] for each in (plain, worded)
             )
-        found[quantity] = mapped.get(quantity) or (plain + worded if quantity == "time" else plain or worded)
+        found[quantity] = mapped.get(quantity) or (
+            plain + worded if quantity in ("time", "status") else plain or worded
+        )
     return {quantity: positions for quantity, positions in found.items() if positions}
 
 
@@ -236,7 +186,7 @@ def _has_digits(table: Table, position: int) -> bool:
 def column(table: Table, quantity: str, position: int, units: Mapping[str, str]) -> Column:
     """The column with its unit: from a flag, else its header, else the row under the header."""
     header, below = table.header[position], table.unit_row[position]
-    known = QUANTITIES[quantity][0]
+    known = QUANTITIES[quantity].units
     unit = _unit(quantity, units.get(quantity, "")) or _split(quantity, header)[1] or _unit(quantity, below)
     last = *re.findall(r"\[([^\]]+)\]$", header), *re.findall(r"\((\S+/\S+|rpm|[\w ]+ per \w+)\)$", header)
     stated = [text for text in (*last, below.strip(" -")) if not _REMARK.search(text)]

@@ -5,14 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date
 from typing import Any, NamedTuple, TextIO
 
 import pynmea2
 
 from kf_nav.core.measurements import SECOND
-
-DAY = 86400 * SECOND
+from kf_nav.offline.logs.coordinates import from_ddmm
+from kf_nav.offline.logs.zones import day_start
 
 _SENTENCE = re.compile(r"[$!]([A-Z][A-Z0-9]{3,6}),[ \"#%-)+-~]*(\*[0-9A-Fa-f]{2})?")
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d)(?:\.(\d*))?")
@@ -24,10 +23,17 @@ _QUALITIES = {"A": 1, "D": 2, "P": 3, "R": 4, "F": 5, "S": 8}
 _FIXES = (1, 2, 3, 4, 5, 8, 9)
 
 
+class THS(pynmea2.TalkerSentence):
+    """A true heading with its mode. pynmea2 lacks it, and finds it by its class's name."""
+
+    fields = (("Heading", "heading"), ("Mode", "mode"))
+
+
 class Position(NamedTuple):
     latitude: float
     longitude: float
-    altitude: float
+    altitude: float  # above the geoid
+    geoid: float
     quality: int
     hdop: float
 
@@ -52,6 +58,7 @@ class Epochs:
 
     def __init__(self, file: TextIO) -> None:
         self.skipped: Counter[str] = Counter()
+        self.headings: set[str] = set()  # the types of sentence that gave one
         self._file, self._line, self._has_checksums = file, 0, False
         self._open: dict[int, Epoch] = {}
         self._latest: Epoch | None = None
@@ -73,7 +80,7 @@ class Epochs:
     def _read(self, match: re.Match[str]) -> str:
         """Returns why the sentence is of no use, if so."""
         kind = match[1][2:]
-        if match[1][0] == "P" or kind not in (*_POSITIONS, "GST", "VTG", "HDT", "ZDA"):
+        if match[1][0] == "P" or kind not in (*_POSITIONS, "GST", "VTG", "HDT", "THS", "ZDA"):
             return "sentences of other types"
         if self._has_checksums and not match[2]:
             return "damaged sentences"
@@ -83,7 +90,7 @@ class Epochs:
             fields = dict.fromkeys(sentence.name_to_idx, "") | dict(
                 zip(sentence.name_to_idx, map(str.strip, sentence.data), strict=False)
             )
-            epoch = self._latest if kind in ("VTG", "HDT") else self._epoch(fields["timestamp"])
+            epoch = self._latest if kind in ("VTG", "HDT", "THS") else self._epoch(fields["timestamp"])
             is_used = epoch and self._fill(epoch, kind, fields, [*sentence.data, *[""] * 12])
         except (ValueError, ArithmeticError):
             return "damaged sentences"
@@ -122,19 +129,17 @@ class Epochs:
             return data[8] != "N" and self._set_velocity(
                 epoch, fields["spd_over_grnd_kts"], fields["true_track"]
             )
-        if kind == "HDT":
-            epoch.heading = degrees if abs(degrees := _number(fields["heading"])) <= 360 else epoch.heading
-            return epoch.heading is not None
+        if kind in ("HDT", "THS"):
+            if is_valid := abs(_number(fields["heading"])) <= 360 and fields.get("mode", "A") in _QUALITIES:
+                epoch.heading = float(fields["heading"])
+                self.headings.add(kind)
+            return is_valid
         return bool(fields["year"]) and self._set_date(
             epoch, int(fields["year"]), fields["month"], fields["day"]
         )
 
     def _set_date(self, epoch: Epoch, year: int, month: str, day: str) -> bool:
-        if not 1980 <= year < 2100:
-            raise ValueError(year)
-        epoch.dated = self._dated = (
-            date(year, int(month), int(day)) - date(1970, 1, 1)
-        ).days * DAY + epoch.time
+        epoch.dated = self._dated = day_start(year, int(month), int(day)) + epoch.time
         return True
 
     @staticmethod
@@ -166,19 +171,12 @@ def _position(kind: str, fields: dict[str, str], data: list[Any]) -> Position | 
     )
     if abs(latitude) > 90 or abs(longitude) > 180:
         raise ValueError(fields)
-    # As in NavSatFix, it is above the ellipsoid.
-    altitude = _number(fields.get("altitude", "")) + float(fields.get("geo_sep") or 0)
-    return Position(
-        latitude,
-        longitude,
-        altitude,
-        quality,
-        _number(fields.get("horizontal_dil") or fields.get("hdop", "")),
-    )
+    altitude, geoid = (_number(fields.get(name, "")) for name in ("altitude", "geo_sep"))
+    hdop = _number(fields.get("horizontal_dil") or fields.get("hdop", ""))
+    return Position(latitude, longitude, altitude, geoid, quality, hdop)
 
 
 def _degrees(text: str, side: str, sides: str) -> float:
-    degrees, minutes = divmod(float(text), 100)
-    if not (degrees >= 0 and minutes <= 60 and len(side) == 1):
+    if not (float(text) >= 0 and math.isfinite(float(text)) and len(side) == 1):
         raise ValueError(text)
-    return (degrees + minutes / 60) * (1, -1)[sides.index(side)]
+    return from_ddmm(float(text)) * (1, -1)[sides.index(side)]

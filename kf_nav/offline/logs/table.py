@@ -5,6 +5,7 @@ import math
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -12,13 +13,15 @@ from typing import Any, TextIO
 
 from kf_nav.files.errors import InputError
 from kf_nav.files.text import open_text
+from kf_nav.offline.logs.layouts import implied_header
 
 SAMPLE_ROWS = 3000  # Spelling and units are judged on this many, so that a long file is never held whole.
 LONGEST_LINE, MOST_COLUMNS = 1_000_000, 10_000
 _SAMPLE_CELLS = 1_000_000
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_NUMERIC = re.compile(r"[-+−]?[\d.,]*\d")
+_NUMERIC = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
+_WORD_FIRST = re.compile(r"\W*[^\W\d]")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 Row = tuple[int, list[str]]  # The line's number, and its cells.
@@ -42,6 +45,7 @@ class Table:
             raise InputError(f"{path} is empty")
         layouts = [(*self._find_header(lines, separator, knows), separator) for separator in _SEPARATORS]
         _, self._header_line, self.header, self._separator = max(layouts, key=lambda layout: layout[0])
+        self._imply_header(lines, knows)
         if len(self.header) > MOST_COLUMNS:
             raise InputError(f"{path} has {len(self.header):,} columns, over the limit of {MOST_COLUMNS:,}")
         self.sample = list(islice(self.rows(), min(SAMPLE_ROWS, _SAMPLE_CELLS // len(self.header))))
@@ -72,13 +76,12 @@ class Table:
                     if short:
                         yield short
                         short = None
-                    if len(cells) < width:
+                    if len(cells) != width and _is_remark(cells):
+                        yield line, [""] * width
+                    elif len(cells) < width:
                         short = line, cells + [""] * (width - len(cells))
                     elif len(cells) > width and any(map(str.strip, cells[width:])):
-                        raise InputError(
-                            f"{self.path}, line {line}: {len(cells)} values under {width} column names. With "
-                            "decimal commas, the separator must be a semicolon or a tab"
-                        )
+                        raise self._too_wide(line, cells)
                     else:
                         yield line, cells
             except csv.Error as error:
@@ -107,6 +110,31 @@ class Table:
         except ValueError:
             return float(self.plain(cell))
 
+    def _too_wide(self, line: int, cells: list[str]) -> InputError:
+        """Decimal commas cut each number into two whole ones."""
+        text = f"{self.path}, line {line} has {len(cells)} values, but there are {len(self.header)} columns"
+        is_cut = self._separator == "," and len(cells) <= 2 * len(self.header) + 1
+        if (
+            is_cut
+            and sum(map(str.isdigit, cells)) > 1
+            and not any(re.fullmatch(r"-?\d*\.\d+", it) for it in cells)
+        ):
+            return InputError(f"{text}. With decimal commas, the separator must be a semicolon or a tab")
+        return InputError(f"{text} ({self.listing}). Each row must have the header's columns")
+
+    def _imply_header(self, lines: list[str], knows: Callable[[str], bool]) -> None:
+        """A layout that needs no header goes before a line that only passed for one, such as a comment."""
+        data = [(at, line) for at, line in enumerate(lines) if line.lstrip('" ')[:1].isdigit()][:9]
+        for separator in _SEPARATORS if data else ():
+            with suppress(csv.Error):
+                rows = [_names(next(_reader([line], separator))) for _, line in data]
+                if header := implied_header(rows):
+                    is_real = self._header_line and self.header[0] != "1" and len(self.header) == len(header)
+                    is_comment = lines[self._header_line - 1].startswith(("#", "%"))
+                    if not is_real or (is_comment and sum(map(knows, self.header)) < 5):
+                        self._header_line, self.header, self._separator = data[0][0], header, separator
+                    return
+
     def _lines(self, file: TextIO) -> Iterator[str]:
         for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE + 1), ""), 1):
             if len(line) > LONGEST_LINE and line[-1] != "\0":  # A power loss can leave any number of zeros.
@@ -122,7 +150,7 @@ class Table:
         if not any("," in cell for cell in cells):
             return False
         for mark in ",.":
-            last = (cell for cell in cells if cell.count(mark) == 1 and cell.rpartition(mark)[2].isdigit())
+            last = (cell for cell in cells if cell.count(mark) == 1 and re.search(rf"\{mark}[^.,]+$", cell))
             if any(not _GROUPED[mark].fullmatch(cell) for cell in last):
                 return mark == ","
         return self._separator != ","
@@ -160,6 +188,11 @@ class Table:
                         [str(i + 1) for i in range(len(names))],
                     )
         return best
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """A line of prose among the rows, such as a total at the end."""
+    return bool(_WORD_FIRST.match(cells[0])) and sum(bool(_NUMERIC.fullmatch(it.strip())) for it in cells) < 2
 
 
 def _names(cells: list[str]) -> list[str]:

@@ -1,52 +1,68 @@
 """A log's time column as exact nanoseconds: numbers in any unit, dates, or times of day."""
 
 import re
-import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from datetime import datetime, timezone
+from datetime import datetime
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
-from statistics import median
+from statistics import median, median_high
 
 from dateutil import parser
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.files.errors import InputError
 from kf_nav.offline.logs.columns import Column, Found, column, is_plain
-from kf_nav.offline.logs.table import Table
+from kf_nav.offline.logs.table import MISSING, Row, Table
+from kf_nav.offline.logs.zones import DAY, UnknownZone, in_zone, near, split_zone, zone_in
 
-TIME_PARTS = ("time", "date", "nanosec")
-
-_CLOCK = re.compile(r"(?<!\d)\d{1,2}:\d\d:(\d\d)(?:[.,](\d+))?")
+_CLOCK = re.compile(r"(?<!\d)\d{1,2}:\d\d:(\d\d)(?:([.,:])(\d+))?")
+_MINUTES = re.compile(r"(\d{1,4}):([0-5]\d)(?:[.,](\d+))?")
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d{1,2})([./-])(\d{1,2})\2\d{2,4}")
+_DIGIT, _NOT_ZERO = re.compile(r"\d"), re.compile("[1-9]")
 _DRIVE_FILES = ("fix", "speed", "odometry", "gyro", "truth")
-_DIGIT = re.compile(r"\d")
-_DAY = 86400 * SECOND
-_FIRST_DATE, _LAST_DATE = 10 * 365 * _DAY, 130 * 365 * _DAY
-_LIMIT = 2**63 - _DAY
+_FIRST_DATE, _LAST_DATE = 10 * 365 * DAY, 130 * 365 * DAY
+_LIMIT = 2**63 - DAY
+_HOUR = 3600 * SECOND
 
 
 class TimeColumn:
     """Reads each row's stamp. `certain` is false where nothing but habit says that the unit is seconds."""
 
-    def __init__(self, table: Table, column: Column, date: Column | None, nanosec: Column | None) -> None:
-        self.column = column
-        self._table, self._date, self._nanosec = table, date, nanosec
-        self._where = f"{table.path}: column {column}"
-        cells = [row[column.position] for _, row in table.sample]
+    def __init__(
+        self,
+        table: Table,
+        column: Column,
+        date: Column | None = None,
+        nanosec: Column | None = None,
+        zone: Column | str | None = None,
+    ) -> None:
+        """`zone` is for times that name none: a flag's, or the column that holds it."""
+        self.column, self.rows_a_second = column, 0  # The latter only where a stamp stands for several rows.
+        self._table, self._nanosec, self._zone = table, nanosec, zone
+        self._date = (
+            date if date and any(_NOT_ZERO.search(row[date.position]) for _, row in table.sample) else None
+        )
+        self._where, self._own_zone = f"{table.path}: column {column}", zone_in(column.name)
+        cells = [row[column.position].strip() for _, row in table.sample]
         cells = [cell for cell in cells if _DIGIT.search(cell)]
+        self._is_numeric = not cells or not cells[0][0].isalpha()
         self._parse: Callable[[list[str]], int]
-        if cells and ":" in cells[0]:
+        self._period = 0  # after which the clock starts over
+        if cells and self._has_only_minutes(cells):
+            self._parse, self.unit, self.certain, self._period = self._parse_minutes, "mm:ss", True, _HOUR
+        elif cells and ":" in cells[0]:
             self._day_first = self._date_order()
             self._parse, self.unit, self.certain = self._parse_text, "date and time", True
+            self._period = DAY if _CLOCK.match(cells[0]) and not self._date else 0
+            # After a colon, milliseconds may lack their leading zeros.
+            clocks = filter(None, map(_CLOCK.search, cells))
+            self._is_unpadded = len({len(clock[3]) for clock in clocks if clock[2] == ":"}) > 1
         else:
             self._scale, self.unit, self.certain = self._find_unit(cells)
-            self._parse = self._parse_number
-        self._time_of_day = self.unit == "hhmmss" or bool(
-            cells and not date and _CLOCK.match(cells[0].strip())
-        )
+            self._parse, self._period = self._parse_number, DAY * (self.unit == "hhmmss")
 
     def reader(self) -> Callable[[int, list[str]], int | None]:
         """A function for one pass over the rows, which gives None for a row with no time."""
@@ -54,38 +70,55 @@ class TimeColumn:
 
         def read(line: int, row: list[str]) -> int | None:
             nonlocal previous
-            cell = row[self.column.position]
+            cell, period = row[self.column.position], self._period
             if not _DIGIT.search(cell):  # Empty, or a footer.
                 return None
             try:
                 stamp = self._parse(row)
                 if abs(stamp) > _LIMIT:
                     raise OverflowError
-            except (ValueError, ArithmeticError):
-                raise InputError(
-                    f"{self._where}, line {line}: {cell!r} is not a time in {self.unit}"
-                ) from None
-            if self._time_of_day and previous is not None:  # Midnight.
-                stamp += round((previous - stamp) / _DAY) * _DAY
-            previous = stamp
-            return stamp
+            except (ValueError, ArithmeticError) as error:
+                if self._is_numeric and cell.lstrip()[0].isalpha():  # A footer.
+                    return None
+                raise self._refusal(line, row, error) from None
+            if self._date and self.unit == "date and time" and abs(stamp) < 2 * DAY:  # This row has no date.
+                if previous is None:
+                    return None
+                period = DAY
+            previous = near(stamp, previous, period) if period and previous is not None else stamp
+            return previous
 
         return read
 
-    def sample(self) -> list[int]:
+    def timed_sample(self) -> list[tuple[int, Row]]:
         read = self.reader()
-        return [stamp for line, row in self._table.sample if (stamp := read(line, row)) is not None]
+        return [(stamp, row) for row in self._table.sample if (stamp := read(*row)) is not None]
 
-    def check(self) -> None:
-        """Refuse a unit that was only assumed if the steps between rows speak against it."""
+    def sample(self) -> list[int]:
+        return [stamp for stamp, _ in self.timed_sample()]
+
+    def check_resolution(self, may_spread: bool = False) -> None:
+        """Refuse a clock that is too coarse to tell the rows apart, unless it counts whole seconds."""
         stamps = self.sample()
         steps = [abs(after - before) / SECOND for before, after in pairwise(stamps) if after != before]
-        if len(stamps) > 10 and len(steps) < 0.6 * len(stamps) and self._rows_differ_within_a_stamp(steps):
+        if (
+            len(stamps) <= 10
+            or len(steps) >= 0.6 * len(stamps)
+            or not self._rows_differ_within_a_stamp(steps)
+        ):
+            return
+        if not (may_spread and len(steps) > 1 and median(steps) == 1):
             raise InputError(
                 f"{self._where} is too coarse: {len(stamps)} rows share {len(steps) + 1} times. Save it with "
                 "its fractions of a second, or choose another with --column time=NAME"
             )
-        if self.column.unit or self.unit == "date and time" or not steps:
+        self.rows_a_second = median_high(Counter(stamps).values())
+
+    def check_unit(self) -> None:
+        """Refuse a unit that was only assumed if the steps between rows speak against it."""
+        stamps = self.sample()
+        steps = [abs(after - before) / SECOND for before, after in pairwise(stamps) if after != before]
+        if self.column.unit or self.unit in ("date and time", "mm:ss") or not steps:
             return
         of_a_drive = self.column.name == "t" and self._table.path.stem in _DRIVE_FILES
         if not 2e-4 < median(steps) < (3600 if self.certain else 61 if of_a_drive else 5):
@@ -135,11 +168,40 @@ class TimeColumn:
             raise OverflowError
         if self.unit == "hhmmss":
             value = value // 10000 * 3600 + value // 100 % 100 * 60 + value % 100
-        return round(value * self._scale) + (int(row[self._nanosec.position] or 0) if self._nanosec else 0)
+        return round(value * self._scale) + (
+            int(self._table.number(row[self._nanosec.position] or "0")) if self._nanosec else 0
+        )
 
     def _text(self, row: list[str]) -> str:
         text = row[self.column.position].strip()
-        return f"{row[self._date.position]} {text}" if self._date and _CLOCK.match(text) else text
+        date = row[self._date.position] if self._date else ""
+        return f"{date} {text}" if _NOT_ZERO.search(date) and _CLOCK.match(text) else text
+
+    def _has_only_minutes(self, cells: list[str]) -> bool:
+        """As a spreadsheet saves times with fractions. Without those, 12:30 may be hours and minutes."""
+        times = [time for time in map(_MINUTES.fullmatch, cells) if time]
+        is_sure = self.column.unit == "mm:ss" or any(time[3] or int(time[1]) > 24 for time in times)
+        return bool(_MINUTES.fullmatch(cells[0])) and is_sure
+
+    def _parse_minutes(self, row: list[str]) -> int:
+        if not (time := _MINUTES.fullmatch(row[self.column.position].strip())):
+            raise ValueError(row)
+        return (int(time[1]) * 60 + int(time[2])) * SECOND + int((time[3] or "").ljust(9, "0")[:9])
+
+    def _refusal(self, line: int, row: list[str], error: Exception) -> InputError:
+        cell = row[self.column.position][:80]
+        if isinstance(error, UnknownZone):
+            problem = (
+                f"is in the time zone {str(error)[:80]!r}, which is unknown or has several meanings. Give "
+                "it as in --unit timezone=UTC+8 or timezone=Europe/London"
+            )
+        elif self.unit == "date and time" and _MINUTES.search(cell) and not _CLOCK.search(cell):
+            problem = "has no seconds. Save it with them. For minutes and seconds, give --unit time=mm:ss"
+        elif self.unit == "date and time":
+            problem = f"cannot be read as a date and time ({self._text(row)[:80]!r})"
+        else:
+            problem = f"is not a time in {self.unit}"
+        return InputError(f"{self._where}, line {line}: {cell!r} {problem}")
 
     def _parse_text(self, row: list[str]) -> int:
         """dateutil is slow and stops at microseconds, so it is given only the whole minute."""
@@ -147,8 +209,16 @@ class TimeColumn:
         clock = _CLOCK.search(text)
         if not clock:
             raise ValueError(text)
-        minute = _epoch(f"{text[: clock.start(1)]}00{text[clock.end() :]}", self._day_first)
-        return (minute + int(clock[1])) * SECOND + int((clock[2] or "").ljust(9, "0")[:9])
+        flag, zone = (self._zone, "") if isinstance(self._zone, str) else ("", self._own_zone)
+        if (
+            isinstance(self._zone, Column)
+            and not zone
+            and row[self._zone.position].strip().lower() not in MISSING
+        ):
+            zone = row[self._zone.position].strip()
+        minute = _minute(text[: clock.start(1)], text[clock.end() :], self._day_first, flag, zone)
+        fraction = (clock[3] or "").zfill(3 if self._is_unpadded else 0)
+        return minute + int(clock[1]) * SECOND + int(fraction.ljust(9, "0")[:9])
 
     def _date_order(self) -> bool:
         """Whether the day comes before the month."""
@@ -167,51 +237,59 @@ class TimeColumn:
 
 
 @lru_cache(maxsize=16)
-def _epoch(text: str, day_first: bool) -> int:
-    """Seconds since 1970. A time with no zone is UTC, whatever this machine's zone is."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        moment = parser.parse(text, default=datetime(1970, 1, 1), dayfirst=day_first)
-    return round((moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc)).timestamp())
+def _minute(before: str, after: str, day_first: bool, flag: str, zone: str) -> int:
+    """The stamp of the minute whose seconds stand between two texts. With no zone at all, it is UTC."""
+    own, rest = split_zone(after)
+    moment = parser.parse(
+        f"{before}00 {rest}", default=datetime(1970, 1, 1), dayfirst=day_first, ignoretz=True
+    )
+    try:
+        return in_zone(moment, own or flag or zone or "UTC")
+    except UnknownZone:
+        if not flag:
+            raise
+        return in_zone(moment, flag)
 
 
 def time_of(table: Table, found: Found, units: Mapping[str, str]) -> TimeColumn:
     """Headers that only have the word in them come into it where those with a usual name fail."""
-    date, nanosec = (
-        column(table, part, found[part][0], units) if len(found.get(part, ())) == 1 else None
-        for part in TIME_PARTS[1:]
+    date, nanosec, zone = (
+        column(table, part, found[part][0], {}) if len(found.get(part, ())) == 1 else None
+        for part in ("date", "nanosec", "timezone")
     )
+    clock = partial(TimeColumn, table, date=date, nanosec=nanosec, zone=units.get("timezone") or zone)
     if not (positions := found.get("time") or found.get("date")):
         raise InputError(f"{table.path} has no time column among {table.listing}. Give --column time=NAME")
     columns = [column(table, "time", at, units) for at in positions]
     plain = [each for each in columns if is_plain("time", each.name)] or columns[: len(columns) == 1]
     others = [each for each in columns if each not in plain and _never_turns(table, each)][:20]
-    try:
-        return _finest(table, plain or others or columns[:1], date, nanosec)
-    except InputError as error:
+    first = plain or others or columns[:1]
+    for choices in filter(None, (first, others if plain else [])):
         with suppress(InputError):
-            if plain and others:
-                return _finest(table, others, date, nanosec)
-        raise error from None
+            return _finest(table, choices, clock, may_spread=False)
+    return _finest(table, first, clock, may_spread=True)
 
 
 def _never_turns(table: Table, source: Column) -> bool:
     """Whether it runs one way, unlike a lap's time or a constant."""
     try:
-        stamps = TimeColumn(table, source, None, None).sample()
+        stamps = TimeColumn(table, source).sample()
     except InputError:
         return False
     steps = [after > before for before, after in pairwise(stamps) if after != before]
     return bool(steps) and not 0.02 < sum(steps) / len(steps) < 0.98
 
 
-def _finest(table: Table, columns: list[Column], date: Column | None, nanosec: Column | None) -> TimeColumn:
+def _finest(
+    table: Table, columns: list[Column], clock: Callable[[Column], TimeColumn], may_spread: bool
+) -> TimeColumn:
     """Of several time columns, the finest of the surest kind, provided that none as fine disagrees."""
     readable, refusal = [], None
     for source in columns:
         try:
-            time = TimeColumn(table, source, date, nanosec)
-            time.check()
+            time = clock(source)
+            time.check_resolution(may_spread)
+            time.check_unit()
             readable.append((time, time.sample()))
         except InputError as error:
             refusal = refusal or error

@@ -1,0 +1,205 @@
+"""ROS messages that were exported as CSV, read as the bag that they came from.
+
+PlotJuggler writes a column for each field of each topic. `rostopic echo -p` and `ros2 topic echo --csv`
+write a file for each topic, whose name stands for the topic's.
+"""
+
+import heapq
+import math
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from operator import itemgetter
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Finding
+from kf_nav.core.settings import PARAMETERS, Settings
+from kf_nav.messages.converter import ROLES
+from kf_nav.offline.bags.reader import Bag, Topic
+from kf_nav.offline.bags.recording import BagRecording
+from kf_nav.offline.logs.columns import Column, candidates
+from kf_nav.offline.logs.folder import Files
+from kf_nav.offline.logs.layouts import HEADER, MESSAGES
+from kf_nav.offline.logs.positions import numbers_in
+from kf_nav.offline.logs.quantities import TIME_PARTS
+from kf_nav.offline.logs.rows import TimedRows
+from kf_nav.offline.logs.table import Row, Table
+from kf_nav.offline.logs.times import TimeColumn
+
+_FIX, (_SECONDS, _NANOSECONDS, _) = ROLES["fix"][0], HEADER
+_KEYS = [key for keys, _ in MESSAGES.values() for key in keys]
+_EXTRA = re.compile(r"_*time|.*\b(seq|roll|pitch|yaw)(_deg)?|.*covariance_?|(unnamed: 0)?")
+_READ_ENTRIES = (0, 1, 4, 7, 8, 14, 35)  # The readers look at no other entry of a covariance.
+
+
+class _Series(NamedTuple):
+    """One topic in a table."""
+
+    table: Table
+    prefix: str  # empty if the table has no other
+    type: str
+    fields: dict[str, int]  # the column of each
+
+    def stamps(self) -> TimeColumn | None:
+        if _SECONDS not in self.fields:
+            return None
+        seconds, rest = (self.fields.get(field) for field in (_SECONDS, _NANOSECONDS))
+        return _time(self.table, seconds or 0, rest)
+
+
+def exported_bag(files: Files, settings: Settings) -> BagRecording | None:
+    """None unless the files are exports with a NavSatFix among them, and hold nothing else of use."""
+    series = {table: _series(table) for table in files.tables}
+    others = [table for table in series if not series[table]]
+    if files.receivers or any(candidates(table, {}).keys() - set(TIME_PARTS) for table in others):
+        return None
+    if not any(each.type == _FIX for found in series.values() for each in found):
+        return None
+    export = _Export(files, [each for found in series.values() for each in found])
+    for role in ("fix", "odom", "imu"):  # A file that the user names is used, whatever its name suggests.
+        fitting = {topic.name: each for topic, each in export.series.items() if each.type == ROLES[role][0]}
+        named = [name for name, each in fitting.items() if not each.prefix and each.table.path in files.named]
+        named = named or (list(fitting) if role == "fix" and len(fitting) == 1 else [])
+        if named and getattr(settings, f"{role}_topics") == PARAMETERS[f"{role}_topics"].default:
+            settings = replace(settings, **{f"{role}_topics": tuple(named)})  # type: ignore[arg-type]
+    recording = BagRecording(export, settings)
+    recording.notes += [f"{table.path.name} holds no message that is read." for table in others]
+    files.describe(recording)
+    return recording
+
+
+class _Export(Bag):
+    """Its messages are rows. The counts of its topics are estimates."""
+
+    def __init__(self, files: Files, series: list[_Series]) -> None:
+        super().__init__([])
+        self.paths = files.named
+        self.series: dict[Topic, _Series] = {}
+        self._rows: dict[Table, TimedRows] = {}
+        has_receipts = all(_has_receipts(each.table) for each in series)
+        for each in series:
+            table, name = each.table, files.name(each.table.path)
+            topic = Topic("/" + (each.prefix or name.removesuffix(table.path.suffix)).strip("/"), each.type)
+            while topic in self.series:
+                topic = topic._replace(name=f"/{table.path.stem}{topic.name}")
+            self.series[topic] = each
+            key, size = (
+                each.fields[MESSAGES[each.type][0][0]],
+                sum(len(",".join(row)) for _, row in table.sample),
+            )
+            filled = sum(bool(row[key]) for _, row in table.sample)
+            self.topics[topic] = 1 + round(filled * table.path.stat().st_size / (size + 1))
+            if table not in self._rows:
+                time = _time(table, 0) if has_receipts else each.stamps() or _time(table, 0)
+                time = _time(table, 0) if each.prefix and _has_receipts(table) else time
+                time.check_resolution()
+                self._rows[table] = TimedRows(table, name, time, self._warn)
+
+    def messages(self, topics: Collection[Topic]) -> Iterator[Any]:
+        return heapq.merge(*(self._of(table, topics) for table in self._rows), key=itemgetter(1))
+
+    def listing(self) -> str:
+        return "The exported topics:" + "".join(f"\n  {name}  {kind}" for name, kind in sorted(self.topics))
+
+    def decoder(self, topic: Topic) -> Callable[[Any], Any]:
+        return _decoder(self.series[topic])
+
+    def _of(self, table: Table, topics: Collection[Topic]) -> Iterator[tuple[Topic, int, Row]]:
+        keys = [
+            (topic, each.fields[MESSAGES[each.type][0][0]])
+            for topic, each in self.series.items()
+            if topic in topics and each.table is table
+        ]
+        for time, row in self._rows[table].rows() if keys else ():
+            yield from ((topic, time, row) for topic, key in keys if row[1][key].strip())
+
+    def _warn(self, finding: Finding) -> None:
+        if all(finding[:2] != each[:2] for each in self.findings):
+            self.findings.append(finding)
+
+
+def _has_receipts(table: Table) -> bool:
+    return table.header[0].lower().strip("_") == "time" and not any(
+        ":" in row[0] for _, row in table.sample[:1]
+    )
+
+
+def _time(table: Table, position: int, nanoseconds: int | None = None) -> TimeColumn:
+    unit, factor = ("ns", 1e-9) if table.header[-1].startswith("field") and nanoseconds is None else ("", 1.0)
+    rest = None if nanoseconds is None else Column(nanoseconds, "", "", 1.0)
+    return TimeColumn(table, Column(position, table.header[position], unit, factor), nanosec=rest)
+
+
+def _path(name: str) -> str:
+    """A field's name as in MESSAGES. The tools differ in their separators and in how they index arrays."""
+    path = re.sub(r"^field\.|^\.", "", name).replace("/", ".")
+    path = re.sub(r"header\.stamp(\.secs?)?$", _SECONDS, re.sub(r"\.nsecs?$", ".nanosec", path))
+    if entry := re.search(r"covariance[._]?\[?(\d{1,2})(?:;(\d))?\]?$", path):
+        size = 3 if path[: entry.start()].endswith("_") else 6
+        index = int(entry[1]) * size + int(entry[2]) if entry[2] else int(entry[1])
+        return f"{path[: entry.start()]}covariance{index}"
+    return path
+
+
+def _series(table: Table) -> list[_Series]:
+    paths = {_path(name): at for at, name in enumerate(table.header)}
+    stamped = [path.removesuffix(_SECONDS) for path in paths if path.endswith(_SECONDS)]
+    if not (stamped or table.header[0] == "__time" or table.header[-1].startswith("field")):
+        return []
+    keyed = [path.removesuffix(key) for key in _KEYS for path in paths if f".{path}".endswith(f".{key}")]
+    found = []
+    for prefix in dict.fromkeys([*stamped, *keyed]):
+        for kind, (keys, names) in MESSAGES.items():
+            if all(prefix + key in paths for key in keys):
+                names = [*HEADER, *names, *(name.removesuffix("0") for name in names)]
+                fields = {name: paths.pop(prefix + name) for name in names if prefix + name in paths}
+                found.append(_Series(table, prefix.replace(".", "/"), kind, fields))
+                break
+    # A lone message with more fields is of another type, and is better read by the names of its columns.
+    is_foreign = any(not each.prefix for each in found) and not all(
+        _EXTRA.fullmatch(path.lower()) for path in paths
+    )
+    return [] if is_foreign else found
+
+
+def _decoder(series: _Series) -> Callable[[Row], Any]:
+    """A function from a row to a message, which lasts until its next call. Missing fields are zero."""
+    message, stamps = SimpleNamespace(), series.stamps()
+    numbers: list[tuple[Any, Any, int]] = []  # where each goes, and its column
+    texts, matrices = numbers.copy(), numbers.copy()
+    for field in dict.fromkeys([*HEADER, *MESSAGES[series.type][1]]):
+        *parents, name = field.split(".")
+        node = message
+        for part in parents:
+            node = vars(node).setdefault(part, SimpleNamespace())
+        owner = vars(node)
+        places = texts if name.endswith("frame_id") else [] if "stamp" in parents else numbers
+        if entry := re.fullmatch(r"(.*covariance)(\d+)", name):
+            matrix = owner.setdefault(entry[1], [0.0] * 36)
+            if field.removesuffix("0") in series.fields.keys() - {field} and entry[2] == "0":
+                matrices.append((matrix, slice(None), series.fields[field.removesuffix("0")]))
+            elif field in series.fields and int(entry[2]) in _READ_ENTRIES:
+                numbers.append((matrix, int(entry[2]), series.fields[field]))
+            continue
+        owner[name] = "" if places is texts else math.nan if name == "altitude" else 0
+        if field in series.fields:
+            places.append((owner, name, series.fields[field]))
+    number, read_stamp, stamp = series.table.number, stamps and stamps.reader(), message.header.stamp
+
+    def decode(row: Row) -> Any:
+        line, cells = row
+        try:
+            for owner, key, at in numbers:
+                owner[key] = number(cells[at])
+        except ValueError:
+            return None
+        for owner, key, at in texts:
+            owner[key] = cells[at].strip()
+        for owner, key, at in matrices:
+            owner[key] = numbers_in(cells[at])
+        stamp.sec, stamp.nanosec = divmod((read_stamp and read_stamp(line, cells)) or 0, SECOND)
+        return message
+
+    return decode
