@@ -85,7 +85,7 @@ class Cells:
             list(map(self._reader(quantity, source, True), self.table.sample))
 
     def _reader(self, quantity: str, source: Column, is_strict: bool) -> Cell:
-        (position, name, unit, factor), number = source, self.table.number
+        (position, _, unit, factor), number = source, self.table.number
         degrees = degrees_reader(self.table, quantity, source) if quantity in GEODETIC else None
 
         def read(row: Row) -> float:
@@ -94,9 +94,6 @@ class Cells:
             except ValueError:
                 if not is_strict:
                     return math.nan
-                raise InputError(
-                    f"{self.table.path}, line {row[0]}: {row[1][position][:80]!r} in column '{name}' is not "
-                    f"a number{' in ddmm.mmm' * (unit == 'ddmm')}"
-                ) from None
+                raise self.table.not_a_number(row, position, " in ddmm.mmm" * (unit == "ddmm")) from None
 
         return read

@@ -30,7 +30,7 @@ from kf_nav.offline.logs.times import TimeColumn
 
 _FIX, (_SECONDS, _NANOSECONDS, _) = ROLES["fix"][0], HEADER
 _KEYS = [key for keys, _ in MESSAGES.values() for key in keys]
-_EXTRA = re.compile(r"_*time|.*\b(seq|roll|pitch|yaw)(_deg)?|.*covariance_?|(unnamed: 0)?")
+_EXTRA = re.compile(r"[_%]*time|.*\b(seq|roll|pitch|yaw)(_deg)?|.*covariance_?|(unnamed:_0)?")
 _READ_ENTRIES = (0, 1, 4, 7, 8, 14, 35)  # The readers look at no other entry of a covariance.
 
 
@@ -57,7 +57,7 @@ def exported_bag(files: Files, settings: Settings) -> BagRecording | None:
         return None
     if not any(each.type == _FIX for found in series.values() for each in found):
         return None
-    export = _Export(files, [each for found in series.values() for each in found])
+    export = _Export(files, series)
     for role in ("fix", "odom", "imu"):  # A file that the user names is used, whatever its name suggests.
         fitting = {topic.name: each for topic, each in export.series.items() if each.type == ROLES[role][0]}
         named = [name for name, each in fitting.items() if not each.prefix and each.table.path in files.named]
@@ -73,12 +73,13 @@ def exported_bag(files: Files, settings: Settings) -> BagRecording | None:
 class _Export(Bag):
     """Its messages are rows. The counts of its topics are estimates."""
 
-    def __init__(self, files: Files, series: list[_Series]) -> None:
+    def __init__(self, files: Files, series_of: dict[Table, list[_Series]]) -> None:
         super().__init__([])
         self.paths = files.named
         self.series: dict[Topic, _Series] = {}
         self._rows: dict[Table, TimedRows] = {}
-        has_receipts = all(_has_receipts(each.table) for each in series)
+        series = [each for found in series_of.values() for each in found]
+        has_receipts = all(_receipts(each.table) is not None for each in series)
         for each in series:
             table, name = each.table, files.name(each.table.path)
             topic = Topic("/" + (each.prefix or name.removesuffix(table.path.suffix)).strip("/"), each.type)
@@ -92,8 +93,8 @@ class _Export(Bag):
             filled = sum(bool(row[key]) for _, row in table.sample)
             self.topics[topic] = 1 + round(filled * table.path.stat().st_size / (size + 1))
             if table not in self._rows:
-                time = _time(table, 0) if has_receipts else each.stamps() or _time(table, 0)
-                time = _time(table, 0) if each.prefix and _has_receipts(table) else time
+                stamps = None if has_receipts or len(series_of[table]) > 1 else each.stamps()
+                time = stamps or _time(table, _receipts(table) or 0)
                 time.check_resolution()
                 self._rows[table] = TimedRows(table, name, time, self._warn)
 
@@ -106,35 +107,39 @@ class _Export(Bag):
     def decoder(self, topic: Topic) -> Callable[[Any], Any]:
         return _decoder(self.series[topic])
 
-    def _of(self, table: Table, topics: Collection[Topic]) -> Iterator[tuple[Topic, int, Row]]:
+    def _of(self, table: Table, topics: Collection[Topic]) -> Iterator[tuple[Topic, int, tuple[int, Row]]]:
         keys = [
             (topic, each.fields[MESSAGES[each.type][0][0]])
             for topic, each in self.series.items()
             if topic in topics and each.table is table
         ]
         for time, row in self._rows[table].rows() if keys else ():
-            yield from ((topic, time, row) for topic, key in keys if row[1][key].strip())
+            yield from ((topic, time, (time, row)) for topic, key in keys if row[1][key].strip())
 
     def _warn(self, finding: Finding) -> None:
         if all(finding[:2] != each[:2] for each in self.findings):
             self.findings.append(finding)
 
 
-def _has_receipts(table: Table) -> bool:
-    return table.header[0].lower().strip("_") == "time" and not any(
-        ":" in row[0] for _, row in table.sample[:1]
-    )
+def _receipts(table: Table) -> int | None:
+    """The column with the time of receipt, if there is one in numbers."""
+    columns = (at for at, name in enumerate(table.header) if name.lower().strip("_% ") == "time")
+    return next((at for at in columns if not any(":" in row[at] for _, row in table.sample[:1])), None)
+
+
+def _is_rostopics(table: Table) -> bool:
+    return any(name.lower().startswith(("field.", "field ")) for name in table.header)
 
 
 def _time(table: Table, position: int, nanoseconds: int | None = None) -> TimeColumn:
-    unit, factor = ("ns", 1e-9) if table.header[-1].startswith("field") and nanoseconds is None else ("", 1.0)
+    unit, factor = ("ns", 1e-9) if _is_rostopics(table) and nanoseconds is None else ("", 1.0)
     rest = None if nanoseconds is None else Column(nanoseconds, "", "", 1.0)
     return TimeColumn(table, Column(position, table.header[position], unit, factor), nanosec=rest)
 
 
 def _path(name: str) -> str:
     """A field's name as in MESSAGES. The tools differ in their separators and in how they index arrays."""
-    path = re.sub(r"^field\.|^\.", "", name).replace("/", ".")
+    path = re.sub(r"^field\.|^\.", "", name.lower()).replace("/", ".").replace(" ", "_")
     path = re.sub(r"header\.stamp(\.secs?)?$", _SECONDS, re.sub(r"\.nsecs?$", ".nanosec", path))
     if entry := re.search(r"covariance[._]?\[?(\d{1,2})(?:;(\d))?\]?$", path):
         size = 3 if path[: entry.start()].endswith("_") else 6
@@ -146,7 +151,7 @@ def _path(name: str) -> str:
 def _series(table: Table) -> list[_Series]:
     paths = {_path(name): at for at, name in enumerate(table.header)}
     stamped = [path.removesuffix(_SECONDS) for path in paths if path.endswith(_SECONDS)]
-    if not (stamped or table.header[0] == "__time" or table.header[-1].startswith("field")):
+    if not (stamped or "__time" in table.header or _is_rostopics(table)):
         return []
     keyed = [path.removesuffix(key) for key in _KEYS for path in paths if f".{path}".endswith(f".{key}")]
     found = []
@@ -155,17 +160,17 @@ def _series(table: Table) -> list[_Series]:
             if all(prefix + key in paths for key in keys):
                 names = [*HEADER, *names, *(name.removesuffix("0") for name in names)]
                 fields = {name: paths.pop(prefix + name) for name in names if prefix + name in paths}
-                found.append(_Series(table, prefix.replace(".", "/"), kind, fields))
+                topic = table.header[fields[keys[0]]].removeprefix("field.").lstrip(".")[: len(prefix)]
+                found.append(_Series(table, topic.replace(".", "/"), kind, fields))
                 break
     # A lone message with more fields is of another type, and is better read by the names of its columns.
-    is_foreign = any(not each.prefix for each in found) and not all(
-        _EXTRA.fullmatch(path.lower()) for path in paths
-    )
-    return [] if is_foreign else found
+    is_foreign = any(not each.prefix for each in found) and not all(_EXTRA.fullmatch(path) for path in paths)
+    is_timed = _receipts(table) is not None or (len(found) == 1 and _SECONDS in found[0].fields)
+    return found if is_timed and not is_foreign else []
 
 
-def _decoder(series: _Series) -> Callable[[Row], Any]:
-    """A function from a row to a message, which lasts until its next call. Missing fields are zero."""
+def _decoder(series: _Series) -> Callable[[tuple[int, Row]], Any]:
+    """A function from a timed row to a message, which lasts until its next call. Missing fields are zero."""
     message, stamps = SimpleNamespace(), series.stamps()
     numbers: list[tuple[Any, Any, int]] = []  # where each goes, and its column
     texts, matrices = numbers.copy(), numbers.copy()
@@ -188,18 +193,19 @@ def _decoder(series: _Series) -> Callable[[Row], Any]:
             places.append((owner, name, series.fields[field]))
     number, read_stamp, stamp = series.table.number, stamps and stamps.reader(), message.header.stamp
 
-    def decode(row: Row) -> Any:
+    def decode(timed: tuple[int, Row]) -> Any:
+        time, row = timed
         line, cells = row
-        try:
-            for owner, key, at in numbers:
+        for owner, key, at in numbers:
+            try:
                 owner[key] = number(cells[at])
-        except ValueError:
-            return None
+            except ValueError:
+                raise series.table.not_a_number(row, at) from None
         for owner, key, at in texts:
             owner[key] = cells[at].strip()
         for owner, key, at in matrices:
             owner[key] = numbers_in(cells[at])
-        stamp.sec, stamp.nanosec = divmod((read_stamp and read_stamp(line, cells)) or 0, SECOND)
+        stamp.sec, stamp.nanosec = divmod((read_stamp(line, cells) or 0) if read_stamp else time, SECOND)
         return message
 
     return decode

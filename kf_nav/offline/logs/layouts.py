@@ -48,7 +48,7 @@ MESSAGES = {
     "geometry_msgs/msg/Twist": (("linear.x",), _twist("")),
     "std_msgs/msg/Float64": (("data",), ["data"]),
 }
-_ECHO = re.compile(r"\d{1,10} \d{1,9} (?![-+]?[\d.])")
+_ECHO = re.compile(r"(\d[\d., ]*\|){2}(?![-+]?[\d.][\d.,eE+ -]*$)")  # a stamp's two parts, and a frame
 
 
 def implied_header(rows: list[list[str]]) -> list[str] | None:
@@ -59,7 +59,7 @@ def implied_header(rows: list[list[str]]) -> list[str] | None:
 
 
 def _header_of(row: list[str]) -> list[str] | None:
-    if _ECHO.match(" ".join(row[:3])):
+    if _ECHO.match("|".join(row[:3])):
         has_arrays = not any(cell.startswith("<array") for cell in row)  # --no-arr leaves one cell of each.
         for _, fields in MESSAGES.values():
             names = fields if has_arrays else list(dict.fromkeys(re.sub(r"\d+$", "_", at) for at in fields))

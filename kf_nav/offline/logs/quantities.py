@@ -72,13 +72,14 @@ _NO_PLACE = f"{_MOTION} {_ACCURACY}"
 _NO_SPREAD = f"{_MOTION} {GYRO_WORDS} v twist orientation quat q odom deg degrees rad"
 _NOT_THE_BODY = "engine wind air water fan motor rpm steering left right front rear"
 _NO_SPEED = f"{_ACCURACY} {GYRO_WORDS} {_NOT_THE_BODY} acc yaw turn"
+_DOP = "dilution dop int"  # The eph of MAVLink's GPS_RAW_INT is one too.
 _NO_ANGLE = f"{_ACCURACY} {_RATES} acc wind"
 
 
 def _gyro(axis: str, more: str = "") -> Quantity:
     names = "gyro{0} gyr{0} g{0} w{0} {0}gyro gyroscope{0} angularvelocity{0} omega{0} " + more
     return Quantity(
-        _RATE, names.format(axis), f"{GYRO_WORDS} + {axis}", f"{_ACCURACY} {PUSH_WORDS} vector angle"
+        _RATE, names.format(axis), f"{GYRO_WORDS} + {axis}", f"{_ACCURACY} {PUSH_WORDS} vector angle odom"
     )
 
 
@@ -145,13 +146,13 @@ QUANTITIES = {
         _LENGTH,
         "sigmah sigma hacc eph accuracy horizontalaccuracy",
         f"hacc eph | horizontal horiz h position pos gps gnss location + {_ACCURACY}",
-        f"{_FAST} {_EAST} {_NORTH} z vertical v alt altitude heading course bearing time dilution dop hdop",
+        f"{_FAST} {_EAST} {_NORTH} z vertical v alt altitude heading course bearing time {_DOP} hdop",
     ),
     "sigma_v": Quantity(
         _LENGTH,
         "sigmav vacc epv verticalaccuracy sdu",
         f"vacc epv | vertical vert v alt altitude up height hgt + {_ACCURACY}",
-        f"{_FAST} dilution dop vdop",
+        f"{_FAST} {_DOP} vdop",
     ),
     "sigma_east": Quantity(_LENGTH, "sde sdx sigmaeast", f"{_SIGMA} + {_EAST}", f"{_NO_SPREAD} {_NORTH}"),
     "sigma_north": Quantity(_LENGTH, "sdn sdy sigmanorth", f"{_SIGMA} + {_NORTH}", f"{_NO_SPREAD} {_EAST}"),
@@ -172,7 +173,7 @@ QUANTITIES = {
         _SPEED,
         "speed v vel velocity groundspeed wheelspeed vehiclespeed odomspeed forwardspeed sog spd "
         "twisttwistlinearx",
-        f"{_FAST} sog",
+        f"{_FAST} sog | odom odometry + twist + linear + x",
         f"{_NO_SPEED} vertical lateral climb north east down up n e d y z",
     ),
     "v_east": Quantity(_SPEED, "veast ve vele veleast", f"{_FAST} + east e", _NO_SPEED),
@@ -186,7 +187,7 @@ QUANTITIES = {
     "yaw_rate": Quantity(
         _RATE,
         "yawrate turnrate omega angularvelocity wheelyawrate twisttwistangularz",
-        f"yaw turn heading + {_RATES} {_FAST}",
+        f"yaw turn heading + {_RATES} {_FAST} | odom odometry + twist + angular + z",
         f"{_ACCURACY} {PUSH_WORDS}",
     ),
     "gyro": _gyro("z", "gyro gyroyawrate"),

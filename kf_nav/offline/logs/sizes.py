@@ -13,7 +13,8 @@ from kf_nav.offline.logs.quantities import GEODETIC, LOCAL
 from kf_nav.offline.logs.table import Row
 
 _FASTEST_TURN = 6.0  # rad/s; no ground vehicle keeps this up.
-_SPARSE = 4 * SECOND  # Speeds further apart than this do not add up to a distance.
+# Speeds further apart than this are no odometry: a receiver's, and even those in a file of their own.
+_SPARSE = 2.5 * SECOND, 5 * SECOND
 _LEG, _TOO_FAST = 30.0, 1.6  # m; and a speed's distance over the fixes', less than any other unit gives
 _METRES_PER_DEGREE = 111_200.0
 
@@ -122,9 +123,9 @@ def _settle_speed(cells: Cells, sample: Timed) -> None:
     is_signed = any(value < 0 and value != -1 for value in cells.sample("speed"))
     is_wheels = "speed" in cells.named or words & {"wheel", "odom", "vehicle", "can"}
     is_phones = words & {"bearing", "direction", "accuracy"} and not is_wheels
-    if is_free and not is_signed and (is_phones or step > _SPARSE):
+    if is_free and not is_signed and (is_phones or step > _SPARSE[0]):
         columns["ground_speed"] = columns.pop("speed")
-    elif step > _SPARSE:
+    elif step > _SPARSE[0 if "lat" in columns and not is_wheels else 1]:
         cells.leave_out("speed", f"has a value only every {step / SECOND:.0f} s, too seldom for an odometry")
 
 

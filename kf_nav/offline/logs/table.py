@@ -110,6 +110,10 @@ class Table:
         except ValueError:
             return float(self.plain(cell))
 
+    def not_a_number(self, row: Row, position: int, more: str = "") -> InputError:
+        cell, name = row[1][position][:80], self.header[position]
+        return InputError(f"{self.path}, line {row[0]}: {cell!r} in column '{name}' is not a number{more}")
+
     def _too_wide(self, line: int, cells: list[str]) -> InputError:
         """Decimal commas cut each number into two whole ones."""
         text = f"{self.path}, line {line} has {len(cells)} values, but there are {len(self.header)} columns"

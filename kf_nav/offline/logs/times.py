@@ -121,7 +121,8 @@ class TimeColumn:
         if self.column.unit or self.unit in ("date and time", "mm:ss") or not steps:
             return
         of_a_drive = self.column.name == "t" and self._table.path.stem in _DRIVE_FILES
-        if not 2e-4 < median(steps) < (3600 if self.certain else 61 if of_a_drive else 5):
+        is_unix = 1e9 < stamps[0] / SECOND < 2.2e9  # 2001 to 2039
+        if not 2e-4 < median(steps) < (3600 if self.certain else 61 if of_a_drive or is_unix else 5):
             raise InputError(
                 f"{self._where} has no unit, and in {self.unit} its rows would be {median(steps):.3g} s "
                 "apart. Give --unit time=s, ms, us, ns or days, or put the unit in the header as in t [s]"
@@ -303,6 +304,8 @@ def _finest(
         spans = [(stamps[-1] - stamps[0]) / SECOND for _, stamps in rivals if stamps] or [0.0]
         if max(spans) - min(spans) <= 2 + 0.01 * max(spans):
             # `rostopic echo -p` writes the time of receipt first, and then the header's stamp.
-            return max(rivals, key=lambda pair: ("header" in pair[0].column.name, len(set(pair[1]))))[0]
+            # PlotJuggler writes each topic's stamp only in that topic's rows.
+            full = [pair for pair in rivals if len(pair[1]) >= 0.9 * max(len(each) for _, each in rivals)]
+            return max(full, key=lambda pair: ("header" in pair[0].column.name, len(set(pair[1]))))[0]
     names = " and ".join(str(time.column) for time, _ in rivals)
     raise InputError(f"{table.path}: the times in {names} disagree. Choose one with --column time=NAME")
