@@ -27,6 +27,12 @@ BEYOND = {
     "a long header": ("replay big", lambda: "t,lat,lon" + ",a" * 2_000_000, "1,000,000 characters"),
     "a wide header": ("replay big", lambda: "t,lat,lon" + ",a" * 20_000, "limit of 10,000"),
     "a long row": ("replay big", lambda: FIXES + "1,48,11\n" * 300 + "," * 2_000_000, "line 303"),
+    "a long TUM row": ("replay big", lambda: "0 0 0 0 0 0 0 1\n" + "1 " * 1_000_000, "1,000,000 characters"),
+    "a wide export": (
+        "replay big",
+        lambda: "__time" + "".join(f",/t{i}/latitude" for i in range(20_000)),
+        "limit of 10,000",
+    ),
     "deep XML": ("replay big", lambda: "<gpx>" + "<a>" * 1000, "100 deep"),
     "pauses": (
         "replay big -o out.csv",

@@ -8,7 +8,7 @@ import pytest
 from offline.recordings import EPOCH, drive, edits, kf_nav, read, read_or_refused
 
 from kf_nav import InputError, replay
-from kf_nav.core.measurements import SECOND, GeoFix, Unusable
+from kf_nav.core.measurements import SECOND, GeoFix, Heading, Unusable
 from kf_nav.offline.logs.drive import write_drive
 
 PLACE = "4806.000,N,01130.000,W"
@@ -138,10 +138,42 @@ def test_either_stands_beside_csv_files(tmp_path, content):
         assert measurements == sorted(measurements, key=lambda one: one.stamp) and not recording.findings()
 
 
-def test_a_track_written_into_a_drive_folder_is_not_read_again(tmp_path):
+@pytest.mark.parametrize("name", ["out.gpx", "out.tum"])
+def test_a_track_written_into_a_drive_folder_is_not_read_again(tmp_path, name):
     write_drive(drive(), tmp_path)
-    first = replay(tmp_path, tmp_path / "out.gpx")
-    assert replay(tmp_path, tmp_path / "out.gpx") == first
+    first = replay(tmp_path, tmp_path / name)
+    assert replay(tmp_path, tmp_path / name) == first
+
+
+def test_a_log_that_is_left_out_is_not_overwritten(tmp_path):
+    write_drive(drive(), tmp_path)
+    (tmp_path / "phone.gpx").write_text(GPX)
+    with pytest.raises(InputError, match="overwrite the input"):
+        replay(tmp_path, tmp_path / "phone.gpx")
+
+
+@pytest.mark.parametrize(("mode", "count"), [("A", 1), ("V", 0), ("E", 0)])
+def test_ths_gives_a_heading_while_it_is_valid(load, mode, count):
+    headings = load(gga(221320) + sentence(f"GNTHS,30.0,{mode}"), Heading)
+    assert [one.yaw for one in headings] == [pytest.approx(math.radians(60))] * count
+
+
+def test_gpx_tracks_may_come_in_any_order_but_not_overlap(load):
+    late, middle, early = (POINTS.replace("22:13", f"22:1{minute}") for minute in (5, 4, 3))
+    fixes = load(GPX.replace(POINTS, "</trkseg></trk><trk><trkseg>".join([early, late, middle])))
+    assert [(fix.stamp - EPOCH) // SECOND for fix in fixes] == [
+        60 * i + j for i in range(3) for j in range(6)
+    ]
+    with pytest.raises(InputError, match="time goes back"):
+        load(GPX.replace(POINTS, "</trkseg><trkseg>".join([early + late, middle])))
+
+
+def test_gpx_heights_are_above_sea_level_in_and_out(load, tmp_path):
+    assert load(CLEAN)[0].altitude == 547
+    replay(tmp_path / "log.txt", tmp_path / "out.gpx")
+    written = (tmp_path / "out.gpx").read_text()
+    assert "<ele>500.000</ele>" in written and "</time><geoidheight>47.000</geoidheight>" in written
+    assert load(written)[0].altitude == 547
 
 
 @pytest.mark.parametrize(
@@ -152,6 +184,10 @@ def test_a_track_written_into_a_drive_folder_is_not_read_again(tmp_path):
         (b'{"type": "FeatureCollection"}', "JSON"),
         (b"PK\x03\x04" + bytes(30), "zip archive"),
         (b"ULog\x01\x12\x35" + bytes(30), "ULog"),
+        (b"FMT, 128, 89, FMT, BBnNZ, Type,Length,Name\nGPS, 1, 2\n", "ArduPilot.*mavlogdump"),
+        ((EPOCH // 1000).to_bytes(8, "big").join([b"", b"\xfd" + bytes(40), b"\xfd"]), "MAVLink.*mavlogdump"),
+        (b"# Version: v3\n# Raw,utcTimeMillis,TimeNanos\nRaw,1,2\n", "GnssLogger.*grep"),
+        (b"header:\n  stamp:\n    sec: 1\nlatitude: 48.0\n---\n", "topic echo.*--csv"),
     ],
 )
 def test_a_format_that_is_not_read_is_named(load, content, name):

@@ -135,3 +135,27 @@ def test_what_the_nmea_logs_hold(replay, shared):
     assert max(variances) > 5 * min(variances)
     assert all(fix.var_up and fix.covariance[0] != fix.covariance[2] for fix in fixes("ublox_gst")[:5])
     assert all(fix.latitude < 0 < fix.longitude for fix in fixes("southern")) and len(fixes("southern")) == 68
+
+
+@pytest.mark.parametrize(
+    ("name", "roles", "metres"),
+    [
+        ("gpslogger_sparse.csv", "fix velocity", 3),
+        ("phyphox.csv", "fix velocity", 0.5),
+        ("sensorlogger", "fix imu velocity", 0.5),
+        ("date_not_available.csv", "fix", 0.5),
+        ("plotjuggler.csv", "fix odom imu", 0.05),
+        ("ros2_echo", "fix odom imu", 0.05),
+        ("rostopic_p", "fix odom imu", 0.05),
+        ("own_message.bag", "fix", 0.5),
+        ("rtklib_date.pos", "fix", 0.05),
+        ("rtklib_week.pos", "fix", 0.05),
+        ("pvt_and_notice.ubx", "fix velocity", 0.05),
+    ],
+)
+def test_the_export_of_a_tool_needs_no_flags(replay, shared, tmp_path, name, roles, metres):
+    outcome = replay(f"exports/{name}", "--set", "frequency=5")
+    assert outcome.status == 0 and outcome.err.count("warning") == outcome.err.count("[fix_covariance]")
+    measurements, recording = read(shared / "samples/exports" / name)
+    assert [one.role for one in recording.inputs] == roles.split()
+    assert distance_from_fixes(tmp_path / "out.csv", measurements) < metres

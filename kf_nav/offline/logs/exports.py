@@ -204,7 +204,7 @@ def _decoder(series: _Series) -> Callable[[tuple[int, Row]], Any]:
         for owner, key, at in texts:
             owner[key] = cells[at].strip()
         for owner, key, at in matrices:
-            owner[key] = numbers_in(cells[at])
+            owner[key] = [*numbers_in(cells[at]), *[0.0] * 36]
         stamp.sec, stamp.nanosec = divmod((read_stamp(line, cells) or 0) if read_stamp else time, SECOND)
         return message
 

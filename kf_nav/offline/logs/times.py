@@ -62,6 +62,8 @@ class TimeColumn:
             self._is_unpadded = len({len(clock[3]) for clock in clocks if clock[2] == ":"}) > 1
         else:
             self._scale, self.unit, self.certain = self._find_unit(cells)
+            if self._scale != SECOND or any(re.search(r"^\d+[.,]0*[1-9]\d*$", cell) for cell in cells):
+                self._nanosec = None  # It belongs to another column, of whole seconds.
             self._parse, self._period = self._parse_number, DAY * (self.unit == "hhmmss")
 
     def reader(self) -> Callable[[int, list[str]], int | None]:

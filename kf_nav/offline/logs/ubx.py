@@ -88,7 +88,7 @@ class UbxLog(Receiver):
             velocity = complex(motion["vele"], motion["veln"]) * unit
             solution = solution._replace(velocity=velocity, var_velocity=(motion["sacc"] * unit) ** 2 or None)
         # From a fixed base, the direction of the baseline is no heading.
-        if (base := epoch.get("RELPOSNED")) and base["ismoving"] and base["relposheadingvalid"]:
+        if (base := epoch.get("RELPOSNED")) and base.get("ismoving") and base.get("relposheadingvalid"):
             heading, sigma = self._noted("heading", epoch, "RELPOSNED")["relposheading"], base["accheading"]
             return solution._replace(heading=heading, var_heading=math.radians(sigma) ** 2 or None)
         return solution
