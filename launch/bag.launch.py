@@ -14,11 +14,6 @@ from kf_nav.files.errors import explained_imports, how_to_install
 from kf_nav.offline.bags.files import as_rosbag2_opens, bag_files
 from launch import LaunchDescription
 
-with explained_imports():
-    from kf_nav.messages.converter import ROLES
-    from kf_nav.offline.bags.reader import Bag
-    from kf_nav.offline.bags.topics import choose_topics
-
 
 def generate_launch_description():
     default_file = Path(get_package_share_directory("kf_nav"), "config", "kf_nav.yaml")
@@ -58,6 +53,10 @@ def _node_and_player(context):
 
 def _contents(path, params_file):
     """The topics that `kf_nav replay` would choose; notes; and whether the bag has a clock, and is whole."""
+    with explained_imports():  # At the top of the file, launch would add a guess at a syntax error.
+        from kf_nav.messages.converter import ROLES
+        from kf_nav.offline.bags.reader import Bag
+        from kf_nav.offline.bags.topics import choose_topics
     try:
         with Bag([path]) as bag:
             (inputs, notes), has_clock = choose_topics(bag, load_settings(params_file)), bool(bag.clock)

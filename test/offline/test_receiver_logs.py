@@ -184,6 +184,7 @@ def test_gpx_heights_are_above_sea_level_in_and_out(load, tmp_path):
         (b'{"type": "FeatureCollection"}', "JSON"),
         (b"PK\x03\x04" + bytes(30), "zip archive"),
         (b"ULog\x01\x12\x35" + bytes(30), "ULog"),
+        (b"SQLite format 3\0" + bytes(99), "SQLite database"),
         (b"FMT, 128, 89, FMT, BBnNZ, Type,Length,Name\nGPS, 1, 2\n", "ArduPilot.*mavlogdump"),
         ((EPOCH // 1000).to_bytes(8, "big").join([b"", b"\xfd" + bytes(40), b"\xfd"]), "MAVLink.*mavlogdump"),
         (b"# Version: v3\n# Raw,utcTimeMillis,TimeNanos\nRaw,1,2\n", "GnssLogger.*grep"),

@@ -115,10 +115,12 @@ class Bag:
             raise InputError(f"{self.files[0]} and {path} are a ROS 1 and a ROS 2 bag; name one of them")
         self.ros1 = kind == "bag"
         part, spans = open_indexed(readable, kind) or (Salvaged(readable, kind), {})
+        self._stack.callback(part.close)
+        if kind == "db3" and not part.connections and ".db3" not in path.name.lower():
+            raise InputError(f"{path} is an SQLite database, but not a ROS bag. Export its table as CSV")
         if isinstance(part, Salvaged) and part.damaged:
             count = sum(connection.msgcount for connection in part.connections)
             self._damaged(path, f"is cut short or damaged; {count} messages could be read")
-        self._stack.callback(part.close)
         self._parts.append((path, part))
         for connection in part.connections:
             self.topics[_topic(connection)] += connection.msgcount

@@ -136,7 +136,7 @@ class _Chooser:
         """What a topic of the right type seems to be instead of a sensor for `role`; empty if nothing."""
         name, usual = topic.name, topic.type == ROLES[role][0]
         if role == "imu":  # An orientation filter passes the gyro's rate on as it is.
-            return "no sensor" if NO_SENSOR.search(name) else ""
+            return "a reference or a goal" if NO_SENSOR.search(name) else ""
         if ESTIMATE.search(name):
             return "a filter's output"
         if NO_SENSOR.search(name):
@@ -146,7 +146,9 @@ class _Chooser:
         if role == "fix":
             is_map_pose = "Pose" in topic.type and self._frame(topic) == self._settings.map_frame
             return (
-                "" if topic.type in RECEIVER_TYPES or is_map_pose else "no sensor's position in the map frame"
+                ""
+                if topic.type in RECEIVER_TYPES or is_map_pose
+                else "something other than a position fix in the map frame"
             )
         is_measured = WHEELS.search(name) or FEEDBACK.search(name)
         if COMMAND.search(name) or (topic.type in COMMAND_TYPES and not is_measured):
@@ -158,7 +160,9 @@ class _Chooser:
             return "a receiver's velocity over ground"
         if "Float" in topic.type:
             return (
-                "" if on_wheels and re.search("speed|vel", name) and not NOT_BODY.search(name) else "no speed"
+                ""
+                if on_wheels and re.search("speed|vel", name) and not NOT_BODY.search(name)
+                else "something other than a speed"
             )
         on_base = frame in (self._settings.base_frame, *_BASE_FRAMES) and not name.endswith("/vel")
         return "" if usual or on_wheels or on_base else "a receiver's velocity over ground"

@@ -42,6 +42,11 @@ class _Series(NamedTuple):
     type: str
     fields: dict[str, int]  # the column of each
 
+    @property
+    def key(self) -> int:
+        """A column that is filled in each row with a message."""
+        return self.fields[MESSAGES[self.type][0][0]]
+
     def stamps(self) -> TimeColumn | None:
         if _SECONDS not in self.fields:
             return None
@@ -80,18 +85,19 @@ class _Export(Bag):
         self._rows: dict[Table, TimedRows] = {}
         series = [each for found in series_of.values() for each in found]
         has_receipts = all(_receipts(each.table) is not None for each in series)
+        scales = {  # from its sample to the whole file
+            table: table.path.stat().st_size / (1 + sum(len(",".join(row)) for _, row in table.sample))
+            for table in series_of
+        }
         for each in series:
             table, name = each.table, files.name(each.table.path)
             topic = Topic("/" + (each.prefix or name.removesuffix(table.path.suffix)).strip("/"), each.type)
             while topic in self.series:
                 topic = topic._replace(name=f"/{table.path.stem}{topic.name}")
             self.series[topic] = each
-            key, size = (
-                each.fields[MESSAGES[each.type][0][0]],
-                sum(len(",".join(row)) for _, row in table.sample),
+            self.topics[topic] = 1 + round(
+                scales[table] * sum(bool(row[each.key]) for _, row in table.sample)
             )
-            filled = sum(bool(row[key]) for _, row in table.sample)
-            self.topics[topic] = 1 + round(filled * table.path.stat().st_size / (size + 1))
             if table not in self._rows:
                 stamps = None if has_receipts or len(series_of[table]) > 1 else each.stamps()
                 time = stamps or _time(table, _receipts(table) or 0)
@@ -109,7 +115,7 @@ class _Export(Bag):
 
     def _of(self, table: Table, topics: Collection[Topic]) -> Iterator[tuple[Topic, int, tuple[int, Row]]]:
         keys = [
-            (topic, each.fields[MESSAGES[each.type][0][0]])
+            (topic, each.key)
             for topic, each in self.series.items()
             if topic in topics and each.table is table
         ]

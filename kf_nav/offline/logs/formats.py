@@ -105,7 +105,9 @@ def kind_of(path: Path) -> str:
         text = file.read(1 << 18)
     if re.search(r"<(\w+:)?gpx[\s>]", text[:20_000]):
         return GPX
-    is_table = re.match(r"(?i)(?![#$%])(?=.*lat)(?=.*l(on|ng))(.*[,;\t]){2}", text[:2000].partition("\n")[0])
+    is_table = re.match(
+        r"(?i)(?![#$]|% )(?=.*lat)(?=.*l(on|ng))(.*[,;\t]){2}", text[:2000].partition("\n")[0]
+    )
     if is_table and path.suffix.lower() in (".csv", ".tsv"):
         return TABLE
     raw, has_nmea = _start(path, 1 << 18), bool(_POSITION.search(text))

@@ -92,8 +92,8 @@ class ImuFiles(Source):
         self.notes = [note for each in (gyro, *forces) for note in each.notes]
         if self._guesses:
             self.notes.append(
-                "The phone is taken to be fixed to the vehicle, with its top forward if it lies flat and its "
-                "back forward if it stands. imu_rpy gives another mounting."
+                "The phone is assumed to be fixed to the vehicle, with its top forward if it lies flat and "
+                "its back forward if it stands. imu_rpy gives another mounting."
             )
 
     def __iter__(self) -> Iterator[Measurement]:

@@ -68,7 +68,7 @@ def in_order(rows: Iterator[Stamped[Row]], source: Source, unit: str = "line") -
         elif stamp < newest - _DISORDER:
             raise InputError(
                 f"{source.path}, {unit} {line}: time goes back by {(newest - stamp) / SECOND:.1f} s. If the "
-                "file holds several runs, split it there; otherwise sort it by time"
+                "file holds several runs, split it there. Otherwise sort it by time"
             )
         insort(waiting, row, key=_STAMP)
         while waiting[0][0] < newest - _DISORDER or len(waiting) > _MOST_WAITING:

@@ -103,7 +103,10 @@ class LogRecording(Recording):
             if held & {"speed", "yaw_rate", "gyro"} or ("qw" in held and not self._settings.odom_topics):
                 continue  # It is switched off.
             if held >= set(LOCAL):
-                reason = "its x and y are neither the fixes, which are in degrees, nor taken for an odometry."
+                reason = (
+                    "it has x and y, but the fixes are in degrees. To use it as an odometry, it needs "
+                    "qx, qy, qz and qw, and a name such as odometry.csv."
+                )
             else:
                 reason = (
                     f"none of its columns ({table.listing}) is known as a position, speed or yaw rate. Name "
