@@ -13,10 +13,12 @@ class Context(Shared):
         self.settings = settings
         self.record, self.is_smoothable = record, is_smoothable
         self.findings: list[Finding] = []  # not yet collected
-        self._said: set[tuple[str, str]] = set()
+        self.said: dict[tuple[str, str], Finding] = {}
+        self.repeated: set[tuple[str, str]] = set()  # since they were last collected
 
     def say(self, code: str, source: str = "", **details: Any) -> None:
         """Report a finding, once for each source."""
-        if (code, source) not in self._said:
-            self._said.add((code, source))
-            self.findings.append(Finding(code, source, MESSAGES[code].format(source=source, **details)))
+        self.repeated.add(key := (code, source))
+        if key not in self.said:
+            self.said[key] = Finding(code, source, MESSAGES[code].format(source=source, **details))
+            self.findings.append(self.said[key])

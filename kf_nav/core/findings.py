@@ -14,6 +14,9 @@ MESSAGES = {
     "clock_restart": (
         "Time went back by {seconds:.1f} s, as when a bag loops, so the filter has started afresh."
     ),
+    "clock_jump": (
+        "The clock has stepped by {seconds:+.1f} s. The pose and the calibration are carried across the step."
+    ),
     "zero_stamp": (
         "{source} has no stamps, so its messages are timed by their arrival. For the best accuracy, publish "
         "a stamped message with the time of measurement."
@@ -31,7 +34,7 @@ MESSAGES = {
         "In a simulator, the receiver's noise is probably added in degrees: a metre is 0.000009."
     ),
     "datum_moved": (
-        "The first fixes from {source} were {distance:.0f} m from those that followed, so the map's origin "
+        "The first fixes from {source} were {distance:.0f} m from {other}, so the map's origin "
         "has moved. Set datum to keep it in one place."
     ),
     "speed_unit": (

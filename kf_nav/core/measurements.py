@@ -101,7 +101,7 @@ class Pose(NamedTuple):
 
 
 class Placement(NamedTuple):
-    """Where a person says that the base is. It replaces the estimate."""
+    """Where a person, or a stored state, says that the base is. It replaces the estimate."""
 
     stamp: int
     source: str
@@ -110,6 +110,8 @@ class Placement(NamedTuple):
     yaw: float
     covariance: Covariance
     var_yaw: float
+    speed: float = 0.0  # forward
+    speed_sigma: float = 1.0  # A vehicle that a person places is about at rest.
 
 
 class Unusable(NamedTuple):

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from kf_nav.core.memory import StoredFrame
+
 SET_ASIDE, DISABLED = "set aside", "disabled"  # two of the reasons for which a message is not used
 
 
@@ -56,6 +58,7 @@ class Estimate(NamedTuple):
     sideways: float  # speed to the left
     protection_level: float  # m, the horizontal radius that holds the true position
     is_slipping: bool  # whether the vehicle has for a while not moved as its wheels say
+    is_localized: bool
     mode: Mode
     height: Height | None = None  # None while unknown, as is the tilt
     tilt: Tilt | None = None
@@ -75,16 +78,6 @@ class Learnt(NamedTuple):
     sigma: float
 
 
-class Frame(NamedTuple):
-    """Where a localiser's own frame lies in the map."""
-
-    east: float
-    north: float
-    yaw: float
-    sigma: float  # m, per axis
-    yaw_sigma: float
-
-
 class Accuracy(NamedTuple):
     """A receiver's sigma per axis, in metres."""
 
@@ -102,7 +95,8 @@ class InputStatus:
     nis: float | None = None  # recent mean per degree of freedom; 1 is healthy
     accuracy: Accuracy | None = None  # of a receiver
     is_set_aside: bool = False
-    frame: Frame | None = None  # of a localiser
+    frame: StoredFrame | None = None  # of a localiser
+    datum: tuple[float, float, float, float] | None = None  # and the yaw, that would make that frame the map
 
 
 @dataclass

@@ -97,6 +97,14 @@ class Settings:
         unit="m, m, rad",
         lengths=(0, 3),
     )
+    state_file: str = declare("", "Where the node keeps its state across restarts. Empty: nowhere.")
+    alert_limit: float = declare(
+        0.0,
+        "localized is false while protection_level is above this; 0 is no limit.",
+        unit="m",
+        limits=(0.0, 1e6),
+        live=True,
+    )
 
     # Mounting
     antenna_offset: tuple[float, ...] = declare(

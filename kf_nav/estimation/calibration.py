@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kf_nav.core.measurements import SECOND
+from kf_nav.core.memory import Memory, StoredError
 from kf_nav.core.results import Learnt
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.readings import GYRO, SPEED, Inputs, Reading
-from kf_nav.estimation.state import Gradient, Key, Observation, State
+from kf_nav.estimation.state import HOUR, Gradient, Key, Observation, Prior, State
 from kf_nav.filters.factors import Array
 
 CLEAR = 2.0**2  # A signal's square over its noise's. Regressing on a weaker one would bias what is learnt.
@@ -23,6 +25,9 @@ CLEAR = 2.0**2  # A signal's square over its noise's. Regressing on a weaker one
 _WILDEST_SCALE = 3.0  # its logarithm; beyond a factor of 20, the filter has diverged
 _LARGEST_BIAS = 0.1  # rad/s; any more is a turn
 _STILL = 10.0, 25.0  # A gyro at rest reads within so many variances of its noise, and of its bias.
+_UNSHOWN = "axle", "turn_lag", "visual_yaw_rate_scale", "visual_curvature"
+_UNKNOWN_AGE = HOUR  # of a calibration, where the clock cannot tell
+_TURN_ON = 0.5, 60.0  # A gyro's bias moves by this share of its sigma when it has been off for so many s.
 _KEPT = 4.0  # Another sensor takes over only if its variance is this many times less.
 _WINDOW = 2.0  # s over which sensors are compared, as one may lag the other
 _LAG = 0.3  # s; many drivers smooth their speeds by about this much
@@ -127,15 +132,61 @@ class CrossCalibration:
 
 
 def learnt(state: State, settings: Settings) -> Iterator[tuple[Key, Learnt]]:
-    """The calibration, in the terms of the settings."""
-    nominals = {name: getattr(settings, name) for name in ("odometer_scale", "gyro_bias", "fix_latency")}
-    nominals |= {"gyro_scale": 1.0, "wheel_yaw_rate_scale": 1.0, "wheel_curvature": 0.0, "imu_lag": 0.0}
-    nominals |= {"visual_scale": 1.0}
-    for key, index in sorted(state.indices.items(), key=lambda item: bool(item[0][0])):
-        if key[1] in nominals:
-            error, sigma = state.mean(key), math.sqrt(state.bank.covariance.item(index, index))
-            scale = nominals[key[1]] * math.exp(error) if "scale" in key[1] else None
-            yield key, Learnt(scale, scale * sigma) if scale else Learnt(nominals[key[1]] + error, sigma)
+    """The calibration that is shown, in the terms of the settings."""
+    return ((each[:2], Learnt(*each[2:])) for each in stored(state, settings) if each.name not in _UNSHOWN)
+
+
+def stored(state: State, settings: Settings) -> Iterator[StoredError]:
+    """Each error that lasts for hours. The shared latency comes before a receiver's own."""
+    for key, block in sorted(
+        state.blocks.items(), key=lambda item: bool(item[0][0]) and item[0][1] == "fix_latency"
+    ):
+        if HOUR <= block.time < math.inf:
+            index = state.indices[key]
+            yield _in_settings(
+                key, state.mean(key), math.sqrt(state.bank.covariance.item(index, index)), settings
+            )
+
+
+def unused_priors(state: State, settings: Settings) -> Iterator[StoredError]:
+    """Those of sensors that have not been heard since the start."""
+    return (
+        _in_settings(key, *each[:2], settings)
+        for key, each in state.priors.items()
+        if key not in state.blocks
+    )
+
+
+def priors(memory: Memory, stamp: int, settings: Settings) -> dict[Key, Prior]:
+    """The reverse of `stored`."""
+    age, result = (stamp - memory.stamp) / SECOND, {}
+    age = _UNKNOWN_AGE if age < 0 else age if memory.is_clock_sound else max(age, _UNKNOWN_AGE)
+    for source, name, value, sigma in memory.calibration:
+        if "scale" in name:
+            value = max(value, 1e-9)
+            result[source, name] = Prior(math.log(value / _nominal(name, settings)), sigma / value, age)
+        else:
+            if name == "gyro_bias":
+                sigma = math.hypot(
+                    sigma, _TURN_ON[0] * settings.gyro_bias_sigma * min(age / _TURN_ON[1], 1.0)
+                )
+            result[source, name] = Prior(value - _nominal(name, settings), sigma, age)
+    return result
+
+
+def _nominal(name: str, settings: Settings) -> float:
+    return (
+        getattr(settings, name)
+        if name in ("odometer_scale", "gyro_bias", "fix_latency")
+        else float("scale" in name)
+    )
+
+
+def _in_settings(key: Key, error: float, sigma: float, settings: Settings) -> StoredError:
+    if "scale" in key[1]:
+        scale = _nominal(key[1], settings) * math.exp(error)
+        return StoredError(*key, scale, scale * sigma)
+    return StoredError(*key, _nominal(key[1], settings) + error, sigma)
 
 
 def by_name(calibration: Iterable[tuple[Key, Learnt]]) -> dict[str, Learnt]:

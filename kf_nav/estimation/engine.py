@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Accuracy, Estimate, FixRecord, Frame, Learnt, Mode
+from kf_nav.core.memory import Memory, StoredFrame
+from kf_nav.core.results import Accuracy, Estimate, FixRecord, Learnt, Mode
 from kf_nav.estimation.state import Key
 
 _NIS_GAIN, _LARGEST_NIS = 0.05, 25.0  # a mean of some twenty measurements, which no one outlier can swamp
@@ -37,9 +38,9 @@ class EngineStatus(NamedTuple):
     regimes: tuple[tuple[str, tuple[str, float]], ...] = ()
     calibration: tuple[tuple[Key, Learnt], ...] = ()
     in_use: tuple[Key, ...] = ()  # the speed and the yaw rate
-    faults: tuple[Key, ...] = ()
+    faults: tuple[tuple[Key, str], ...] = ()
     set_aside: frozenset[str] = frozenset()
-    frames: tuple[tuple[str, Frame], ...] = ()
+    frames: tuple[StoredFrame, ...] = ()
 
 
 class Engine(ABC):
@@ -47,8 +48,8 @@ class Engine(ABC):
 
     stamp: int | None = None  # of the last step
 
-    def __init__(self, context: Context) -> None:
-        self.context = context
+    def __init__(self, context: Context, memory: Memory | None = None) -> None:
+        self.context, self.memory = context, memory or Memory()  # the latter: what it starts from
         self.east_angle = -context.settings.datum_yaw  # from the map's x axis, at the latest fix
 
     @abstractmethod
@@ -66,6 +67,10 @@ class Engine(ABC):
     @abstractmethod
     def smoothed(self, end: int) -> list[Estimate]:
         """An estimate for each step up to `end`, from all that was recorded. It uses the engine up."""
+
+    def remembered(self, stamp: int) -> Memory:
+        """What a later start should know, but for the datum."""
+        return Memory(stamp)
 
     @abstractmethod
     def status(self) -> EngineStatus:

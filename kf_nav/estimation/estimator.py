@@ -6,8 +6,18 @@ from typing import Any
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Lever, Placement
-from kf_nav.core.results import Estimate, FixRecord, Mode
-from kf_nav.estimation.calibration import CrossCalibration, at_standstill, best_of, by_name, learnt
+from kf_nav.core.memory import Memory, StoredFrame, StoredPose
+from kf_nav.core.results import Estimate, FixRecord, Learnt, Mode
+from kf_nav.estimation.calibration import (
+    CrossCalibration,
+    at_standstill,
+    best_of,
+    by_name,
+    learnt,
+    priors,
+    stored,
+    unused_priors,
+)
 from kf_nav.estimation.checks import InputChecks
 from kf_nav.estimation.coasting import Coasting
 from kf_nav.estimation.engine import Engine, EngineStatus, mode_at
@@ -20,12 +30,13 @@ from kf_nav.estimation.motion.vertical import ImuMeans
 from kf_nav.estimation.odometry_vote import OdometryVote
 from kf_nav.estimation.output import LONGEST_STEP, Output, OutputInputs, RateGain, RateSince
 from kf_nav.estimation.position_update import PositionUpdate
-from kf_nav.estimation.readings import HEADING, ImuReading, Inputs, Reading
+from kf_nav.estimation.readings import CREEP, HEADING, ImuReading, Inputs, Reading
+from kf_nav.estimation.resumption import Resumption, stored_pose
 from kf_nav.estimation.slip import SlipDetector
 from kf_nav.estimation.smoothing import Epoch, smoothed_steps
 from kf_nav.estimation.sources import SOURCES
 from kf_nav.estimation.sources.position import PositionSource
-from kf_nav.estimation.sources.source import NEVER, NOW, Source
+from kf_nav.estimation.sources.source import NEVER, NOW, Source, silence_after
 from kf_nav.estimation.state import Change, Key, Log, Redraw, State
 from kf_nav.models.motion import POSITION
 
@@ -45,8 +56,12 @@ class Estimator(Engine):
 
     stamp: int
 
-    def __init__(self, context: Context, modes: ModeSequence | None = None) -> None:
-        super().__init__(context)
+    def __init__(
+        self, context: Context, memory: Memory | None = None, modes: ModeSequence | None = None
+    ) -> None:
+        super().__init__(context, memory)
+        pose = self.memory.pose
+        self._resumption = Resumption(pose, False, self.memory.is_clock_sound) if pose else None
         self.state, self.motion = first_state(0j, context.settings), Motion(context)
         self._sources: dict[str, Any] = {}
         self._imm, self._checks = Imm(modes, context.is_smoothable), InputChecks(context)
@@ -54,7 +69,9 @@ class Estimator(Engine):
         self._calibration, self._slip = CrossCalibration(), SlipDetector(context)
         self._is_started = self._is_placed = False  # the latter: by a person, since the last fix
         self._heard, self._longest, self._restarted = 0, _STEP, NEVER  # ns
+        self._period = 1.0  # s, of the fastest input
         self._corrections = 0j  # m, the sum of all that updates have moved the position
+        self._shown: tuple[int, dict[str, Learnt]] = NEVER, {}  # the calibration, for those
         self._log = Log()  # of what was absorbed, and of fix records
         self._output: tuple[State, Output] | None = None
 
@@ -68,6 +85,8 @@ class Estimator(Engine):
             if stamp - self.stamp >= self._longest and stamp > self._heard:
                 self._catch_up(stamp)
             self._heard = stamp
+            if self._resumption:
+                self._resume(self._resumption, measurement)
             if (source := self._sources.get(name)) is None:
                 if isinstance(measurement, Placement):
                     self._place(measurement)
@@ -99,7 +118,11 @@ class Estimator(Engine):
             if source not in positions:
                 self._update(source)
         self._corrections += self.state.position - predicted
-        self._longest = _STEP
+        self._longest, periods = (
+            _STEP,
+            [each.period for each in self.motion.inputs[:2] if isinstance(each, Reading)],
+        )
+        self._period = min(periods or [each.period for each in self._integrity.sources.values()], default=1.0)
         for source in positions:
             source.buffer.settle(self, source.batch.fix.lever)
 
@@ -121,6 +144,7 @@ class Estimator(Engine):
         inputs = Inputs(*best_of(trusted, motion.inputs, dt), imu, has_heading, bool(resting))
 
         # Choose the model, mix the modes, and move each.
+        inputs = motion.parked(inputs, self._integrity.is_outage(stamp), dt)
         state = before = motion.select(resting or state, inputs, last, dt)
         conditions = motion.conditions(state, inputs, last)
         self.state = self._imm.switch(state, stamp, dt, conditions, inputs, leader)
@@ -189,8 +213,9 @@ class Estimator(Engine):
         self._is_placed, self._output = False, None
         source.review(update.misfit.nis / 2, is_outlier, integrity.is_named(source))
         if self.context.record and source.count:
-            calibration = by_name(learnt(self.state, self.context.settings))
-            self._log = Log(update.record(fix, integrity.is_named(source), calibration), self._log)
+            if self.stamp - self._shown[0] >= SECOND:
+                self._shown = self.stamp, by_name(learnt(self.state, self.context.settings))
+            self._log = Log(update.record(fix, integrity.is_named(source), self._shown[1]), self._log)
 
     def _recover(self, source: PositionSource, action: Action, residual: complex, is_misled: bool) -> None:
         integrity, motion, state = self._integrity, self.motion, self.state
@@ -229,7 +254,11 @@ class Estimator(Engine):
     def _start(self, stamp: int, position: complex) -> None:
         if not self._is_started:
             self._read_rates(stamp)
-            self.state = first_state(position, self.context.settings, is_logged=bool(self._imm.sequence))
+            known, log = (
+                priors(self.memory, stamp, self.context.settings),
+                Log() if self._imm.sequence else None,
+            )
+            self.state = first_state(position, self.context.settings)._replace(priors=known, log=log)
             self._is_started, self._imm.switched = True, stamp
             self._integrity.start_afresh(stamp)
 
@@ -243,12 +272,20 @@ class Estimator(Engine):
         self._integrity.start_afresh(self.stamp)
         self._integrity.coasting = Coasting()
 
+    def _resume(self, resumption: Resumption, measurement: Any) -> None:
+        if placement := resumption.offer(measurement, self.context.settings):
+            self._place(placement)
+            self._integrity.doubt_pose()
+        self._resumption = None if resumption.is_over else resumption
+
     def _catch_up(self, stamp: int) -> None:
         """Take the step that the last measurement made due, then ever longer ones through any silence."""
         if self._heard - self.stamp >= self._longest:
             self._step(self._heard)
         share, slack = _SILENT_STEP
         while stamp - self.stamp > slack * (step := max(SECOND, int((self.stamp - self._heard) * share))):
+            if self._is_started and self.motion.inputs.speed and not self._resumption:
+                self._resumption = Resumption(self._stored_pose(self._heard), is_running=True)
             self._step(self.stamp + step)
 
     @property
@@ -276,10 +313,9 @@ class Estimator(Engine):
     def predicted(self, stamp: int) -> Estimate | None:
         if not self._is_started:
             return None
-        leader = self._integrity.leader
-        return self._present().at(
-            stamp, *self._rates_since(stamp), self._mode(stamp), leader.buffer.correction if leader else None
-        )
+        leader, rates = self._integrity.leader, self._rates_since(stamp)
+        correction = leader.buffer.correction if leader else None
+        return self._present().at(stamp, *rates, self._mode(stamp), correction, self._alive_until)
 
     def estimate(self, stamp: int) -> Estimate | None:
         if self._is_started and stamp - self.stamp >= _STEP:
@@ -299,6 +335,11 @@ class Estimator(Engine):
         stream = self._sources[reading.key[0]].streams[reading.key[1]]
         mean, variance = stream.mean(self.stamp, stamp), stream.hold_variance(self.stamp, stamp)
         return gain * mean + offset, gain * stream.latest[1] + offset, reading.sample_variance, variance
+
+    @property
+    def _alive_until(self) -> int:
+        """When all inputs will have missed their turn, if no other message comes."""
+        return self._heard + round(silence_after(self._period) * SECOND)
 
     def _mode(self, stamp: int) -> Mode:
         leader = self._integrity.leader
@@ -337,9 +378,27 @@ class Estimator(Engine):
             *self._vote.aside,
             *(name for name, each in positions.items() if self._integrity.is_named(each)),
         }
-        frames = tuple((name, frame) for name, each in positions.items() if (frame := each.frame(self.state)))
-        faults = tuple(self.faults), frozenset(aside)
-        return EngineStatus(self.state.model.name, health, regimes, calibration, in_use, *faults, frames)
+        faults = tuple(self.faults.items()), frozenset(aside)
+        return EngineStatus(
+            self.state.model.name, health, regimes, calibration, in_use, *faults, self._frames()
+        )
+
+    def remembered(self, stamp: int) -> Memory:
+        if not self._is_started:
+            return self.memory._replace(pose=self._resumption.pose if self._resumption else None)
+        settings, frames = self.context.settings, {each.source: each for each in self.memory.frames}
+        calibration = *stored(self.state, settings), *unused_priors(self.state, settings)
+        frames |= {each.source: each for each in self._frames()}
+        pose = self._resumption.pose if self._resumption else self._stored_pose(stamp)
+        return Memory(stamp, None, pose, calibration, tuple(frames.values()))
+
+    def _stored_pose(self, stamp: int) -> StoredPose:
+        estimate = self.predicted(max(stamp, self.stamp))
+        assert estimate
+        return stored_pose(estimate, self.motion.inputs.is_at_rest and abs(estimate.speed) < CREEP)
+
+    def _frames(self) -> tuple[StoredFrame, ...]:
+        return tuple(filter(None, (each.frame(self.state) for each in self._integrity.sources.values())))
 
     def fix_records(self) -> list[FixRecord]:
         return self._log.entries(FixRecord)
@@ -348,7 +407,7 @@ class Estimator(Engine):
         """Run again as one filter, in the regimes that hindsight favours, and smooth that."""
         if not self._is_started:
             return []
-        again = Estimator(Context(self.context.settings), self._imm.in_hindsight(self.state))
+        again = Estimator(Context(self.context.settings), self.memory, self._imm.in_hindsight(self.state))
         for measurements in self._log.entries(list):
             again.absorb(measurements)
         again.estimate(end)
@@ -359,5 +418,5 @@ class Estimator(Engine):
 
     def _note_epoch(self) -> None:
         if self.state.log:
-            epoch = Epoch(self._output_inputs(), self._mode(self.stamp))
+            epoch = Epoch(self._output_inputs(), self._mode(self.stamp), self._alive_until)
             self.state = self.state._replace(log=Log(epoch, self.state.log))

@@ -34,6 +34,7 @@ class Conditions(NamedTuple):
     may_slip: bool
     may_reverse: bool
     is_stopping: bool
+    is_steady: bool  # whether no slip or jolt may begin
     adapts: bool
 
 
@@ -173,7 +174,7 @@ def _within(seconds: float, changes: Array, rates: Array) -> Array:
 
 @cache
 def _motion_rates(conditions: Conditions) -> tuple[Array, Array]:
-    is_blind, has_imu, may_slip, may_reverse, is_stopping, adapts = conditions
+    is_blind, has_imu, may_slip, may_reverse, is_stopping, is_steady, adapts = conditions
     usual = MANOEUVRE if is_blind and not adapts else GRIP
     possible = {GRIP: adapts, MANOEUVRE: is_blind, REVERSE: may_reverse, usual: True}
     possible |= {
@@ -186,6 +187,7 @@ def _motion_rates(conditions: Conditions) -> tuple[Array, Array]:
     for source, switches in table.SWITCHES.items():
         for target, rate in switches.items():
             is_open = possible[target] and (is_stopping or REVERSE not in (source, target))
+            is_open &= not (is_steady and MOTION_REGIMES[target].slips and not MOTION_REGIMES[source].slips)
             rates[source, target] = rate * is_open
         if not possible[source] or (source == REVERSE and is_stopping and not possible[GRIP]):
             rates[source] = 1e12 * identity(_MOTIONS)[usual]

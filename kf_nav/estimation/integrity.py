@@ -27,6 +27,8 @@ _EARNING_GAP, _LOSING_GAP = 1.0, 2.0  # s between fixes that count in full, and 
 _LEAST_PATIENCE, _LEAST_BATCHES = 2.0, 3  # s and batches: more than a spike
 _STEP_PATIENCE = 15.0  # s at most, which outlasts most false RTK fixes
 _FRAME_PATIENCE = 5.0, 60.0  # s between a localiser and the fixes: if it has stepped and is steady; at most
+_OVERDUE = 1.2  # periods
+_CONFIRMING = 3.0  # m of driving under fixes, which show a stored heading to be right
 _STEP_MEMORY = 60.0, 600.0  # s for which a followed step is in doubt, and for which a step back is known
 
 
@@ -61,6 +63,7 @@ class Integrity:
         self.coast: Coast | None = None  # of the last vote
         self._misfits: dict[str, Misfit] = {}
         self._agreed: frozenset[str] = frozenset()  # the sources that have ever agreed with another
+        self._first_agreed: complex | None
         self.start_afresh(0)
 
     def start_afresh(self, stamp: int) -> None:
@@ -69,6 +72,11 @@ class Integrity:
         self._aside: dict[str, Suspicion] = {}
         self._followed = 0j, 0.0  # the last step that was, and when
         self.held_off = 0j  # m to a source that is set aside, weighted by the chance that it is right
+        self._is_pose_doubted, self._first_agreed = False, None
+
+    def doubt_pose(self) -> None:
+        """The pose is a stored one. Until fixes have confirmed its heading too, a contradicting fix wins."""
+        self._is_pose_doubted = True
 
     def hear(self, source: PositionSource) -> None:
         """The best source that is heard and trusted leads. The best of all keeps the state's time."""
@@ -86,6 +94,8 @@ class Integrity:
         """What to make of a source's latest batch, which the estimate at `position` misses by so much."""
         name, now = source.name, source.stamp / SECOND
         self._misfits[name], disagreement = misfit, self._disagreement(source, misfit)
+        if self._is_pose_doubted and (action := self._confirm(source, misfit, position)):
+            return action
         if disagreement > _DISAGREES and (action := self._vote(source, position)):
             return action
         # Only a source that is good enough to tell the two places apart is a witness.
@@ -128,6 +138,10 @@ class Integrity:
                 offset=offset if name == source.name else misfit.offset - moved
             )
 
+    def is_outage(self, stamp: int) -> bool:
+        """Whether each source has missed its turn."""
+        return all(stamp - each.stamp > _OVERDUE * each.period * SECOND for each in self.sources.values())
+
     def is_trusted(self, source: PositionSource, stamp: int) -> bool:
         return source.is_heard(stamp) and source.name not in self._aside
 
@@ -161,6 +175,15 @@ class Integrity:
             if has_say and not suspicion.is_outvoted:
                 doubt = max(doubt, abs(self._misfits[name].offset))
         return doubt
+
+    def _confirm(self, source: PositionSource, misfit: Misfit, position: complex) -> Action | None:
+        if abs(misfit.offset) ** 2 > _FAULTY**2 * (misfit.variance + source.sigma**2) and self._is_best(
+            source
+        ):
+            return Action.REPLACE_FRAME if source.has_own_frame and source.is_at_origin else Action.RESTART
+        self._first_agreed = position if self._first_agreed is None else self._first_agreed
+        self._is_pose_doubted = abs(position - self._first_agreed) < _CONFIRMING + _FAULTY * source.sigma
+        return None
 
     def _vote(self, source: PositionSource, position: complex) -> Action | None:
         """Between a source and the leader. Each third source has a vote, and so has the odometry."""

@@ -21,7 +21,7 @@ LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then al
 
 _VAGUE_YAW, _VAGUE_LENGTH = 0.8**2, 0.5**2  # Beyond these variances of a direction, its angle means nothing.
 _FINEST_LATENCY = 0.01  # s; stamps and sensors are no better than this
-_LEVEL_SIGMAS = 4.0  # of the long axis. A Gaussian needs 3 for 99 %, but real errors have heavier tails.
+LEVEL_SIGMAS = 4.3  # of the long axis. A Gaussian needs 3 for 99 %, but real errors have heavier tails.
 _CAUTION = 2.0  # A needless correction for latency counts as this many missed ones.
 
 # A speed or yaw rate since the last step: its mean, its latest value, that value's variance, and the
@@ -146,10 +146,12 @@ class Output(Shared):
         imu: ImuMeans | None,
         mode: Mode,
         correction: tuple[complex, float, int] | None = None,
+        alive_until: float = math.inf,
     ) -> Estimate:
         """The estimate a moment later. The `correction` is by fixes that have been folded since the step."""
         inputs, (creep, yaw_drift, acceleration) = self.inputs, self.inputs.densities
-        dt = free = min((stamp - inputs.stamp) / SECOND, LONGEST_STEP)
+        dt = min((stamp - inputs.stamp) / SECOND, LONGEST_STEP)
+        free = since = max(dt, 0.0)  # s without a fix, and since the step
         way, half_turn, wheels, height, tilt = self._moved(dt, speed, turn, imu)
         mean_turn, turning, var_yaw_rate, turn_drift = turn or (0.0, 0.0, UNKNOWN_YAW_RATE, 0.0)
         *_, var_wheels, drift = speed or (0.0, 0.0)
@@ -164,14 +166,24 @@ class Output(Shared):
         growth += 1e-12 * (ee + nn)  # keeps a long, thin ellipse definite through rounding
         ee, nn = ee + free * (2 * eu + free * uu) + growth, nn + free * (2 * nv + free * vv) + growth
         en += free * (ev + nu + free * uv)
-        level = _LEVEL_SIGMAS * math.sqrt(abs(ee + nn) / 2 + math.hypot((ee - nn) / 2, en)) + inputs.doubt
-        var_yaw, noise = self.var_yaw + yaw_drift * dt + turn_drift, acceleration * dt
+        level = LEVEL_SIGMAS * math.sqrt(abs(ee + nn) / 2 + math.hypot((ee - nn) / 2, en)) + inputs.doubt
+        var_yaw, noise = self.var_yaw + yaw_drift * since + abs(turn_drift), acceleration * since
         has_yaw, yaw = var_yaw < UNKNOWN_YAW, math.remainder(self.yaw + mean_turn.real * dt, math.tau)
         pose = position.real, position.imag, velocity.real, velocity.imag, yaw
         of_yaw = (var_yaw, ey + free * uy, ny + free * vy) if has_yaw else (UNKNOWN_YAW, 0.0, 0.0)
         speeds = body.real, var_wheels + self.var_along + noise, self.var_across + noise
         mode = mode if has_yaw or mode is not Mode.TRACKING else Mode.FINDING_HEADING
-        rest = turning.real, var_yaw_rate, body.imag, level, inputs.is_slipping, mode, height, tilt
+        rest = (
+            turning.real,
+            var_yaw_rate,
+            body.imag,
+            level,
+            inputs.is_slipping,
+            stamp <= alive_until,
+            mode,
+            height,
+            tilt,
+        )
         return Estimate._make((stamp, *pose, ee, en, nn, *of_yaw, *speeds, *rest, inputs.regime))
 
     def _moved(

@@ -60,6 +60,7 @@ class Inputs(NamedTuple):
     imu: ImuReading | None = None
     has_heading: bool = False
     is_at_rest: bool = False
+    is_parked: bool = False  # long at rest in an outage, where nothing could show it to move
 
     @property
     def is_visual(self) -> bool:

@@ -1,5 +1,6 @@
 """Estimates that use the whole recording: the filter's log, run backwards through the RTS smoother."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ class Epoch(NamedTuple):
 
     inputs: OutputInputs
     mode: Mode
+    alive_until: float = math.inf
 
 
 def smoothed_steps(log: Log, mean: Array, factor: Array) -> list[Estimate]:
@@ -33,10 +35,14 @@ def smoothed_steps(log: Log, mean: Array, factor: Array) -> list[Estimate]:
             steps.append(entry)
     beliefs = smooth(steps, mean, factor)
     estimates = []
-    for (inputs, mode), index in epochs.values():
+    for (inputs, mode, alive_until), index in epochs.values():
         mean, factor = beliefs[index]
         speed, turn = (rate and rate.since for rate in (inputs.speed, inputs.turn))
-        estimates.append(Output(inputs, mean, factor.T.dot(factor)).at(inputs.stamp, speed, turn, None, mode))
+        estimates.append(
+            Output(inputs, mean, factor.T.dot(factor)).at(
+                inputs.stamp, speed, turn, None, mode, None, alive_until
+            )
+        )
     return estimates
 
 

@@ -4,7 +4,7 @@ A State never changes. Each operation returns a new one, which only the Estimato
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from kf_nav.models.motion import POSITION, Layout
 
 GATE = 12.0  # The NIS of an outlier, for all but fixes: 3.5 sigmas on one axis.
 HOUR = 3600.0
+_VOID_SIGMAS = 10.0  # The filter learns no error that is further out.
 _SLOW_STEP = 4.0  # s between additions of noise to errors that last for hours; each adds a row to the factors
 
 Key = tuple[str, str]  # source, name
@@ -29,6 +30,21 @@ class Block(NamedTuple):
     sigma: float
     time: float = math.inf  # s, its correlation time
     size: int = 1
+
+
+class Prior(NamedTuple):
+    """What was known of an error some time ago."""
+
+    mean: float
+    sigma: float
+    age: float  # s
+
+    def of(self, block: Block) -> tuple[float, float]:
+        """Its mean and sigma now. One that the settings have since moved far away from is void."""
+        kept = math.exp(-self.age / block.time) * (abs(self.mean) < _VOID_SIGMAS * block.sigma)
+        return kept * self.mean, math.sqrt(
+            block.sigma**2 + kept**2 * (min(self.sigma, block.sigma) ** 2 - block.sigma**2)
+        )
 
 
 class Redraw(NamedTuple):
@@ -107,6 +123,7 @@ class State(NamedTuple):
     sigmas: Array = np.zeros(0)  # of all blocks' states, as are the rates, 1/τ
     rates: Array = np.zeros(0)
     waited: float = 0.0
+    priors: Mapping[Key, Prior] = {}  # for blocks that are yet to be added
     log: Log | None = None  # of each transform, for the smoother, which takes one mode
 
     @property
@@ -145,7 +162,9 @@ class State(NamedTuple):
             elif (known := state.blocks.get(change.key)) != change:
                 if known is None:
                     old, new = len(state.bank.mean), len(state.bank.mean) + change.size
-                    state = state._mapped(np.eye(new, old), change.sigma * identity(new)[old:])
+                    prior, fresh = state.priors.get(change.key), identity(new)[old:]
+                    mean, sigma = prior.of(change) if prior else (0.0, change.sigma)
+                    state = state._mapped(np.eye(new, old), sigma * fresh, mean * fresh[0])
                 state = state._laid_out(state.model, {**state.blocks, change.key: change})
         return state
 
@@ -157,7 +176,7 @@ class State(NamedTuple):
         return self._mapped(matrix, np.asarray(sigmas)[..., None] * fresh, shift)
 
     def uncalibrated(self) -> "State":
-        return self.redrawn(slice(self.model.size, None), self.sigmas)
+        return self.redrawn(slice(self.model.size, None), self.sigmas)._replace(priors={})
 
     def with_motion(self, model: Layout, states: Array, jacobians: Array, noise: Array) -> "State":
         """Put new states in place of the motion's, which may be those of another model."""

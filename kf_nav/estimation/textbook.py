@@ -13,7 +13,8 @@ import numpy as np
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, Odometer, Placement, Velocity
-from kf_nav.core.results import Estimate, FixRecord
+from kf_nav.core.memory import Memory
+from kf_nav.core.results import Estimate, FixRecord, Mode
 from kf_nav.core.snapshot import Shared
 from kf_nav.estimation.engine import Engine, EngineStatus, Health, mode_at
 from kf_nav.estimation.motion.transitions import ANY_SPEED
@@ -36,8 +37,8 @@ Shared.register(Belief)  # type: ignore[type-abstract]
 class Textbook(Engine):
     _belief: Belief  # from the first fix on, which is when `stamp` is set
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(self, context: Context, memory: Memory | None = None) -> None:
+        super().__init__(context, memory)
         self._last_fix = 0
         self._log = Log()
         self._health: dict[str, Health] = defaultdict(Health)
@@ -126,7 +127,10 @@ class Textbook(Engine):
         if self.stamp is None:
             return None
         output = Output(self._epoch(self.stamp).inputs, self._belief.mean, self._belief.covariance)
-        return output.at(stamp, None, None, None, mode_at(stamp, self._last_fix, 1.0))
+        mode = mode_at(stamp, self._last_fix, 1.0)
+        return output.at(
+            stamp, None, None, None, mode, None, math.inf if mode is Mode.TRACKING else -math.inf
+        )
 
     def fix_records(self) -> list[FixRecord]:
         return self._log.entries(FixRecord)

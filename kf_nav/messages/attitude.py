@@ -27,6 +27,8 @@ class GyroReader(Reader):
         if message.angular_velocity_covariance[0] == ABSENT and not any(rate):
             return Unusable(stamp_of(header), self.source, "no angular velocity")
         mounting = self.imu_mounting(header.frame_id) or self._guess(header.frame_id, rate, force)
+        if not self.turning and any(rate):
+            self.turning.add(self.source)
         self._has_force = self._has_force or is_measured(force)
         has_force = self._has_force and any(force) and message.linear_acceleration_covariance[0] != ABSENT
         return mounting.gyro(stamp_of(header), self.source, rate, force if has_force else None)

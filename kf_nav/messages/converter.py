@@ -84,11 +84,15 @@ class Converter:
         self.frames = FrameTree(settings.base_frame, (settings.map_frame, settings.odom_frame))
         self._settings, self._prefix = settings, ""
         self._findings: list[Finding] = []
+        self._turning: set[str] = set()
 
     def reader(self, role: str, type_name: str, source: str) -> Callable[[Any], Measurement]:
         """A function from message to measurement that never raises. It has memory: make one per input."""
         kind, methods = _READERS[role]
-        reader, method = kind(source, self._settings, self.frames, self._findings.append), methods[type_name]
+        reader, method = (
+            kind(source, self._settings, self.frames, self._findings.append, self._turning),
+            methods[type_name],
+        )
 
         def read(message: Any) -> Measurement:
             try:

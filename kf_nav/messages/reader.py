@@ -21,11 +21,17 @@ class Reader:
     """Reads the messages of one input. A subclass has one method for each message type of its role."""
 
     def __init__(
-        self, source: str, settings: Settings, frames: FrameTree, report: Callable[[Finding], None]
+        self,
+        source: str,
+        settings: Settings,
+        frames: FrameTree,
+        report: Callable[[Finding], None],
+        turning: set[str],
     ) -> None:
         self.source = source
         self.settings = settings
         self.frames = frames
+        self.turning = turning  # the robot's inputs that have given a yaw rate
         self._report = report
         self._said: set[str] = set()
         self._imu_mounting, self._antenna = stated_mountings(settings)

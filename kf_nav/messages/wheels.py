@@ -14,11 +14,13 @@ from kf_nav.messages.reader import Reader
 _POSE_STEPS = 20  # under a twist of zero, before that is named: enough to tell wheels from a lidar
 _LEAP = 1e4, 100.0  # A variance that grows by this factor, and to this many m²/s², says that all is lost.
 _CLEAR_SPEED, _CLEARLY = 0.05, 3.0  # m/s between a twist's two meanings, and how much better one must fit
+_STEERING, _STEERED = 0.02, 40  # rad·m/s, and messages of that: by then, a gyro would have been heard
 _VOTES = 5  # more messages for one meaning than for the other
 
 
 class OdometerReader(Reader):
     _speed_filled = _yaw_rate_filled = False
+    _steered = 0  # messages with a steering angle that went unused
     _pose_steps = 0  # how often the pose has moved under a twist of zero
     _variance = math.inf  # of the last speed that was used
     _place: tuple[int, complex] = 0, 0j  # the previous message's stamp and position
@@ -39,6 +41,13 @@ class OdometerReader(Reader):
         speed, angle = float(message.drive.speed), message.drive.steering_angle
         wheelbase = self.settings.wheelbase
         yaw_rate = speed * math.tan(angle) / wheelbase if wheelbase and abs(angle) < 1.5 else None
+        self._steered += not (wheelbase or self.turning) and abs(speed * angle) > _STEERING
+        if self._steered == _STEERED:
+            self.say_once(
+                "wheelbase_unset",
+                f"{self.source} gives a steering angle, but wheelbase is not set and there is no gyro. With "
+                "no yaw rate, the estimate is lost within seconds of an outage. Set wheelbase.",
+            )
         return Odometer(stamp_of(message.header), self.source, speed, yaw_rate)
 
     def twist(self, message: Any) -> Measurement:
@@ -90,6 +99,8 @@ class OdometerReader(Reader):
 
     def _from_pose(self, stamp: int, pose: Any, mounting: Mounting) -> Odometer | Unusable:
         p, q = pose.position, pose.orientation
+        if q.z and not self.turning:
+            self.turning.add(self.source)
         return self._poses.add(stamp, (p.x, p.y, p.z), (q.x, q.y, q.z, q.w), mounting)
 
     def _is_lost(self, variance: float, twist: Any, pose: Any) -> bool:
@@ -130,6 +141,8 @@ class OdometerReader(Reader):
         """
         if speed is None:
             return Unusable(stamp, self.source, "no speed")
+        if yaw_rate and not self.turning:
+            self.turning.add(self.source)
         if yaw_rate is None or not math.isfinite(yaw_rate):
             yaw_rate = None
         elif mounting is not ON_BASE:

@@ -42,6 +42,10 @@ class Clocks:
         self._offsets: dict[str, int] = {}
         self._candidates: dict[str, _Candidate] = {}
 
+    @property
+    def restamping(self) -> list[str]:
+        return [source for source, offset in self._offsets.items() if offset]
+
     def restamped(self, measurement: Screened, received: int) -> Screened | str:
         """The measurement on the driver's clock, or the reason to drop it."""
         stamp, source = measurement[0], measurement[1]

@@ -22,14 +22,19 @@ _BLIND_STEERING = 0.1  # rad²/m, without a yaw rate
 
 
 class DeadReckoning:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, pose: tuple[float, float, float] | None) -> None:
         self._context = context
         self._status = EngineStatus("", {})
         self._errors: dict[Key, Learnt] = {}
-        self._position, self._yaw, self._var_yaw = 0j, 0.0, 1e-9
+        x, y, self._yaw = pose or (0.0, 0.0, 0.0)
+        self._position, self._var_yaw = complex(x, y), 1e-9
         self._distance = self._cross_track = 0.0  # m; the latter is what the yaw's sigma has added up to
         self._biases: dict[str, tuple[float, float]] = {}  # of each gyro at rest, and for how long that was
         self.restart()
+
+    @property
+    def pose(self) -> tuple[float, float, float]:
+        return self._position.real, self._position.imag, self._yaw
 
     def restart(self) -> None:
         """On a new clock, from the same place."""
@@ -77,7 +82,8 @@ class DeadReckoning:
         self._stamp, dt = stamp, (stamp - start) / SECOND
         means = {key: self._mean(stream, start, stamp) for key, stream in self._rates.items()}
         speed, turn = self._best(stamp, SPEED), self._best(stamp, GYRO) or self._best(stamp, WHEEL_YAW_RATE)
-        velocity = mean_velocity = complex(estimate.speed, estimate.sideways) if estimate else 0j
+        is_alive = bool(turn) or (estimate is not None and estimate.mode is not Mode.DEAD_RECKONING)
+        velocity = mean_velocity = complex(estimate.speed, estimate.sideways) if estimate and is_alive else 0j
         if speed:
             gain = settings.odometer_scale / self._error(speed[0], "odometer_scale", settings.odometer_scale)
             gain /= self._error(speed[0], "visual_scale", 1.0)
@@ -99,7 +105,7 @@ class DeadReckoning:
     def _best(self, stamp: int, kind: str) -> Key | None:
         """The filter's choice, or else the first that is heard, filled in and not known to be wrong."""
         heard = (key for key, each in self._rates.items() if each.is_filled and not each.is_silent(stamp))
-        keys = [key for key in heard if key[1] == kind and key not in self._status.faults]
+        keys = [key for key in heard if key[1] == kind and key not in dict(self._status.faults)]
         keys = [key for key in keys if key[0] not in self._status.set_aside]
         return max(keys, key=self._status.in_use.__contains__, default=None)
 
@@ -144,4 +150,4 @@ class DeadReckoning:
         covariance = variance, 0.0, variance, self._var_yaw, 0.0, 0.0
         var_yaw_rate = settings.gyro_sigma**2 if has_turn else UNKNOWN_YAW_RATE
         twist = velocity.real, var_speed, var_speed, yaw_rate, var_yaw_rate, velocity.imag
-        return Estimate(stamp, *pose, *covariance, *twist, math.inf, False, Mode.DEAD_RECKONING)
+        return Estimate(stamp, *pose, *covariance, *twist, math.inf, False, False, Mode.DEAD_RECKONING)

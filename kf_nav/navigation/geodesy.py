@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 from pyproj import Proj, Transformer
 
+from kf_nav.core.measurements import turned
+from kf_nav.core.memory import Memory, StoredFrame, StoredPose
+
 
 class LocalMap:
     """The plane that touches the WGS 84 ellipsoid at the datum, with its x axis `yaw` from east.
@@ -33,6 +36,35 @@ class LocalMap:
         """The angle from the map's x axis to true east, which turns as the meridians converge."""
         apart = math.radians(longitude - self.datum[1])
         return math.atan2(math.sin(math.radians(self.datum[0])) * math.sin(apart), math.cos(apart)) - self.yaw
+
+    def datum_of(self, frame: StoredFrame) -> tuple[float, float, float, float]:
+        """The datum and the yaw of the map that a localiser's own frame is."""
+        origin = complex(frame.east, frame.north) - complex(frame.x, frame.y) * cmath.rect(1.0, frame.yaw)
+        latitude, longitude = self.to_geodetic(origin.real, origin.imag)
+        return (
+            latitude,
+            longitude,
+            self.datum[2],
+            math.remainder(frame.yaw - self.east_at(longitude), math.tau),
+        )
+
+    def carried(self, memory: Memory) -> Memory:
+        """The same places in this map. One that is beyond its horizon is dropped."""
+        if memory.datum is None or memory.datum == (*self.datum, self.yaw):
+            return memory
+        old = LocalMap(*memory.datum)
+
+        def moved(one: Any) -> Any:
+            latitude, longitude = old.to_geodetic(one.east, one.north)
+            east, north = self.to_map(latitude, longitude)
+            if not math.isfinite(east + north):
+                return None
+            angle = self.east_at(longitude) - old.east_at(longitude)
+            more = {"covariance": turned(one.covariance, angle)} if isinstance(one, StoredPose) else {}
+            return one._replace(east=east, north=north, yaw=one.yaw + angle, **more)
+
+        frames = tuple(filter(None, map(moved, memory.frames)))
+        return memory._replace(pose=memory.pose and moved(memory.pose), frames=frames)
 
     def in_earth(self) -> tuple[np.ndarray, tuple[float, float, float]]:
         """The origin in Earth-centred coordinates, and the z, x and z angles that turn those to the map's."""

@@ -28,6 +28,10 @@ class History:
         self._saved = [(_BEGINNING, snapshot(engine))]  # copies of the engine, by the stamp that they reached
         self._settled = _BEGINNING  # No measurement can still come before this stamp.
 
+    @property
+    def reached(self) -> int:
+        return self._reached
+
     def add(self, measurement: Any) -> bool:
         """Queue a measurement. Returns False for a second one with the same stamp and source.
 

@@ -1,5 +1,6 @@
 """The Navigator: the one engine behind the node and replay."""
 
+import cmath
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,8 +8,9 @@ from dataclasses import replace
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Gyro, Measurement, Odometer, Placement
+from kf_nav.core.memory import Memory, StoredPose
 from kf_nav.core.parameter import SettingsError
-from kf_nav.core.results import Estimate, Finding, FixRecord, InputStatus, Mode, Status
+from kf_nav.core.results import DISABLED, Estimate, Finding, FixRecord, InputStatus, Mode, Status
 from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.core.snapshot import snapshot
 from kf_nav.estimation.calibration import by_name
@@ -23,9 +25,12 @@ from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.history import History
 from kf_nav.navigation.scatter import Scatter
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
+from kf_nav.navigation.supervisor import Supervisor
 
 _FIXES, _RATES = (Fix, GeoFix), (Odometer, Gyro)
 _TIDYING = SECOND // 2  # between the times that old measurements are forgotten, and calibration is handed on
+LONGEST_STEP_BACK = 10 * SECOND  # Time that goes back further, or half way to its start, is a bag that loops.
+_LASTING = "imu_facing", "steady_state"  # findings that hold for good
 _LOOPED = 10  # late stamps in a row: without a clock, that shows that time has gone back
 _PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz sends
 
@@ -37,18 +42,31 @@ class Navigator:
     grows with the drive.
     """
 
-    def __init__(self, settings: Settings | None = None, record: bool = False, smooth: bool = False) -> None:
-        self._context = Context(settings or Settings(), record, smooth)
-        self._datum = Datum(self._context)
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        record: bool = False,
+        smooth: bool = False,
+        memory: Memory | None = None,
+    ) -> None:
+        self._context = Context(settings := settings or Settings(), record, smooth)
+        memory = memory or Memory()
+        self._datum = Datum(self._context, memory.datum)
+        memory = self.map.carried(memory) if self.map else memory
+        if settings.initial_pose and not memory.pose:
+            x, y, yaw = settings.initial_pose
+            memory = memory._replace(
+                pose=StoredPose(memory.stamp, x, y, yaw, _PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW)
+            )
         self._scatter = Scatter(self._context)
-        self._span = round(self._context.settings.history * SECOND)
+        self._span = round(settings.history * SECOND)
         self._counts: dict[str, InputCounts] = defaultdict(InputCounts)
-        self._local = DeadReckoning(self._context) if self._context.settings.publish_local else None
+        self._local = DeadReckoning(self._context, memory.odometry) if settings.publish_local else None
         self._calibrated = 0  # the stamp at which that last had the filter's calibration
         self._now: int | None  # the present, which only a restart takes back
         self._last_stamp: int
         self._late_run: int
-        self._restart_clock()
+        self._restart_clock(memory)
 
     @property
     def map(self) -> LocalMap | None:
@@ -65,7 +83,7 @@ class Navigator:
             self._now = received
         else:
             self._keep_time(stamp, received)
-        checked = screened(measurement)
+        checked = DISABLED if source in self._context.settings.disabled_topics else screened(measurement)
         if received is not None and not isinstance(checked, str):
             checked = self._clocks.restamped(checked, received)
         if isinstance(checked, str):
@@ -91,10 +109,23 @@ class Navigator:
             return self._datum.oriented(fix)
         self._scatter.watch(fix)
         before = self.map
-        projected = self._datum.project(fix)
+        projected = self._datum.project(fix, 0j if before else self._antenna_as_placed(fix))
         if before is not None and self.map is not before:
             self.reset()
         return projected
+
+    def _antenna_as_placed(self, fix: GeoFix) -> complex:
+        """A pose that was set before there is a datum holds, and the map is laid around it."""
+        pose = (
+            (self._history.estimate(fix.stamp) or self._history.engine.memory.pose)
+            if self._is_placed
+            else None
+        )
+        return (
+            complex(pose.east, pose.north) + complex(*fix.lever[:2]) * cmath.rect(1.0, pose.yaw)
+            if pose
+            else 0j
+        )
 
     def _keep_time(self, stamp: int, received: int | None) -> None:
         """Follow the present, restart if it goes back, and forget what has become too old to matter."""
@@ -107,7 +138,9 @@ class Navigator:
         else:
             went_back = now is not None and received < now - SECOND
         if now is None:
-            self._now = self._tidied = received
+            self._now = self._tidied = self._began = received
+        elif went_back and now - received < min(LONGEST_STEP_BACK, (now - self._began) // 2):
+            self.step_clock(now, received)
         elif went_back:
             self._context.say("clock_restart", seconds=(now - received) / SECOND)
             self._restart_clock()
@@ -119,17 +152,34 @@ class Navigator:
                     counts.mark(now)
             self._now = received
 
-    def _restart_clock(self) -> None:
-        self._now = None
+    def step_clock(self, before: int, after: int) -> None:
+        """The driver's clock has been stepped, and no time has passed. Go on from what is known."""
+        self._context.say("clock_jump", seconds=(after - before) / SECOND)
+        memory = self._remembered(before)
+        self._restart_clock(memory.at(memory.stamp + after - before))
+
+    def _restart_clock(self, memory: Memory | None = None) -> None:
+        self._now, self._began = None, 0
         self._tidied, self._last_stamp, self._late_run = 0, -(2**62), 0
         self._clocks = Clocks(self._context)
         if self._local:
             self._local.restart()
-        self.reset()
+        self._start_from(memory or Memory())
 
     def estimate(self, stamp: int) -> Estimate | None:
         """From the measurements stamped at or before `stamp`; None before the first fix."""
-        return self._history.estimate(stamp)
+        estimate = self._history.estimate(stamp)
+        return estimate and self._supervisor.judged(estimate, self._context.settings.alert_limit)
+
+    def memory(self) -> Memory:
+        """What a later start should know, as of the last estimate."""
+        memory = self._remembered(self._history.reached)
+        odometry = self._local.pose if self._local else self._history.engine.memory.odometry
+        return memory._replace(datum=(*self.map.datum, self.map.yaw) if self.map else None, odometry=odometry)
+
+    def _remembered(self, stamp: int) -> Memory:
+        self._history.estimate(stamp)  # If the arithmetic fails, that leaves a fresh engine.
+        return self._history.engine.remembered(stamp)
 
     def local(self, stamp: int, estimate: Estimate | None) -> Estimate | None:
         """With publish_local, the dead reckoning in the odom frame. Each call steps it on to its stamp."""
@@ -145,6 +195,19 @@ class Navigator:
         findings, self._context.findings = self._context.findings, []
         return findings
 
+    def standing(self) -> list[Finding]:
+        """The findings whose cause has been seen since the last call."""
+        context, (faults, set_aside) = self._context, self._history.engine.status()[5:7]
+        keys = context.repeated | {(code, source) for (source, _), code in faults}
+        keys |= {("source_faulty", source) for source in set_aside}
+        keys |= {
+            (code, source)
+            for source in self._clocks.restamping
+            for code in ("clock_offset", "clock_mismatch")
+        }
+        context.repeated = set()
+        return [finding for key, finding in context.said.items() if key in keys or key[0] in _LASTING]
+
     def status(self, stamp: int) -> Status:
         estimate = self.estimate(stamp)
         model, health, regimes, calibration, _, _, set_aside, frames = self._history.engine.status()
@@ -152,7 +215,12 @@ class Navigator:
             source: counts.status(stamp, health.get(source)) for source, counts in self._counts.items()
         }
         for source, each in inputs.items():
-            each.is_set_aside, each.frame = source in set_aside, dict(frames).get(source)
+            each.is_set_aside = source in set_aside
+        for frame in (each for each in frames if each.source in inputs):
+            inputs[frame.source].frame, inputs[frame.source].datum = (
+                frame,
+                self.map.datum_of(frame) if self.map else None,
+            )
         return Status(
             estimate.mode if estimate else Mode.WAITING, model, inputs, by_name(calibration), dict(regimes)
         )
@@ -163,8 +231,12 @@ class Navigator:
 
     def reset(self) -> None:
         """Forget the estimate and all that was learnt. The datum and the counts stay."""
+        self._start_from(Memory())
+
+    def _start_from(self, memory: Memory) -> None:
+        self._supervisor, self._is_placed = Supervisor(), memory.pose is not None
         engine = Textbook if self._context.settings.speed_update == "textbook" else Estimator
-        self._history = History(self._context, engine(self._context))
+        self._history = History(self._context, engine(self._context, memory))
 
     def set_datum(self, latitude: float, longitude: float, altitude: float = 0.0, yaw: float = 0.0) -> None:
         """Move the map's origin, and start afresh in the new map."""
@@ -192,6 +264,7 @@ class Navigator:
         placement = Placement(
             stamp, "", east, north, yaw, covariance, usable_variance(var_yaw) or _PLACEMENT_VAR_YAW
         )
+        self._is_placed = True
         while not self._history.add(placement):  # On a paused clock, the later of two must win.
             placement = placement._replace(source=placement.source + "+")
 
@@ -210,4 +283,9 @@ class Navigator:
         """The estimates at `stamps`, each from the whole recording."""
         end = self._history.run_to_end()
         steps = snapshot(self._history.engine).smoothed(end)
-        return resampled(steps, stamps) if steps and len(stamps) else []
+        supervisor, limit = Supervisor(), self._context.settings.alert_limit
+        return (
+            [supervisor.judged(each, limit) for each in resampled(steps, stamps)]
+            if steps and len(stamps)
+            else []
+        )

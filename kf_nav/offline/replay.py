@@ -11,9 +11,11 @@ from typing import Any
 from tqdm import tqdm
 
 from kf_nav.core.results import Finding
+from kf_nav.core.settings import Settings
 from kf_nav.files.config import load_settings
 from kf_nav.files.errors import InputError
-from kf_nav.files.text import atomic, check_output, destination
+from kf_nav.files.state import StateFile
+from kf_nav.files.text import atomic, check_output, destination, writing
 from kf_nav.offline.inputs import open_recording
 from kf_nav.offline.logs.recording import read_truth
 from kf_nav.offline.recording import Recording
@@ -54,6 +56,7 @@ def replay(
     on_finding: Say | None = None,
     progress: bool = False,
     keep_track: bool = True,
+    state: PathLike | None = None,
 ) -> Result:
     """Filter a bag, logs or a drive folder, as `kf_nav replay` does. Unusable input raises InputError."""
     inputs, outputs = _paths(recording), _paths(output)
@@ -77,10 +80,19 @@ def replay(
 
     with ExitStack() as stack:
         source = stack.enter_context(open_recording(inputs, checked, columns, units))
-        _check_outputs([*outputs, *_paths(report)], [*inputs, *source.files, *_paths(config), *_paths(truth)])
+        _check_outputs(
+            [*outputs, *_paths(report), *_paths(state)],
+            [*inputs, *source.files, *_paths(config), *_paths(truth)],
+        )
         writers = [stack.enter_context(writer(path, checked, source.geoid)) for path in outputs]
         page = stack.enter_context(atomic(Path(report))) if report else None
-        run, totals = Run(source, checked, say, smooth, record=bool(report)), Totals()
+        stored = StateFile(Path(state)) if state else None
+        for finding in stored.findings if stored else ():
+            say(finding)
+        run, totals = (
+            Run(source, checked, say, smooth, bool(report), stored.memory if stored else None),
+            Totals(),
+        )
         with _progress_bar(progress) as bar:
             for piece in run.pieces(lambda share: bar.update(share - bar.n)):
                 for write in (totals.add, *writers):
@@ -90,7 +102,7 @@ def replay(
         status = run.navigator.status(run.newest)
         silent = list(run.silences.findings(source.inputs, status))
         if not totals.rows:
-            raise _no_track(source, [*findings.values(), *silent], checked.frequency)
+            raise _no_track(source, [*findings.values(), *silent], checked)
         for finding in silent:
             say(finding)
 
@@ -121,6 +133,9 @@ def replay(
             title += " (its longest stretch)" if len(run.stretches) > 1 else ""
             with page.open("w", encoding="utf-8", errors="replace") as file:
                 file.writelines(render(title, evidence, remarks, summary))
+    if stored:
+        with writing(stored.path):
+            stored.save(run.navigator.memory())
     track = None
     if keep_track:
         whole = joined([piece for stretch in run.stretches for piece in stretch.pieces])
@@ -149,8 +164,8 @@ def _on_truth(
     return [remark if named else remark._replace(level=NOTE) for remark in remarks]
 
 
-def _no_track(source: Recording, findings: list[Finding], frequency: float) -> InputError:
-    fixes = [one.source for one in source.inputs if one.role == "fix"]
+def _no_track(source: Recording, findings: list[Finding], settings: Settings) -> InputError:
+    fixes = [one.source for one in source.inputs if one.role in ("fix", "pose")]
     causes = [
         each
         for each in findings
@@ -160,6 +175,11 @@ def _no_track(source: Recording, findings: list[Finding], frequency: float) -> I
         return InputError(
             f"there is no position fix to start from: {' '.join(each.message for each in causes)}"
         )
+    if fixes and all(f"/{name}".endswith(tuple(settings.disabled_topics)) for name in fixes):
+        return InputError(
+            f"there is no position fix to start from: disabled_topics names {' and '.join(fixes)}"
+        )
+    frequency = settings.frequency
     return InputError(f"the recording is too short for one row at {frequency:g} Hz; raise frequency")
 
 

@@ -4,14 +4,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from operator import itemgetter, sub
+from typing import Any
 
 from kf_nav.core.measurements import SECOND, GeoFix, Unusable
+from kf_nav.core.memory import Memory
 from kf_nav.core.results import Estimate, Finding, FixRecord, Status
 from kf_nav.core.settings import Settings
 from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.datum import would_wait_in_vain
 from kf_nav.navigation.geodesy import LocalMap
-from kf_nav.navigation.navigator import Navigator
+from kf_nav.navigation.navigator import LONGEST_STEP_BACK, Navigator
 from kf_nav.navigation.screening import screened
 from kf_nav.offline.chunks import CHUNK, chunks, times_of
 from kf_nav.offline.recording import Arrival, Recording
@@ -43,12 +45,10 @@ class Run:
         say: Callable[[Finding], None],
         smooth: bool,
         record: bool,
+        memory: Memory | None = None,
     ) -> None:
-        if settings.pose_topics and all(one.role != "fix" for one in recording.inputs):
-            settings = settings.updated({"fix_topics": ()})  # The localiser's frame is then the map.
-        if len(odometries := [one.source for one in recording.inputs if one.role == "odom"]) > 1:
-            settings = settings.updated({"odom_topics": odometries})
-        self.navigator = Navigator(settings, record, smooth)
+        settings = settings_for(recording, settings)
+        self.navigator = Navigator(settings, record, smooth, memory)
         self.silences = Silences()
         self.newest = 0  # the recording's clock
         self.stretches: list[Stretch] = []
@@ -87,7 +87,8 @@ class Run:
         first = now if self.stretches and now > self.newest else now - self._history
         if self.stretches:
             yield from self._finish()
-            self._say(_jump(self.newest, now))
+            if not 0 < self.newest - now < LONGEST_STEP_BACK:  # Of which the Navigator will speak.
+                self._say(_jump(self.newest, now))
         elif self.navigator.map is None and len(arrivals) < CHUNK:
             fixes = [fix for each, _ in arrivals if isinstance(fix := screened(each), GeoFix)]
             if would_wait_in_vain(fixes):
@@ -147,6 +148,22 @@ class Run:
         for finding in (*self._recording.findings(), *self.navigator.findings()):
             advice = self._recording.advice.get(finding.code, "")
             self._say(finding._replace(message=f"{finding.message} {advice}".strip()))
+
+
+def settings_for(recording: Recording, settings: Settings) -> Settings:
+    """With the inputs that the recording really has, by their names in it."""
+    odometries = [one.source for one in recording.inputs if one.role == "odom"]
+    values: dict[str, Any] = {"odom_topics": odometries} if len(odometries) > 1 else {}
+    if settings.pose_topics and all(one.role != "fix" for one in recording.inputs):
+        values["fix_topics"] = ()  # The localiser's frame is then the map.
+    endings = tuple("/" + name.lstrip("/") for name in settings.disabled_topics)
+    sources = (one.source for one in recording.inputs)
+    disabled = [
+        each
+        for each in sources
+        if f"/{each}".endswith(endings) or f"/{each}".partition(" (")[0].endswith(endings)
+    ]
+    return settings.updated(values | {"disabled_topics": disabled})
 
 
 def _jump(before: int, after: int) -> Finding:

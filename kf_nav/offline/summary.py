@@ -93,6 +93,12 @@ def summarise(
     )
     if run.navigator.map:
         lines.append(("datum", "{:.8f}, {:.8f}".format(*run.navigator.map.datum)))
+    for source, each in status.inputs.items():
+        if each.frame and each.datum:
+            (latitude, longitude, altitude, yaw), frame = each.datum, each.frame
+            text = f"datum [{latitude:.9f}, {longitude:.9f}, {altitude:.2f}] and datum_yaw {yaw:.6f}"
+            accuracy = f"{metres(frame.sigma)} and {frame.yaw_sigma:.2g} rad"
+            lines.append(("frame", f"{text} make the frame of {source} the map, to {accuracy}"))
     hidden = unlearnt(status, findings)
     if calibration := {name: value for name, value in status.calibration.items() if name not in hidden}:
         lines.append(("learnt", describe_calibration(calibration)))

@@ -34,6 +34,8 @@ COLUMNS = {
     "var_alt": "%.5g",
     "var_roll": "%.5g",
     "var_pitch": "%.5g",
+    "protection_level": "%.4f",
+    "localized": "%d",
 }
 
 
@@ -47,7 +49,7 @@ class Piece(Track):
 
 def to_track(estimates: Sequence[Estimate], local_map: LocalMap | None) -> Track:
     """Each number in Estimate, NaN where unknown; `t` in seconds, `alt`, and with a datum `lat` and `lon`."""
-    *numbers, _, _, heights, tilts, regimes = zip(*estimates, strict=True)
+    *numbers, _, localized, _, heights, tilts, regimes = zip(*estimates, strict=True)
     track = {name: np.array(values) for name, values in zip(Estimate._fields, numbers, strict=False)}
     for kind, parts in ((Height, heights), (Tilt, tilts)):
         unknown = (np.nan,) * len(kind._fields)
@@ -58,6 +60,7 @@ def to_track(estimates: Sequence[Estimate], local_map: LocalMap | None) -> Track
         track.update(zip(kind._fields, flat.reshape(len(parts), -1).T, strict=True))
     track["alt"], track["var_alt"] = track["up"] + (local_map.datum[2] if local_map else 0.0), track["var_up"]
     track["t"], track["regime"] = track["stamp"] / SECOND, np.array(regimes)
+    track["localized"] = np.array(localized, np.int8)
     if local_map:
         latitude, longitude = local_map.to_geodetic(track["east"].tolist(), track["north"].tolist())
         track["lat"], track["lon"] = np.array(latitude), np.array(longitude)

@@ -7,10 +7,10 @@ import math
 from collections.abc import Callable
 from itertools import pairwise
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
-from kf_nav.core.results import Finding, Learnt
+from kf_nav.core.results import Finding, Learnt, Status
 from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.files.errors import InputError
 from kf_nav.navigation.navigator import Navigator
@@ -20,12 +20,13 @@ SHORTEST = 45  # s of fixes
 # The least change that is worth making: the filter learns a smaller one within its first minute. A gyro's
 # bias differs from one start to the next by about its limit.
 _WORTH = {"odometer_scale": 0.015, "fix_latency": 0.1, "gyro_bias": 0.015}
+_KNOWN_YAW = 0.02  # rad, of a frame: a metre in fifty
 _SURE = 3.0  # sigmas
 _TOLERANCE = 1.15  # of the error after gaps, which chance alone moves by a tenth
 
 
 class Outcome(NamedTuple):
-    values: dict[str, float]
+    values: dict[str, Any]
     reasons: dict[str, str]  # why each setting changes or stays
     findings: list[Finding]
 
@@ -64,7 +65,27 @@ def tune(
                 name: f"{reasons[name]}, but it would coast {harm:.2f} times as far off" for name in values
             }
             values = {}
+    if settings.pose_topics:
+        whole = [*halves[0], *halves[1]]
+        frame, reason = _frame(run(whole, values).status(_time(whole[-1])))
+        return Outcome(
+            values | frame, reasons | dict.fromkeys(("datum", "datum_yaw"), reason), list(findings.values())
+        )
     return Outcome(values, reasons, list(findings.values()))
+
+
+def _frame(status: Status) -> tuple[dict[str, Any], str]:
+    """The datum that makes the first localiser's frame the map, and the reason."""
+    for source, each in status.inputs.items():
+        if each.frame and each.datum and each.frame.yaw_sigma < _KNOWN_YAW:
+            latitude, longitude, altitude, yaw = each.datum
+            datum = round(latitude, 9), round(longitude, 9), round(altitude, 2)
+            errors = f"{each.frame.sigma:.2g} m and {each.frame.yaw_sigma:.2g} rad"
+            return {
+                "datum": datum,
+                "datum_yaw": round(yaw, 6),
+            }, f"the frame of {source} is then the map, to {errors}"
+    return {}, "no localiser was heard together with the fixes for long enough to place its frame"
 
 
 def _shown(name: str, given: float, halves: list[Learnt]) -> tuple[float | None, str]:

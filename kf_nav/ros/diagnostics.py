@@ -27,9 +27,15 @@ class Diagnostics:
         self._counts: dict[str, tuple[int, int]] = {}  # used and dropped, as last published
 
     def publish(
-        self, now: int, status: Status, estimate: Estimate | None, findings: Iterable[Finding]
+        self,
+        now: int,
+        status: Status,
+        estimate: Estimate | None,
+        findings: Iterable[Finding],
+        alert_limit: float,
     ) -> None:
-        parts = {"filter": _filter(status, estimate)}
+        is_dead = all(topic.is_disabled or topic.silence > PATIENCE for topic in self._inputs.topics)
+        parts = {"filter": _filter(status, estimate, alert_limit, is_dead)}
         for topic in self._inputs.topics:
             for source in topic.sources:
                 parts[source] = self._input(now, topic, source, status.inputs.get(source, InputStatus()))
@@ -66,6 +72,13 @@ class Diagnostics:
             stated, believed = status.accuracy
             values["stated sigma (m)"] = "none" if stated is None else f"{stated:.3f}"
             values["believed sigma (m)"] = f"{believed:.3f}"
+        if status.frame and status.datum:
+            values["datum"] = "[{:.9f}, {:.9f}, {:.2f}]".format(*status.datum)
+            values["datum_yaw"], values["datum_yaw sigma"] = (
+                f"{status.datum[3]:.6f}",
+                f"{status.frame.yaw_sigma:.2g}",
+            )
+            values["datum sigma (m)"] = f"{status.frame.sigma:.2g}"
         used_before, dropped_before = self._counts.get(source, (0, 0))
         self._counts[source] = (status.used, dropped)
         if topic.is_disabled:
@@ -74,6 +87,8 @@ class Diagnostics:
             return DiagnosticStatus.WARN, "nothing received", values
         if topic.silence > PATIENCE:
             return DiagnosticStatus.WARN, "silent", values
+        if status.is_set_aside:
+            return DiagnosticStatus.WARN, "set aside", values
         if dropped - dropped_before > max(status.used - used_before, 0) / 10:
             return DiagnosticStatus.WARN, "dropping messages", values
         if status.nis is not None and status.nis > UNHEALTHY_NIS:
@@ -81,15 +96,20 @@ class Diagnostics:
         return DiagnosticStatus.OK, "ok", values
 
 
-def _filter(status: Status, estimate: Estimate | None) -> Part:
+def _filter(status: Status, estimate: Estimate | None, alert_limit: float, is_dead: bool) -> Part:
     values = {"mode": status.mode.value, "model": status.model}
     for kind, (regime, probability) in status.regimes.items():
         values[f"{kind} regime"], values[f"{kind} regime probability"] = regime, f"{probability:.2f}"
     if estimate is not None:
         values["position sigma (m)"] = f"{math.sqrt((estimate.var_east + estimate.var_north) / 2):.3f}"
         values["yaw sigma (rad)"] = f"{math.sqrt(estimate.var_yaw):.4f}"
+        values["protection level (m)"] = f"{estimate.protection_level:.3f}"
+    is_localized = estimate is not None and estimate.is_localized
+    values["localized"] = str(is_localized).lower()
     for name, learnt in status.calibration.items():
         values[name], values[f"{name} sigma"] = f"{learnt.value:.5g}", f"{learnt.sigma:.2g}"
+    if is_dead or (alert_limit and not is_localized):
+        return DiagnosticStatus.ERROR, "all inputs are silent" if is_dead else "not localized", values
     if estimate is not None and estimate.is_slipping:
         return DiagnosticStatus.WARN, "wheel slip", values
     return (

@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from sensor_msgs.msg import NavSatFix
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Float32
 
 from kf_nav.core.results import Estimate
 from kf_nav.core.settings import Settings
@@ -22,6 +22,8 @@ POSE_TOPIC = "pose/filtered"
 FIX_TOPIC = "gps/filtered"
 LOCAL_TOPIC = "odometry/local"
 SLIP_TOPIC = "wheel_slip"
+LEVEL_TOPIC = "protection_level"
+LOCALIZED_TOPIC = "localized"
 
 
 def own_topics(node: Node, settings: Settings) -> set[str]:
@@ -53,6 +55,8 @@ class Outputs:
         self._fix_publisher = advertise(node, cleanup, NavSatFix, FIX_TOPIC)
         self._fix = NavSatFix()
         self._slip_publisher = advertise(node, cleanup, Bool, SLIP_TOPIC)
+        self._level_publisher = advertise(node, cleanup, Float32, LEVEL_TOPIC)
+        self._localized_publisher = advertise(node, cleanup, Bool, LOCALIZED_TOPIC)
         if settings.publish_local:
             self._local_publisher, self._local = advertise(node, cleanup, Odometry, LOCAL_TOPIC), Odometry()
 
@@ -61,6 +65,10 @@ class Outputs:
             self._local.header.frame_id, self._local.child_frame_id = self._frames.odom, self._frames.base
             fill_odometry(self._local, local, two_d_mode=True)
             self._local_publisher.publish(self._local)
+
+    def publish_localized(self, is_localized: bool) -> None:
+        if self._localized_publisher.get_subscription_count():
+            self._localized_publisher.publish(Bool(data=bool(is_localized)))
 
     def publish(self, estimate: Estimate, local_map: LocalMap | None) -> None:
         self._odometry.child_frame_id = self._fix.header.frame_id = self._frames.base
@@ -76,3 +84,5 @@ class Outputs:
             self._fix_publisher.publish(self._fix)
         if self._slip_publisher.get_subscription_count():
             self._slip_publisher.publish(Bool(data=bool(estimate.is_slipping)))
+        if self._level_publisher.get_subscription_count():
+            self._level_publisher.publish(Float32(data=min(float(estimate.protection_level), 1e30)))

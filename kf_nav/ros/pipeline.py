@@ -1,14 +1,15 @@
 """A configured node's work: messages in, through the Navigator, estimates out."""
 
+import math
 import time
 import traceback
-from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 
 from rclpy.node import Node
 
 from kf_nav.core.measurements import SECOND
+from kf_nav.core.memory import Memory
 from kf_nav.core.results import Estimate, Finding
 from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import Converter
@@ -17,6 +18,8 @@ from kf_nav.navigation.navigator import Navigator
 from kf_nav.ros.anchors import Anchors
 from kf_nav.ros.diagnostics import Diagnostics
 from kf_nav.ros.inputs import Inputs, disabled_sources
+from kf_nav.ros.journal import Journal
+from kf_nav.ros.keeper import Keeper, open_state
 from kf_nav.ros.outputs import Outputs
 from kf_nav.ros.services import Services
 from kf_nav.ros.timeline import Timeline
@@ -34,10 +37,12 @@ CLOCK_POLL = 0.002  # s; simulated time gives no notice of when it will reach th
 class Pipeline:
     def __init__(self, node: Node, settings: Settings, may_choose_fixes: bool) -> None:
         self.active = False
-        self.navigator = Navigator(replace(settings, disabled_topics=disabled_sources(node, settings)))
+        stored = open_state(settings.state_file) if settings.state_file else None
+        named = replace(settings, disabled_topics=disabled_sources(node, settings))
+        self.navigator = Navigator(named, memory=stored.memory if stored else None)
         self._frequency = settings.frequency
         self._log = node.get_logger()
-        self._findings: dict[tuple[str, str], Finding] = {}
+        self._journal, self._alert_limit = Journal(self._log), settings.alert_limit
         self._estimate: Estimate | None = None
         self._latest = self._next_stamp = 0
         self._next_check = self._next_diagnostics = 0.0
@@ -54,6 +59,11 @@ class Pipeline:
         self._diagnostics = Diagnostics(node, cleanup, self._inputs)
         self._watch = Watch(node, settings, self._inputs, self._transforms, may_choose_fixes)
         self._log.info(f"Listening on {', '.join(names)}.")
+        self._keeper = Keeper(cleanup, stored, self.navigator) if stored else None
+        if stored:
+            self._journal.say(stored.findings, math.inf)
+        if stored and stored.memory:
+            self._log.info(f"The state is restored from {stored.path}: {_described(stored.memory)}.")
 
     @property
     def receiver(self) -> str | None:
@@ -62,6 +72,7 @@ class Pipeline:
     def configure(self, settings: Settings) -> None:
         """Change live settings. Raises SettingsError, and changes nothing, if another would change."""
         self._inputs.configure(settings)
+        self._alert_limit = settings.alert_limit
 
     def close(self) -> None:
         self._cleanup.close()
@@ -76,13 +87,15 @@ class Pipeline:
                 self._check(self._timeline.now)
         except Exception:  # A robot is better served by a fresh start than by a dead node.
             message = f"The filter failed and starts afresh. Please report this:\n{traceback.format_exc()}"
-            self._say([Finding("internal_error", "", message)])
+            self._journal.say([Finding("internal_error", "", message)])
             self.navigator.reset()
         if self._timeline.simulated:
             return CLOCK_POLL
         return min(max((self._next_stamp - time.time_ns()) / SECOND, SHORTEST_PAUSE), LONGEST_PAUSE)
 
     def _advance(self, now: int) -> None:
+        if step := self._timeline.step:
+            self.navigator.step_clock(self._latest, self._latest + step)
         restarted = now < self._latest - RESTART
         self._latest = now if restarted else max(now, self._latest)
         if restarted:
@@ -101,6 +114,7 @@ class Pipeline:
         if self.active:
             if estimate:
                 self._outputs.publish(estimate, self.navigator.map)
+            self._outputs.publish_localized(estimate is not None and estimate.is_localized)
             if local:
                 self._outputs.publish_local(local)
             self._transforms.publish(stamp, estimate, local)
@@ -111,16 +125,27 @@ class Pipeline:
         self._next_check = wall + CHECK_PERIOD
         self._inputs.follow_types()
         self._services.step(now)
-        self._say(self._watch.check(now, self._estimate))
-        self._say([*self._converter.findings(), *self.navigator.findings()])
+        journal, navigator = self._journal, self.navigator
+        journal.say(self._watch.check(now, self._estimate), DIAGNOSTICS_PERIOD)
+        journal.say(self._converter.findings(), math.inf)  # A driver's habits do not change.
+        journal.say(navigator.findings())
+        journal.say(self._keeper.step() if self._keeper else (), 2 * DIAGNOSTICS_PERIOD)
+        journal.follow(self._estimate, navigator.map)
+        if self.active and not now:  # Simulated time has yet to start.
+            self._outputs.publish_localized(False)
         if self.active and wall >= self._next_diagnostics:
             self._next_diagnostics = wall + DIAGNOSTICS_PERIOD - CHECK_PERIOD / 2
+            journal.say(navigator.standing())
             self._diagnostics.publish(
-                now, self.navigator.status(now), self._estimate, self._findings.values()
+                now, navigator.status(now), self._estimate, journal.standing(), self._alert_limit
             )
 
-    def _say(self, findings: Iterable[Finding]) -> None:
-        for finding in findings:
-            if (finding.code, finding.source) not in self._findings:
-                self._findings[finding.code, finding.source] = finding
-                self._log.warning(f"[{finding.code}] {finding.message}")
+
+def _described(memory: Memory) -> str:
+    parts = {
+        "the datum": memory.datum,
+        "the calibration": memory.calibration,
+        "the learnt frames": memory.frames,
+    }
+    pose = memory.pose and f"a pose {'at rest' if memory.pose.is_at_rest else 'in motion'}"
+    return ", ".join(filter(None, (pose, *(name for name, part in parts.items() if part)))) or "nothing yet"

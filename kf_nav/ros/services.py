@@ -109,10 +109,6 @@ class Services:
             self._navigator.set_datum(place.latitude, place.longitude, place.altitude, yaw)
         except ValueError as error:
             self._log.error(f"The datum is refused: {error}")
-            return
-        self._log.info(
-            f"The datum is now {place.latitude:.8f}, {place.longitude:.8f}, with yaw {yaw:.4f} rad."
-        )
 
     def _set_pose(self, message: Any) -> None:
         frame, pose, matrix = message.header.frame_id, message.pose.pose, message.pose.covariance.tolist()

@@ -21,6 +21,7 @@ _AT_REST = 0.05  # m/s; a lower speed may be noise, which would add up over a lo
 class Silence:
     def __init__(self, node: Node, settings: Settings, inputs: Inputs) -> None:
         self._node, self._settings, self._inputs = node, settings, inputs
+        self._said: dict[str, list[Finding]] = {}  # of each topic, while its silence lasts
 
     def check(self, topic: Topic, elapsed: float, estimate: Estimate | None) -> Iterator[Finding]:
         if topic.is_disabled:
@@ -29,7 +30,8 @@ class Silence:
         was_patient = topic.silence <= PATIENCE
         topic.silence += elapsed * _weight(topic, estimate)
         if topic.silence > PATIENCE:
-            yield from self._explain(topic, was_patient)
+            self._said[topic.name] = list(self._explain(topic, was_patient))
+            yield from self._said[topic.name]
 
     def _explain(self, topic: Topic, is_new: bool) -> Iterator[Finding]:
         published, parameter = topic.published_types(), f"{topic.roles[0]}_topics"
@@ -49,7 +51,9 @@ class Silence:
                 f"{topic.name} carries {min(published)}, and {package} is not installed: "
                 f"sudo apt install ros-$ROS_DISTRO-{package.replace('_', '-')}",
             )
-        elif is_new and topic.received:
+        elif not is_new:
+            yield from self._said.get(topic.name, ())
+        elif topic.received:
             span = "while the vehicle moved" if is_localiser else f"for {PATIENCE:g} s"
             yield Finding(
                 "input_stopped",
@@ -57,14 +61,14 @@ class Silence:
                 f"{topic.name} has sent nothing {span}. kf_nav carries on without it, and uses it again "
                 "when it returns. Check the node that publishes it.",
             )
-        elif is_new and is_localiser:
+        elif is_localiser:
             yield Finding(
                 "silent_input",
                 topic.name,
                 f"Waiting for {topic.name}, which has a publisher, but has sent nothing. A localiser such as "
                 "AMCL needs an initial pose, and after that publishes only when the vehicle moves.",
             )
-        elif is_new:
+        else:
             seen = "has a publisher, but has sent nothing" if published else "has no publisher"
             optional = "" if self._is_needed(topic) else ', or to "" if the robot has no such sensor'
             yield Finding(

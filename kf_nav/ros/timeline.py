@@ -16,6 +16,14 @@ from kf_nav.ros.arrivals import Arrivals
 from kf_nav.ros.executor import subscribe
 
 QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+_LEAST_STEP = SECOND  # A smaller one passes for a late message.
+
+
+def _uptime() -> int:
+    """Where it can, it counts a suspend too, in which real time passes."""
+    return (
+        time.clock_gettime_ns(time.CLOCK_BOOTTIME) if hasattr(time, "CLOCK_BOOTTIME") else time.monotonic_ns()
+    )
 
 
 class Timeline:
@@ -28,6 +36,8 @@ class Timeline:
     def __init__(self, node: Node, cleanup: ExitStack) -> None:
         self.now = 0  # ns; simulated time is 0 until it starts
         self.simulated = False
+        self.step = 0  # ns, by which the system clock was stepped forwards just before `now`
+        self._lead = time.time_ns() - _uptime()
         self._node = node
         self._clock = cast(ROSClock, node.get_clock())
         self._ticks: list[tuple[int, int]] = []  # system time and the node's, from the previous `now` on
@@ -40,6 +50,12 @@ class Timeline:
         if self._clock.ros_time_is_active != self.simulated:
             self._follow(not self.simulated)
         ticks = self._simulated_ticks(self._arrivals) if self._arrivals else [(time.time_ns(),) * 2]
+        before, self._lead = self._lead, time.time_ns() - _uptime()
+        self.step = (
+            self._lead - before
+            if self._lead - before > _LEAST_STEP and self.now and not self.simulated
+            else 0
+        )
         if not ticks or ticks[-1][1] == self.now:
             return False
         self._ticks = self._ticks[-1:] + ticks

@@ -23,6 +23,8 @@ class Watch:
         self._node, self._settings, self._inputs, self._transforms = node, settings, inputs, transforms
         self._checked = time.monotonic()
         self._now = 0
+        self._shed: dict[str, int] = {}
+        self._chosen: Finding | None = None
         self._silence = Silence(node, settings, inputs)
         self._discovery: Discovery | None = None
         if may_choose and inputs.topics[0].roles == ["fix"]:
@@ -47,10 +49,13 @@ class Watch:
                 "with --clock, or set use_sim_time to false.",
             )
         if self._discovery:
-            yield from self._choose_receiver(self._discovery)
+            self._choose_receiver(self._discovery)
+        if self._discovery and self._chosen:
+            yield self._chosen
         for topic in self._inputs.topics:
             yield from self._silence.check(topic, elapsed, estimate)
-            if topic.shed:
+            if topic.shed > self._shed.get(topic.name, 0):
+                self._shed[topic.name] = topic.shed
                 yield Finding(
                     "flood",
                     topic.name,
@@ -60,7 +65,7 @@ class Watch:
         yield from self._check_positions(elapsed, estimate is not None)
         yield from self._check_tf(elapsed)
 
-    def _choose_receiver(self, discovery: Discovery) -> Iterator[Finding]:
+    def _choose_receiver(self, discovery: Discovery) -> None:
         """Use the only receiver until the default topic has a publisher, and from then on the default."""
         given, present = self._settings.fix_topics[0], self._inputs.topics[0]
         default = self._node.resolve_topic_name(given)
@@ -75,7 +80,7 @@ class Watch:
             and all(topic != other.name for other in self._inputs.topics)
         ):
             self._inputs.take_fixes_from(topic)
-            yield Finding(
+            self._chosen = Finding(
                 "fix_topic_chosen",
                 topic,
                 f"Nothing publishes on {default}, so the fixes are taken from {topic}, the only receiver "

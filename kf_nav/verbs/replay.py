@@ -23,6 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--truth", type=Path, metavar="LOG", help="true positions in any format of log, for the report alone"
     )
+    parser.add_argument(
+        "--state",
+        type=Path,
+        metavar="JSON",
+        help="start from this state if it exists, and write it at the end",
+    )
 
 
 def run(options: argparse.Namespace) -> None:
@@ -39,7 +45,8 @@ def run(options: argparse.Namespace) -> None:
         on_finding=print_finding,
         progress=True,
         keep_track=False,
+        state=options.state,
     )
     tell(sys.stdout, result.summary)
-    if written := [str(path) for path in (*options.output, options.report) if path]:
+    if written := [str(path) for path in (*options.output, options.report, options.state) if path]:
         tell(sys.stdout, f"{'wrote':9}{', '.join(written)}")

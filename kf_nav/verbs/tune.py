@@ -19,6 +19,7 @@ def run(options: argparse.Namespace) -> None:
     from tqdm import tqdm
 
     from kf_nav.offline.inputs import open_recording
+    from kf_nav.offline.run import settings_for
     from kf_nav.offline.tuning import tune
 
     given = overrides(options)
@@ -27,7 +28,7 @@ def run(options: argparse.Namespace) -> None:
         check_output(options.output, [*recording.files, *filter(None, [options.config])])
         arrivals = list(recording)
     with tqdm(desc="tuning", unit=" passes", disable=None, leave=False) as progress:
-        outcome = tune(arrivals, settings, progress.update)
+        outcome = tune(arrivals, settings_for(recording, settings), progress.update)
     for finding in (*recording.findings(), *outcome.findings):
         print_finding(finding)
 
@@ -35,9 +36,9 @@ def run(options: argparse.Namespace) -> None:
     own = {name: getattr(settings, name) for name in names if name in PARAMETERS}
     lines = []
     for name, reason in outcome.reasons.items():
-        before = f"{getattr(settings, name):g}"
+        before = _text(getattr(settings, name))
         change = (
-            f"changes from {before} to {outcome.values[name]:g}"
+            f"changes from {before} to {_text(outcome.values[name])}"
             if name in outcome.values
             else f"stays {before}"
         )
@@ -49,3 +50,7 @@ def run(options: argparse.Namespace) -> None:
     heading = "\n".join(["Written by kf_nav tune.", *lines])
     write_text(options.output, format_parameters(own | outcome.values, heading))
     tell(sys.stdout, *lines, f"wrote {options.output}")
+
+
+def _text(value: float | tuple[float, ...]) -> str:
+    return str(list(value)) if isinstance(value, tuple) else f"{value:g}"

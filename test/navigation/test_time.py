@@ -84,7 +84,7 @@ def test_the_order_of_arrival_changes_nothing(seed, speed_update):
         live(sorted(arrivals, key=lambda pair: pair[0]), speed_update=speed_update)
         for arrivals in (on_time, late)
     )
-    assert one.estimate(EPOCH + END) == other.estimate(EPOCH + END)
+    assert one._history.estimate(EPOCH + END) == other._history.estimate(EPOCH + END)
     assert contents(one._history.engine) == contents(other._history.engine)
     inputs = other.status(EPOCH + END).inputs
     assert not any("too late" in each.dropped for each in inputs.values())

@@ -20,7 +20,9 @@ FAULTS = {"front": ((), 0), "<b>rear": (range(20, 31), 25), "amcl": ((*range(40,
 def write_page(path, has_truth=True):
     """The protection level is 1 + t / 10, and the truth is 2.05 m to the north."""
     rows = [
-        Estimate(t * SECOND, 2.0 * t, 0, 2, 0, 0, *COVARIANCE, 0.01, 0, 0, 2, *[0] * 5, False, Mode.TRACKING)
+        Estimate(
+            t * SECOND, 2.0 * t, 0, 2, 0, 0, *COVARIANCE, 0.01, 0, 0, 2, *[0] * 6, False, True, Mode.TRACKING
+        )
         for t in TIMES
     ]
     piece, witness, records = Piece(rows, None), Witness(Settings(), 0, keeps_all=True), []

@@ -63,7 +63,7 @@ def test_a_bag_gives_what_its_drive_folder_gives(hills, tmp_path):
 def test_what_is_unknown_is_empty(tmp_path):
     (tmp_path / "fix.csv").write_text("t,lat,lon\n0,48,11\n1,48,11.00001\n")
     replay(tmp_path / "fix.csv", [tmp_path / "out.csv", tmp_path / "out.gpx"])
-    assert (tmp_path / "out.csv").read_text().splitlines()[-1].endswith(",,,,,,")
+    assert (tmp_path / "out.csv").read_text().splitlines()[-1].split(",")[15:21] == [""] * 6
     assert "<ele>" not in (tmp_path / "out.gpx").read_text()
 
 

@@ -41,7 +41,8 @@ def test_csv_has_its_promised_columns_and_exact_stamps(written):
     header, *rows = (written / "out.csv").read_text().splitlines()
     assert header == (
         "t,lat,lon,east,north,v_east,v_north,yaw,speed,yaw_rate,"
-        "var_east,cov_east_north,var_north,var_yaw,var_speed,alt,roll,pitch,var_alt,var_roll,var_pitch"
+        "var_east,cov_east_north,var_north,var_yaw,var_speed,alt,roll,pitch,var_alt,var_roll,var_pitch,"
+        "protection_level,localized"
     )
     assert [row.split(",")[0] for row in (rows[0], rows[2], rows[-1])] == [
         "1700000000.000000000",

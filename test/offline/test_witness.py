@@ -27,7 +27,24 @@ def row(t):
     yaw = SPEED * t / RADIUS
     velocity = SPEED * np.cos(yaw), SPEED * np.sin(yaw)
     return Estimate(
-        t * SECOND, *place(t), *velocity, yaw, *RTK, 1e-4, 0, 0, SPEED, 0, 0, 0, 0, 0, False, Mode.TRACKING
+        t * SECOND,
+        *place(t),
+        *velocity,
+        yaw,
+        *RTK,
+        1e-4,
+        0,
+        0,
+        SPEED,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        False,
+        True,
+        Mode.TRACKING,
     )
 
 

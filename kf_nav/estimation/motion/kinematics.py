@@ -15,7 +15,7 @@ from kf_nav.core.settings import Settings
 from kf_nav.estimation.calibration import CLEAR, Rate, calibrated
 from kf_nav.estimation.imm import motion_regimes
 from kf_nav.estimation.output import RateGain
-from kf_nav.estimation.readings import CREEP, Inputs
+from kf_nav.estimation.readings import CREEP, GYRO, Inputs
 from kf_nav.estimation.state import HOUR, Block, Gradient, Prediction, State
 from kf_nav.filters.factors import Array
 from kf_nav.models.delay import MotionHistory
@@ -33,6 +33,7 @@ _WALKING_PACE = 5.0  # m/s; below it, sideways acceleration no longer limits how
 _FASTEST_STEERING = 0.3  # rad²/s; any faster, and the direction is forgotten before a fix can show it
 _PARKED_STEERING = 0.1  # of that noise: without a yaw rate, a vehicle that stands may yet turn on the spot
 _PARKED_SLIP = 0.002  # m/s/√s, as it rocks on its tyres
+_PARKED_SHARE = 0.01  # of the noise at rest
 _BRISKEST = 4.0  # m/s²; a faster change of speed is more likely the wheels' than the vehicle's
 _LEAST_NOISE = 1e-7, 1e-14  # m²/s and rad²: keeps the covariance definite at rest
 
@@ -175,7 +176,9 @@ def _noise(
     if inputs.is_at_rest:
         position = position + abs(inputs.speed.value if inputs.speed else 0.0) ** 2 / 2  # It may be creeping.
         along, aside = (np.where(regimes.slips, each, _PARKED_SLIP) for each in (along, aside))
-        yaw = yaw * (regimes.slips if inputs.turn else 1.0)
+        yaw = yaw * (1.0 if not inputs.turn else 0.0 if inputs.turn.key[1] == GYRO else regimes.slips)
+    if inputs.is_parked:  # Else a night in a dock would widen the covariance to metres.
+        position, along, aside = position * _PARKED_SHARE**2, along * _PARKED_SHARE, aside * _PARKED_SHARE
     travel = cmath.rect(math.sqrt(speed.variance) * dt, cmath.phase(speed.reading.value)) if speed else 0j
     root, kept = math.sqrt(dt), (np.exp(-dt / along_time), np.exp(-dt / aside_time))
     yaw = np.sqrt(yaw * dt + _LEAST_NOISE[1])

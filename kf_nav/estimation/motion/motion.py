@@ -24,6 +24,7 @@ from kf_nav.models.regimes import TURN_BIAS_TIME
 
 _ESTABLISHED, _MOSTLY_BACKWARDS = 30.0, -15.0  # m, net: vehicles seldom reverse further than the second
 _TILTING_TIME = 0.2  # s, for which a rate of roll or pitch holds
+_BRIEF_OUTAGE = 10.0  # s, as under a tree, within which a slip is too unlikely to allow for
 _USUAL_STEP = 0.5  # s
 _LATENCY_ERROR = 0.1  # s, by which a velocity may be timed wrongly
 
@@ -41,7 +42,24 @@ class Motion(ModelSelection):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.mileage = 0.0  # m, by the wheels
+        self._is_outage, self._resting, self._driven = False, 0.0, 0.0  # s at rest and driven, in an outage
         self._net_distance = 0.0  # m forwards, lately
+
+    def parked(self, inputs: Inputs, is_outage: bool, dt: float) -> Inputs:
+        """The inputs of the coming step, which then say whether it is parked."""
+        self._is_outage, self._driven = is_outage, (self._driven + dt * (not inputs.is_at_rest)) * is_outage
+        # One noisy sample of a gyro ends no night in a dock.
+        is_still = is_outage and inputs.speed and inputs.speed.is_zero
+        self._resting = (
+            min(self._resting + (dt if inputs.is_at_rest else -_BRIEF_OUTAGE * dt), 2 * _BRIEF_OUTAGE)
+            if is_still
+            else 0.0
+        )
+        self._resting = max(self._resting, 0.0)
+        if self._resting > _BRIEF_OUTAGE:
+            self._driven = 0.0
+            return inputs._replace(is_parked=True)
+        return inputs
 
     def conditions(self, state: State, inputs: Inputs, last: Output) -> Conditions:
         """Those of the coming step, which decide what regimes are possible."""
@@ -53,6 +71,9 @@ class Motion(ModelSelection):
             may_reverse=bool(inputs.speed) and not inputs.has_sign and last.var_yaw < YAW_LOST**2,
             # Also where the speed falls so fast that it may have passed zero between two steps.
             is_stopping=speed < max(CREEP, (abs(self.kinematics.history.steps[0][1]) - speed) / 2),
+            # A slip that nothing could show would only widen the covariance.
+            is_steady=bool(self._is_outage and inputs.speed and not has_imu)
+            and (inputs.is_at_rest or self._driven < _BRIEF_OUTAGE),
             adapts=self.context.settings.adapt_noise,
         )
 

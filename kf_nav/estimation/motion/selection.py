@@ -46,7 +46,9 @@ class ModelSelection:
         imu, before, wanted = inputs.imu, self.inputs, self.context.settings.model
         # Without wheels, the inertial model gains only by grip, which a boat's heading shows to be missing.
         self._gripping = 0.0 if last.inputs.is_slip_likely else self._gripping + dt
-        is_adrift = inputs.has_heading and not inputs.speed and self._gripping < _GRIP_TIME
+        is_adrift = inputs.is_parked or (
+            inputs.has_heading and not inputs.speed and self._gripping < _GRIP_TIME
+        )
         if is_adrift or not (imu and before.imu and imu.source == before.imu.source and not imu.is_realigned):
             state = self._planar(state)
         is_settled = bool(before.speed) == bool(inputs.speed)

@@ -9,7 +9,7 @@ from kf_nav.core.results import Height
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.motion.vertical import LEVEL_SIGMA
 from kf_nav.estimation.readings import ImuReading
-from kf_nav.estimation.state import Log, State
+from kf_nav.estimation.state import State
 from kf_nav.filters.factors import Array
 from kf_nav.filters.forms import FORMS
 from kf_nav.filters.mixture import Mixture
@@ -22,14 +22,13 @@ ANY_SPEED = 15.0  # m/s, the sigma of a velocity that nothing is known of
 SLIGHT_SLIP = 0.01  # m/s, that of wheels that grip
 
 _ANY_PLACE, _ANY_DIRECTION = 1000.0, math.sqrt(0.5)  # m, and the sigma of each axis of a unit vector
-_PLACED_SPEED = 1.0  # m/s; a vehicle that a person places is about at rest
 _ANY_HEIGHT = 1.0  # m; the first altitude replaces it anyway
 
 
-def first_state(position: complex, settings: Settings, is_logged: bool = False) -> State:
+def first_state(position: complex, settings: Settings) -> State:
     means, factors = _unknown(position, ANY_SPEED)
     bank = Mixture(np.zeros(1, int), np.ones(1), means[None], factors[None], FORMS[settings.filter_form])
-    return State(bank, PositionVelocity(), {}, {}, log=Log() if is_logged else None)
+    return State(bank, PositionVelocity(), {}, {})
 
 
 def without_motion(state: State, position: complex, has_speed: bool) -> State:
@@ -43,10 +42,10 @@ def without_direction(state: State) -> State:
 
 
 def placed(state: State, placement: Placement, has_speed: bool) -> State:
-    forward = SLIGHT_SLIP if has_speed else _PLACED_SPEED
-    factor = np.diag([0.0, 0.0, forward, SLIGHT_SLIP, math.sqrt(placement.var_yaw)])
+    speed, sigma = (0.0, SLIGHT_SLIP) if has_speed else (placement.speed, placement.speed_sigma)
+    factor = np.diag([0.0, 0.0, sigma, SLIGHT_SLIP, math.sqrt(placement.var_yaw)])
     factor[POSITION, POSITION] = covariance_factor(placement.covariance)
-    mean = np.array([placement.east, placement.north, 0.0, 0.0, placement.yaw])
+    mean = np.array([placement.east, placement.north, speed, 0.0, placement.yaw])
     return _replaced(state, Vehicle(), mean, factor)
 
 

@@ -83,6 +83,8 @@ class Accelerometer:
     def _count(self, fault: str, dt: float) -> None:
         self._faulty = self._faulty + dt if fault else max(self._faulty - dt / _FORGIVING, 0.0)
         self._barred = max(self._barred - dt, 0.0)
+        if self._barred:
+            self._context.repeated.add(("accelerometer_unusable", self.axes.source))
         if self._faulty > _PROBATION:
             self._faulty = _PROBATION
             self.reject(fault)

@@ -12,7 +12,7 @@ _SMOOTHING, _STEADY, _MEMORY = 0.7, 20.0, 120.0  # s: against bumps, against an 
 _CLEAR = 0.15  # m/s²; while the acceleration is less, a bumpy ride is all that the fit would see
 _HINT, _LEAST_TIME = 0.1, 3.0  # s of clear acceleration, for a first guess and for a decision
 _TOLERANCE, _SIGMAS = 0.35, 3.0  # how far the gain may be from one: the filter learns that much itself
-_MIRRORED = 2.0, 1.0  # Mirrored axes must leave so many times less misfit, and so many m²/s³ less again.
+_MIRRORED = 2.0, 2.0  # Mirrored axes must leave so many times less misfit, and so many m²/s³ less again.
 _STRONG = 0.7  # A gain of this size is no chance, even where its direction is vague.
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import Fix, Heading, Pose, turned
-from kf_nav.core.results import Frame
+from kf_nav.core.memory import StoredFrame
 from kf_nav.estimation.sources.heading import HeadingSource
 from kf_nav.estimation.sources.position import PositionSource
 from kf_nav.estimation.sources.source import View
@@ -21,6 +21,7 @@ from kf_nav.filters.factors import identity
 _ANY_PLACE, _ANY_TURN = 100.0, 0.5  # m and rad, about the first guess of the frame
 _WARP = 0.005  # m/√m: a SLAM drifts, and a stored map is bent
 _BASELINE = 20.0  # sigmas of driving, which give the frame's yaw where the poses have none
+_AT_ORIGIN = 0.5  # m; a localiser that starts there has begun a new map, or knows nothing yet
 _KNOWN_YAW = 0.2**2  # rad²; the frame is not guessed before the heading is this good
 
 
@@ -35,14 +36,25 @@ class PoseSource(PositionSource):
         # A point in its own frame, the same in the map, and the frame's yaw there.
         self.guess: tuple[complex, complex, float] | None = None if self.has_own_frame else (0j, 0j, 0.0)
         self.frame_common = math.inf  # m², of the best source that has placed the frame
-        self._is_new = False
+        self._sigmas: tuple[float, float] | None = None  # of a guess that is not in the state yet
+        self._own = 0j  # the last pose
+        self._is_first = True
         self._first: tuple[complex, complex] | None = None  # a pose without a yaw, and the estimate then
 
     def add(self, pose: Pose, view: View) -> int | None:  # type: ignore[override]
         place, sigma = complex(pose.east, pose.north), self.context.settings.pose_sigma
         covariance = pose.covariance or (sigma**2, 0.0, sigma**2)
-        if self.guess is None:
-            self.guess, self._is_new = self._guessed(pose, math.sqrt(covariance[0]), view), True
+        self._own, self.is_at_origin = place, abs(place) < _AT_ORIGIN
+        known = [each for each in view.memory.frames if each.source == self.name] if self._is_first else None
+        self._is_first = False
+        if self.guess is None and known:
+            _, x, y, east, north, yaw, *sigmas = known[0]
+            self.guess, self._sigmas = (complex(x, y), complex(east, north), yaw), (sigmas[0], sigmas[1])
+        elif self.guess is None:
+            self.guess, self._sigmas = (
+                self._guessed(pose, math.sqrt(covariance[0]), view),
+                (_ANY_PLACE, _ANY_TURN),
+            )
         if self.guess is None:
             return None
         own, in_map, yaw = self.guess
@@ -65,10 +77,10 @@ class PoseSource(PositionSource):
 
     def prepare(self, view: View) -> list[Change]:
         changes = super().prepare(view)
-        if self._is_new:
-            changes += Drop(self.shift), Drop(self.turn), Block(self.shift, _ANY_PLACE, size=2)
-            changes.append(Block(self.turn, _ANY_TURN))
-            self._is_new, self.frame_common = False, math.inf
+        if self._sigmas:
+            changes += Block(self.shift, _ANY_PLACE, size=2), Block(self.turn, _ANY_TURN)
+            changes += Redraw(self.shift, self._sigmas[0]), Redraw(self.turn, self._sigmas[1])
+            self._sigmas, self.frame_common = None, math.inf
         return changes
 
     def expire(self, stamp: int) -> list[Drop]:
@@ -112,20 +124,22 @@ class PoseSource(PositionSource):
 
     @property
     def is_placed(self) -> bool:
-        return self.has_own_frame and self.guess is not None and not self._is_new
+        return self.has_own_frame and self.guess is not None and not self._sigmas
 
-    def frame(self, state: State) -> Frame | None:
+    def frame(self, state: State) -> StoredFrame | None:
         if not (self.is_placed and self.guess):
             return None
         (own, in_map, yaw), shift, turn = self.guess, state.indices[self.shift], state.indices[self.turn]
         yaw += state.mean(self.turn)
-        arm = -own * cmath.rect(1.0, yaw)
-        origin = in_map + complex(*state.bank.mean[shift]) + arm
+        arm = (self._own - own) * cmath.rect(1.0, yaw)
+        place = in_map + complex(*state.bank.mean[shift]) + arm
         slopes = np.zeros(len(state.bank.mean), complex)
         slopes[shift], slopes[turn] = (1, 1j), 1j * arm
         variance = slopes.dot(state.bank.covariance).dot(slopes.conj()).real / 2
+        variance += self.frame_common if self.frame_common < math.inf else 0.0
         sigmas = math.sqrt(variance), math.sqrt(state.bank.variance(turn))
-        return Frame(origin.real, origin.imag, math.remainder(yaw, math.tau), *sigmas)
+        points = self._own.real, self._own.imag, place.real, place.imag
+        return StoredFrame(self.name, *points, math.remainder(yaw, math.tau), *sigmas)
 
     def _guessed(self, pose: Pose, sigma: float, view: View) -> tuple[complex, complex, float] | None:
         estimate, own = view.predicted(pose.stamp), complex(pose.east, pose.north)

@@ -12,7 +12,8 @@ import numpy as np
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix
-from kf_nav.core.results import SET_ASIDE, Accuracy, Frame
+from kf_nav.core.memory import StoredFrame
+from kf_nav.core.results import SET_ASIDE, Accuracy
 from kf_nav.estimation.imm import fix_regimes
 from kf_nav.estimation.motion.height import Altitude
 from kf_nav.estimation.motion.kinematics import LATENCY, LATENCY_TIME
@@ -57,7 +58,7 @@ class PositionSource(Source):
     """The regimes describe the source that `leads`. Any other is taken at its word."""
 
     batch: Batch  # the latest
-    has_own_frame = False
+    has_own_frame = is_at_origin = False  # the latter: whether it has only just begun to count
     compass: Source | None = None  # what observes its heading, if it has one
 
     def __init__(self, name: str, context: Context) -> None:
@@ -185,7 +186,7 @@ class PositionSource(Source):
         """Of the error that all its fixes share."""
         return self.common * self.sigma**2
 
-    def frame(self, state: State) -> Frame | None:
+    def frame(self, state: State) -> StoredFrame | None:
         """Where its own frame lies in the map. This and the next three are for a source that has one."""
         return None
 

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Lever
+from kf_nav.core.memory import Memory
 from kf_nav.core.results import Estimate
 from kf_nav.estimation.engine import Health
 from kf_nav.estimation.motion.motion import Motion
@@ -17,8 +18,12 @@ LONG_SILENCE = 120 * SECOND  # after which a source's passing errors are dropped
 _SILENCE = 0.5, 2.5  # s, plus periods: two messages may be lost, and the third late
 
 
+def silence_after(period: float) -> float:
+    return _SILENCE[0] + _SILENCE[1] * period
+
+
 def is_silence(gap: int, period: float) -> bool:
-    return gap > (_SILENCE[0] + _SILENCE[1] * period) * SECOND
+    return gap > silence_after(period) * SECOND
 
 
 class View(Protocol):
@@ -38,6 +43,9 @@ class View(Protocol):
     def drift_rate(
         self,
     ) -> float | None: ...  # m²/s, of the dead reckoning, if it is fit to stand in for steps
+
+    @property
+    def memory(self) -> Memory: ...  # from before the start
 
     def predicted(self, stamp: int) -> Estimate | None: ...
 

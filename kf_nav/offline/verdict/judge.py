@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from kf_nav.core.results import Finding, Learnt, Status
+from kf_nav.core.results import SET_ASIDE, Finding, Learnt, Status
 from kf_nav.core.settings import Settings
 from kf_nav.offline.summary import metres
 from kf_nav.offline.verdict.legs import ENOUGH, Legs
@@ -17,6 +17,8 @@ from kf_nav.offline.verdict.strain import on_strain
 from kf_nav.offline.verdict.witness import Sightings, Witness
 
 ENOUGH_FIXES = 20  # seconds that have one
+_SHARP = 0.3  # m; a better fix tells no more about the odometry
+_BRIEFLY = 0.01  # of its messages, for which a sound receiver may be set aside
 
 # These warnings say all that needs saying about an input's speed or yaw rate.
 _SUBJECTS = {
@@ -54,7 +56,9 @@ def judge(
 ) -> list[Remark]:
     """The first is the verdict, with its main reason. The inputs `at_edge` only start late or stop early."""
     remarks = [
-        Remark(_level(each, at_edge), each.message, each.code, _SUBJECTS.get(each.code, ""), each.source)
+        Remark(
+            _level(each, at_edge, status), each.message, each.code, _SUBJECTS.get(each.code, ""), each.source
+        )
         for each in findings
     ]
     seen = _best_receiver(witness, {each.source for each in remarks if each.code == "source_faulty"})
@@ -81,12 +85,14 @@ def judge(
 
 
 def _best_receiver(witness: Witness, faulty: set[str]) -> Sightings | None:
-    """One fix a second of the one with the most. A faulty one would put the blame on the other inputs."""
+    """One fix a second of the one with the most good ones. A faulty one would put the blame on the others."""
     receivers = {source: seen.one_for_each(np.floor(seen.t)) for source, seen in witness.sightings().items()}
     sound = [
         seen for source, seen in receivers.items() if source not in faulty and len(seen.t) >= ENOUGH_FIXES
     ]
-    return max(sound or receivers.values(), key=lambda seen: len(seen.t), default=None)
+    return max(
+        sound or receivers.values(), key=lambda seen: (1 / seen.sigma.clip(_SHARP)).sum(), default=None
+    )
 
 
 def _legs(seen: Sightings) -> Legs:
@@ -97,7 +103,10 @@ def _legs(seen: Sightings) -> Legs:
     return Legs(seen._replace(sigma=np.minimum(seen.sigma, scatter)))
 
 
-def _level(finding: Finding, at_edge: set[str]) -> str:
+def _level(finding: Finding, at_edge: set[str], status: Status) -> str:
+    if finding.code == "source_faulty" and (counts := status.inputs.get(finding.source)):
+        is_brief = 0 < counts.dropped.get(SET_ASIDE, 0) < _BRIEFLY * counts.used
+        return NOTE if is_brief else CHECK
     if finding.code in _NOTES or (finding.code == "silent_input" and finding.source in at_edge):
         return NOTE
     return BAD if finding.code in _FAULTS else CHECK

@@ -117,12 +117,13 @@ class Legs:
         return Agreement(len(bends), 1 / factor if factor else math.inf, 0.0, lag, unfit)
 
     def _mean_yaws(self, rate: Integral, lag: float) -> np.ndarray:
-        """Over each leg, by distance."""
-        yaws = rate.at((self._t[1:] + self._t[:-1]) / 2 - lag)
-        sums = np.append(0.0, np.cumsum(yaws * np.diff(self._way)))
-        return (sums[self._last] - sums[self._first]) / (
+        """The direction of each leg's chord, by this yaw rate. The plain mean only counts the whole turns."""
+        yaws, ways = rate.at((self._t[1:] + self._t[:-1]) / 2 - lag), np.diff(self._way)
+        sums, chords = (np.append(0.0, np.cumsum(each * ways)) for each in (yaws, np.exp(1j * yaws)))
+        means = (sums[self._last] - sums[self._first]) / (
             self._way[self._last] - self._way[self._first] + 1e-9
         )
+        return means + np.angle((chords[self._last] - chords[self._first]) * np.exp(-1j * means))
 
 
 def _clear_best(choices: np.ndarray, cost: Callable[[float], float], usual: float) -> float:

@@ -1,0 +1,51 @@
+"""The node's log, and which of its findings still hold."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from kf_nav.core.results import Estimate, Finding, Mode
+from kf_nav.navigation.geodesy import LocalMap
+
+_LINGERING = 10.0  # s for which a finding stands after it was last seen, so that /diagnostics shows an event
+
+
+class Journal:
+    def __init__(self, log: Any) -> None:
+        self._log = log
+        self._findings: dict[tuple[str, str], tuple[Finding, float]] = {}  # each with the time that it ends
+        self._map: LocalMap | None = None
+        self._has_heading, self._has_fixes = False, False
+        self._lost: int | None = None  # the stamp at which the fixes were
+
+    def say(self, findings: Iterable[Finding], seconds: float = _LINGERING) -> None:
+        """Log each that is new. It stands for so many seconds, unless it is said again."""
+        for finding in findings:
+            if (key := (finding.code, finding.source)) not in self._findings:
+                self._log.warning(f"[{finding.code}] {finding.message}")
+            self._findings[key] = finding, time.monotonic() + seconds
+
+    def standing(self) -> list[Finding]:
+        return [finding for finding, end in self._findings.values() if time.monotonic() < end]
+
+    def follow(self, estimate: Estimate | None, local_map: LocalMap | None) -> None:
+        """Log the datum, the heading once it is found, and each outage."""
+        if local_map and local_map is not self._map:
+            latitude, longitude, altitude = local_map.datum
+            place = f"{latitude:.8f}, {longitude:.8f}, {altitude:.2f} m"
+            self._log.info(f"The datum is {place}, with yaw {local_map.yaw:.4f} rad.")
+        self._map = local_map
+        if estimate is None:
+            self._has_heading = False
+            return
+        if estimate.mode is Mode.TRACKING and not self._has_heading:
+            self._log.info(f"The heading is found: {estimate.yaw:.2f} ± {estimate.var_yaw**0.5:.2f} rad.")
+        has_fixes = estimate.mode is not Mode.DEAD_RECKONING
+        if self._has_fixes and not has_fixes:
+            self._log.info("The fixes are lost. Dead reckoning goes on.")
+            self._lost = estimate.stamp
+        elif has_fixes and self._lost is not None:
+            self._log.info(f"The fixes are back after {(estimate.stamp - self._lost) / 1e9:.0f} s.")
+            self._lost = None
+        self._has_fixes = has_fixes
+        self._has_heading = estimate.mode is Mode.TRACKING or (self._has_heading and not has_fixes)
