@@ -37,6 +37,17 @@ class Run:
     def worst(self, start, end=np.inf):
         return np.abs(self.error[self.during(start, end)]).max()
 
+    def worst_yaw(self, start, end=np.inf):
+        """In degrees."""
+        return np.degrees(np.abs(self.yaw_error[self.during(start, end)]).max())
+
+    def misled(self):
+        """The share of the estimates whose error is beyond their protection level."""
+        return np.mean(np.abs(self.error) > self.column("protection_level"))
+
+    def named(self, code):
+        return {finding.source for finding in self.findings if finding.code == code}
+
     def nees(self, start=20, end=np.inf):
         """Of the position, per degree of freedom."""
         ee, en, nn = map(self.column, ("var_east", "cov_east_north", "var_north"))
@@ -58,9 +69,9 @@ class Run:
         )
 
 
-def run(drive, measurements=None, period=0.5, record=False, **settings):
+def run(drive, measurements=None, period=0.5, record=False, memory=None, **settings):
     """Feed measurements in time order, the drive's own by default, and take an estimate every period."""
-    navigator = Navigator(Settings(**{"datum": drive.map.datum} | settings), record, smooth=record)
+    navigator = Navigator(Settings(**{"datum": drive.map.datum} | settings), record, record, memory)
     estimates, stamp = [], 0
     for measurement in sorted(
         drive.measurements if measurements is None else measurements, key=lambda m: m.stamp

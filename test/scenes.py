@@ -5,7 +5,9 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer
+from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Pose
+from kf_nav.messages.estimates import quaternion_of
+from kf_nav.messages.pose_odometry import PoseOdometry
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.offline.simulator import DATUM, Drive
 
@@ -52,7 +54,9 @@ class Scene:
         self.drive.measurements.extend(filter(None, map(make, *picked)))
         return self
 
-    def fixes(self, sigma=0.015, stated=None, extra=0j, white=0.4, lever=0.4 + 0j, rate=5, heard=True):
+    def fixes(
+        self, sigma=0.015, stated=None, extra=0j, white=0.4, lever=0.4 + 0j, rate=5, heard=True, name="fix"
+    ):
         """The error is `sigma`, part white and part lasting, plus `extra`. A `stated` of 0 states nothing."""
         fresh, shocks = self.random.normal(size=(2, len(self.t), 2)) @ (1, 1j)
         kept = np.exp(-1 / (25 * TICKS))
@@ -62,7 +66,7 @@ class Scene:
         def make(stamp, place, said, is_heard):
             covariance = (said**2, 0.0, said**2) if said else None
             return is_heard and Fix(
-                stamp, "fix", place.real, place.imag, covariance, (lever.real, lever.imag, 0.0)
+                stamp, name, place.real, place.imag, covariance, (lever.real, lever.imag, 0.0)
             )
 
         places = self.position + lever * np.exp(1j * self.yaw) + error
@@ -94,6 +98,32 @@ class Scene:
             *axes,
         )
 
-    def heading(self, sigma=0.01):
-        yaws = self.yaw + self.random.normal(0, sigma, len(self.t))
+    def lidar(self, stuck=False):
+        """A pose-only odometry in a frame of its own. While it is `stuck`, it sees no forward motion."""
+        noise = self.random.normal(size=(len(self.t), 2)) @ (0.03, 0.03j)
+        yaw = cumulative_trapezoid(
+            self.yaw_rate + self.random.normal(0, 0.004, len(self.t)), self.t, initial=0
+        )
+        seen = (np.where(stuck, 0, self.velocity) + noise) * np.exp(1j * yaw)
+        odometry = PoseOdometry("lidar")
+
+        def make(stamp, place, yaw):
+            return odometry.add(stamp, (place.real, place.imag, 0.0), quaternion_of(yaw, 0.0, 0.0))
+
+        return self._add(10, make, cumulative_trapezoid(seen, self.t, initial=0), yaw)
+
+    def localiser(self, origin=0j, turn=0.0, extra=0j, heard=True, sigma=0.05):
+        """Its frame lies at `origin` in the map, turned by `turn`."""
+        noise = self.random.normal(size=(len(self.t), 2)) @ (sigma, 1j * sigma)
+        places = (self.position + noise + extra - origin) * np.exp(-1j * turn)
+        yaws = self.yaw - turn + self.random.normal(0, 0.01, len(self.t))
+
+        def make(stamp, place, yaw, is_heard):
+            covariance = sigma**2, 0.0, sigma**2
+            return is_heard and Pose(stamp, "amcl", place.real, place.imag, yaw, covariance, 0.01**2)
+
+        return self._add(2, make, places, yaws, heard)
+
+    def heading(self, sigma=0.01, extra=0.0):
+        yaws = self.yaw + extra + self.random.normal(0, sigma, len(self.t))
         return self._add(5, lambda stamp, yaw: Heading(stamp, "heading", yaw, sigma**2), yaws)

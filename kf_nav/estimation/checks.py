@@ -86,6 +86,7 @@ class InputChecks:
         self._is_filled: dict[Key, bool] = {}
         self._carried: dict[Key, float] = {}  # how far the fixes have gone on end while a speed read nothing
         self._right_units: frozenset[Key] = frozenset()
+        self._right_headings: frozenset[Key] = frozenset()  # an input's at some time, and the filter's now
         self._misfits: dict[Key, dict[str, float]] = {}
 
     def step(self, rates: list[Reading], yaws: dict[Key, float], view: View, last: Output, dt: float) -> None:
@@ -167,7 +168,8 @@ class InputChecks:
         if found := self.faults.keys() - known:
             self._legs = ()
             self._set(_ESTIMATE, "")  # The filter will restart, and so mend its own.
-        return any(self._is_filled.get(key, True) for key in found)
+        harmless = self._right_headings if _ESTIMATE in self._right_headings else ()  # They were held off.
+        return any(self._is_filled.get(key, True) and key not in harmless for key in found)
 
     def _begin(self, fix: Fix | None, legs: tuple[Leg, ...]) -> None:
         self._start, self._legs, self._weight, self._way = fix, legs, 0.0, 0j
@@ -239,6 +241,8 @@ class InputChecks:
         if not all(_LENGTHS[0] < abs(each) < _LENGTHS[1] for each in errors):
             return
         error = cmath.phase(sum(errors))
+        self._right_headings = self._right_headings - {key} if key == _ESTIMATE else self._right_headings
+        self._right_headings |= {key} if abs(error) < _TRUE else set()
         is_steady = all(abs(cmath.phase(each / sum(errors))) < min(abs(error) / 2, _OFF) for each in errors)
         limit = _LOST if key == _ESTIMATE else _OFF_IN_TURNS if turn > _WIDE_TURN else _OFF
         if not self._has_wheels:  # It may be a boat.

@@ -179,7 +179,8 @@ class PositionSource(Source):
         totals = np.hypot(sizes.white, self._total_bias(sizes))
         self.seen_sigma = self.sigma * math.exp(weights.dot(np.log(totals)))
         change = math.exp(2 * weights.dot(np.log(sizes.common))) - self.common
-        self.common -= change * math.expm1(-self.period / _COMMON_TIMES[change <= 0])
+        if self.leads:  # Of any other, the regime is only assumed.
+            self.common -= change * math.expm1(-self.period / _COMMON_TIMES[change <= 0])
 
     @property
     def common_variance(self) -> float:
@@ -237,7 +238,8 @@ class PositionSource(Source):
 
     @property
     def _bias_time(self) -> float:
-        return self.context.settings.fix_correlation_time * (_VISUAL_TIME if self._is_beside_visual else 1.0)
+        share = _VISUAL_TIME if self._is_beside_visual and self.leads else 1.0
+        return self.context.settings.fix_correlation_time * share
 
     def _total_bias(self, sizes: Sizes) -> Array:
         """Its sigma, with what the drift adds."""
