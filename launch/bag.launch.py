@@ -57,9 +57,11 @@ def _contents(path, params_file):
         from kf_nav.messages.converter import ROLES
         from kf_nav.offline.bags.reader import Bag
         from kf_nav.offline.bags.topics import choose_topics
+        from kf_nav.offline.recording import named
+    settings = load_settings(params_file)
     try:
         with Bag([path]) as bag:
-            (inputs, notes), has_clock = choose_topics(bag, load_settings(params_file)), bool(bag.clock)
+            (inputs, notes), has_clock = choose_topics(bag, settings), bool(bag.clock)
     except ModuleNotFoundError as error:  # It is compressed, which rosbag2 can still play.
         listing = bag_files(path)[0].with_name("metadata.yaml")
         has_clock = listing.is_file() and "rosgraph_msgs/msg/Clock" in listing.read_text(errors="replace")
@@ -75,7 +77,8 @@ def _contents(path, params_file):
                 f"the node cannot subscribe to {topic.name}, a {topic.type}. `kf_nav replay` reads this bag"
             )
     names = {role: [topic.name for its_role, topic in inputs if its_role == role] for role in ROLES}
-    return {f"{role}_topics": names[role] or [""] for role in ROLES}, notes, has_clock, not bag.findings
+    names["disabled"] = named(settings.disabled_topics, [topic.name for _, topic in inputs])
+    return {f"{key}_topics": each or [""] for key, each in names.items()}, notes, has_clock, not bag.findings
 
 
 def _player(bag, rate, has_clock, is_whole):

@@ -48,6 +48,7 @@ _ONWARD = 0.7  # of their lengths, that legs must add up to
 _FURTHEST_CARRIED = 12.0  # m, after four legs; up to there, still wheels are taken for slip
 _UNITS, _UNIT_MATCH = {3.6: "km/h", 2.237: "mph", 1.944: "knots", 3.281: "ft/s", 100.0: "cm/s"}, 0.12
 _YAW_RATE_FAULTS = {"": 1.0, "yaw_rate_sign": -1.0, "yaw_rate_unit": math.pi / 180, "yaw_rate_unfilled": 0.0}
+_DOUBLED_BACK = 0.7  # of straightness; the chord of such a leg does not show which way it turned
 _WORST_BEND, _MISFIT_MEMORY = 1.0, 0.9  # rad; and from one leg to the next
 # Another explanation must save this many worst misfits, be this many times better, and beat no turns by this.
 _SAVED, _BETTER, _OVER_NONE = 1.0, 3.0, 0.3
@@ -229,8 +230,11 @@ class InputChecks:
         bend = cmath.phase(after.chord / before.chord)
         turn = before.turned[key][1] - before.turned[key][0] + after.turned[key][0]
         misfits = self._misfits.setdefault(key, dict.fromkeys(_YAW_RATE_FAULTS, 0.0))
-        for code, factor in _YAW_RATE_FAULTS.items():
-            misfits[code] = _MISFIT_MEMORY * misfits[code] + bend_misfit(bend, factor * turn, _WORST_BEND)
+        new = {code: bend_misfit(bend, each * turn, _WORST_BEND) for code, each in _YAW_RATE_FAULTS.items()}
+        if min(before.straightness, after.straightness) < _DOUBLED_BACK or abs(bend) > _U_TURN:
+            new[""] = new["yaw_rate_sign"] = min(new[""], new["yaw_rate_sign"])
+        for code, misfit in new.items():
+            misfits[code] = _MISFIT_MEMORY * misfits[code] + misfit
         best, present = min(misfits, key=misfits.__getitem__), misfits[self.faults.get(key, "")]
         most = min(present - _SAVED, present / _BETTER, misfits["yaw_rate_unfilled"] - _OVER_NONE)
         if misfits[best] < most:

@@ -37,16 +37,14 @@ class LocalMap:
         apart = math.radians(longitude - self.datum[1])
         return math.atan2(math.sin(math.radians(self.datum[0])) * math.sin(apart), math.cos(apart)) - self.yaw
 
-    def datum_of(self, frame: StoredFrame) -> tuple[float, float, float, float]:
-        """The datum and the yaw of the map that a localiser's own frame is."""
+    def datum_of(self, frame: StoredFrame) -> tuple[float, float, float, float] | None:
+        """The datum and the yaw of the map that a localiser's own frame is; None beyond the horizon."""
         origin = complex(frame.east, frame.north) - complex(frame.x, frame.y) * cmath.rect(1.0, frame.yaw)
         latitude, longitude = self.to_geodetic(origin.real, origin.imag)
-        return (
-            latitude,
-            longitude,
-            self.datum[2],
-            math.remainder(frame.yaw - self.east_at(longitude), math.tau),
-        )
+        if not math.isfinite(latitude + longitude):
+            return None
+        yaw = math.remainder(frame.yaw - self.east_at(longitude), math.tau)
+        return latitude, longitude, self.datum[2], yaw
 
     def carried(self, memory: Memory) -> Memory:
         """The same places in this map. One that is beyond its horizon is dropped."""

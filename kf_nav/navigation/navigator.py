@@ -32,6 +32,7 @@ _TIDYING = SECOND // 2  # between the times that old measurements are forgotten,
 LONGEST_STEP_BACK = 10 * SECOND  # Time that goes back further, or half way to its start, is a bag that loops.
 _LASTING = "imu_facing", "steady_state"  # findings that hold for good
 _LOOPED = 10  # late stamps in a row: without a clock, that shows that time has gone back
+_UPHEAVAL = math.log(100)
 _PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz sends
 
 
@@ -273,7 +274,11 @@ class Navigator:
         for name, parameter in PARAMETERS.items():
             if not parameter.live and getattr(settings, name) != getattr(self._context.settings, name):
                 raise SettingsError(f"{name} cannot change while running; set it at start-up")
-        self._context.settings = settings
+        before, self._context.settings = self._context.settings, settings
+        if self._now is not None and _is_upheaval(before, settings):
+            stamp, _, pose, *_ = self._remembered(self._history.run_to_end())
+            pose = pose and pose._replace(var_yaw=pose.var_yaw + _PLACEMENT_VAR_YAW)
+            self._start_from(Memory(stamp, pose=pose))
 
     def fix_records(self) -> list[FixRecord]:
         self._history.run_to_end()
@@ -289,3 +294,13 @@ class Navigator:
             if steps and len(stamps)
             else []
         )
+
+
+def _is_upheaval(before: Settings, after: Settings) -> bool:
+    """Whether a noise comes back from far off its default. What was learnt meanwhile is then worthless."""
+    noises = (name for name, each in PARAMETERS.items() if each.live and each.limits and each.limits[0] > 0)
+    for name in noises:
+        old, new = (abs(math.log(getattr(each, name) / getattr(Settings, name))) for each in (before, after))
+        if old - new > _UPHEAVAL:
+            return True
+    return False

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -80,3 +80,9 @@ class Recording(ABC):
         new = list(self._findings.values())[self._reported :]
         self._reported += len(new)
         return new
+
+
+def named(names: Iterable[str], sources: Iterable[str]) -> list[str]:
+    """The sources that these names mean, in whatever namespace or role."""
+    endings = tuple("/" + name.lstrip("/") for name in names)
+    return [each for each in sources if any(f"/{x}".endswith(endings) for x in (each, each.split(" (")[0]))]

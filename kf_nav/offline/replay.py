@@ -18,7 +18,7 @@ from kf_nav.files.state import StateFile
 from kf_nav.files.text import atomic, check_output, destination, writing
 from kf_nav.offline.inputs import open_recording
 from kf_nav.offline.logs.recording import read_truth
-from kf_nav.offline.recording import Recording
+from kf_nav.offline.recording import Recording, named
 from kf_nav.offline.report.evidence import Evidence, drawn_columns
 from kf_nav.offline.run import Run
 from kf_nav.offline.summary import Totals, summarise, unlearnt
@@ -148,20 +148,20 @@ def replay(
 
 
 def _on_truth(
-    evidence: Evidence, run: Run, named: Path | None, source: Recording, units: Mapping[str, str], say: Say
+    evidence: Evidence, run: Run, given: Path | None, source: Recording, units: Mapping[str, str], say: Say
 ) -> list[Remark]:
     """A folder's own truth is shown, but does not make the verdict depend on whether there is a report."""
-    if not (truth := named or source.truth):
+    if not (truth := given or source.truth):
         return []
     try:
         evidence.compare(read_truth(truth, units), run.navigator.map)
     except InputError as error:  # The track and the rest of the report are still worth having.
         message = f"{truth.name} is not used as truth: {error}."
-        if not named:
+        if not given:
             return [Remark(NOTE, message)]
         say(Finding("unused_input", truth.name, message))
     remarks = evidence.errors.remarks() if evidence.errors else ()
-    return [remark if named else remark._replace(level=NOTE) for remark in remarks]
+    return [remark if given else remark._replace(level=NOTE) for remark in remarks]
 
 
 def _no_track(source: Recording, findings: list[Finding], settings: Settings) -> InputError:
@@ -175,10 +175,8 @@ def _no_track(source: Recording, findings: list[Finding], settings: Settings) ->
         return InputError(
             f"there is no position fix to start from: {' '.join(each.message for each in causes)}"
         )
-    if fixes and all(f"/{name}".endswith(tuple(settings.disabled_topics)) for name in fixes):
-        return InputError(
-            f"there is no position fix to start from: disabled_topics names {' and '.join(fixes)}"
-        )
+    if fixes and named(settings.disabled_topics, fixes) == fixes:
+        return InputError(f"there is no position fix to start from: disabled_topics names {', '.join(fixes)}")
     frequency = settings.frequency
     return InputError(f"the recording is too short for one row at {frequency:g} Hz; raise frequency")
 

@@ -16,7 +16,7 @@ from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.navigator import LONGEST_STEP_BACK, Navigator
 from kf_nav.navigation.screening import screened
 from kf_nav.offline.chunks import CHUNK, chunks, times_of
-from kf_nav.offline.recording import Arrival, Recording
+from kf_nav.offline.recording import Arrival, Recording, named
 from kf_nav.offline.silence import Silences
 from kf_nav.offline.track import Piece, Track
 from kf_nav.offline.verdict.witness import Witness
@@ -156,13 +156,7 @@ def settings_for(recording: Recording, settings: Settings) -> Settings:
     values: dict[str, Any] = {"odom_topics": odometries} if len(odometries) > 1 else {}
     if settings.pose_topics and all(one.role != "fix" for one in recording.inputs):
         values["fix_topics"] = ()  # The localiser's frame is then the map.
-    endings = tuple("/" + name.lstrip("/") for name in settings.disabled_topics)
-    sources = (one.source for one in recording.inputs)
-    disabled = [
-        each
-        for each in sources
-        if f"/{each}".endswith(endings) or f"/{each}".partition(" (")[0].endswith(endings)
-    ]
+    disabled = named(settings.disabled_topics, [one.source for one in recording.inputs])
     return settings.updated(values | {"disabled_topics": disabled})
 
 

@@ -162,3 +162,9 @@ def sound_robot(seed, count, sigma):
 def test_sound_sources_raise_no_alarm(seed, count, sigma):
     result = run(sound_robot(seed, count, sigma))
     assert not result.codes and result.misled() < 0.01 and result.rmse() < 1.5 * sigma + 0.02
+
+
+@pytest.mark.parametrize("seed", [10, 32, 34, 45])
+def test_half_turns_under_rough_fixes_do_not_pass_for_a_gyro_of_the_wrong_sign(seed):
+    """In these drives, the chords across the turns happen to bend the other way."""
+    assert not run(Scene(seed, rows(6)).wheels().gyro().fixes(1.0).drive, period=5).codes

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Heading, Odometer, Unusable, Velocity
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Heading, Odometer, Pose, Unusable, Velocity
 from kf_nav.core.settings import FILTER_FORMS, Settings
 from kf_nav.navigation.history import History
 from kf_nav.navigation.navigator import Navigator
@@ -86,6 +86,10 @@ class Chaos:
                 Gyro(stamp, "imu" + source, value(0, 0.01), axes if source == "a" else None, lever),
                 Velocity(stamp, "velocity", value(2, 0.1), value(0, 0.1), value(0.01), lever),
                 Heading(stamp, "compass", value(0, 0.1), value(0.01)),
+                Pose(
+                    stamp, "amcl", value(5, 0.1), value(self.east, 0.1), value(1.6), covariance, value(0.01)
+                ),
+                Odometer(stamp, "lidar", value(2, 0.1), value(0, 0.01), value(0, 0.1), value(0.1), False),
                 Unusable(stamp, "gps", "no fix"),
             )
         )

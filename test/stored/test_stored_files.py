@@ -1,5 +1,6 @@
 """What users stored with a released version opens whole."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -8,8 +9,11 @@ import pytest
 import yaml
 
 import kf_nav
+from kf_nav.core.measurements import Odometer
 from kf_nav.core.settings import Settings
 from kf_nav.files.config import load_settings
+from kf_nav.files.state import StateFile
+from kf_nav.navigation.navigator import Navigator
 from kf_nav.offline.inputs import open_recording
 from kf_nav.offline.logs.recording import read_truth
 
@@ -53,3 +57,14 @@ def test_a_bag_gives_back_every_position(name, stride, tmp_path):
         fixes = [measurement for measurement, _ in recording]
     assert [fix.latitude for fix in fixes] == pytest.approx(TRACK["lat"][::stride], abs=1e-9)
     assert [fix.covariance[0] for fix in fixes] == pytest.approx(TRACK["var_east"][::stride])
+
+
+def test_a_state_file_keeps_every_value_and_resumes(tmp_path):
+    stored = json.loads((path := V1.with_name("state_v1.json")).read_text("utf-8"))
+    memory = StateFile(path).memory
+    StateFile(tmp_path / "state.json").save(memory)
+    again = json.loads((tmp_path / "state.json").read_text("utf-8"))
+    assert all(again[key] == value for key, value in stored.items() if key != "version")
+    navigator = Navigator(memory=memory)
+    navigator.add(Odometer(stamp := stored["stamp"] + 10**12, "speed", 0.0))
+    assert navigator.estimate(stamp)[1:3] == pytest.approx((stored["pose"]["east"], stored["pose"]["north"]))
