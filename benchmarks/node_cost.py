@@ -1,17 +1,23 @@
-"""What the node costs, beside an empty rclpy node with the same topics on the default executor.
+"""What the node costs, beside an empty rclpy node with the same inputs on the default executor.
 
-    make benchmark          (or, with ROS sourced: python3 -m benchmarks.node_cost [--seconds S])
+    make benchmark          (or, with ROS sourced: python3 -m benchmarks.node_cost [--seconds S] [--rounds N])
 
 Both nodes run at once and hear the same simulated drive in real time: 100 Hz odometry, a 100 Hz six-axis IMU
-and 10 Hz fixes. Both publish Odometry and NavSatFix at 50 Hz. With --tf, both also hear odom → base_link at
-100 Hz and publish map → odom. The age of an output is its arrival at a listener less its stamp. With --local,
-both publish odometry/local and both transforms, and hear /tf. Linux only.
+and 10 Hz fixes. Both publish Odometry and NavSatFix at 50 Hz. kf_nav also publishes protection_level and
+localized, and keeps a state file. The age of an output is its arrival at a listener less its stamp.
+Linux only.
+
+--case rtk, rough   Fixes of 2 cm, or of 1.5 m
+--case five         RTK, a second receiver, a localiser and a lidar's odometry beside the wheels
+--case tf           RTK; both nodes also hear odom → base_link at 100 Hz, and publish map → odom
+--case local        RTK; both publish odometry/local and both transforms, and hear /tf
 """
 
 import argparse
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -19,24 +25,31 @@ from pathlib import Path
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu, NavSatFix
+from std_msgs.msg import Bool, Float32
 
 INPUTS = {"gps/fix": NavSatFix, "odom": Odometry, "imu/data": Imu}
+MORE_INPUTS = {"other/fix": NavSatFix, "lidar/odom": Odometry, "amcl_pose": PoseWithCovarianceStamped}
 FREQUENCY = 50
-MOST_CPU = 0.65  # over the empty node's
+MOST_CPU = {"rtk": 0.55, "rough": 0.5, "five": 0.75, "tf": 0.55, "local": 0.55}  # over the empty node's
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 WARM_UP = 15.0  # s; by then the filter has found its heading and runs its whole model
 
 
-def run_empty_node(with_tf, is_local):
+def inputs(case):
+    return INPUTS | (MORE_INPUTS if case == "five" else {})
+
+
+def run_empty_node(case):
     """Hears everything and publishes blanks. It imports nothing of kf_nav."""
+    with_tf, is_local = case == "tf", case == "local"
     rclpy.init()
     node = Node("empty", namespace="empty")
-    topics = {f"/{topic}": kind for topic, kind in INPUTS.items()}
+    topics = {f"/{topic}": kind for topic, kind in inputs(case).items()}
     outputs = {"odometry/filtered": Odometry(), "gps/filtered": NavSatFix()}
     if is_local:
         outputs["odometry/local"] = Odometry()
@@ -75,21 +88,24 @@ def start(stack, *arguments):
 class Driver:
     """Publishes the drive, and notes when each output arrives."""
 
-    def __init__(self, with_tf):
+    def __init__(self, case):
         from kf_nav.ros.executor import subscribe
 
         self.node = node = Node("driver")
-        self.publishers = {topic: node.create_publisher(kind, topic, 100) for topic, kind in INPUTS.items()}
-        self.sent = dict.fromkeys(INPUTS, 0)
+        self.publishers = {
+            topic: node.create_publisher(kind, topic, 100) for topic, kind in inputs(case).items()
+        }
+        self.sent = 0
         self.tf = None
-        if with_tf:
+        if case == "tf":
             from tf2_msgs.msg import TFMessage
 
             self.tf = node.create_publisher(TFMessage, "/tf", 100)
         deep = QoSProfile(depth=4000)
         self.outputs = subscribe(node, Odometry, "odometry/filtered", deep)
         self.diagnostics = subscribe(node, DiagnosticArray, "/diagnostics", deep)
-        for topic, kind in (("gps/filtered", NavSatFix), ("empty/gps/filtered", NavSatFix)):
+        heard = {"gps/filtered": NavSatFix, "empty/gps/filtered": NavSatFix}
+        for topic, kind in (heard | {"protection_level": Float32, "localized": Bool}).items():
             subscribe(node, kind, topic, QoSProfile(depth=1))
         for topic in ("empty/odometry/filtered", "empty/odometry/local", "odometry/local"):
             subscribe(node, Odometry, topic, QoSProfile(depth=1))
@@ -103,40 +119,39 @@ class Driver:
         time.sleep(2)
 
     def send(self, measurements, begin):
-        from kf_nav.ros.sensors import as_message
+        from benchmarks.drives import message_of
+        from kf_nav.ros.inputs import message_class
 
         for measurement in measurements:
-            topic, message = as_message(measurement, begin)
+            topic, message = message_of(measurement, begin, lambda kind: message_class(kind)())
             time.sleep(max(0, begin + measurement.stamp - time.time_ns()) / 1e9)
             self.publishers[topic].publish(message)
-            self.sent[topic] += 1
+            self.sent += 1
             if self.tf and topic == "odom":
                 link = TransformStamped(header=message.header, child_frame_id="base_link")
                 self.tf.publish(self.tf.msg_type(transforms=[link]))
 
 
-def measure(seconds, with_tf, is_local):
+def measure(seconds, case):
+    from benchmarks import FIVE_SOURCES
+    from benchmarks.drives import measurements
     from kf_nav.messages.fields import stamp_of
-    from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
     from kf_nav.ros.demo import keep_to_this_machine
     from kf_nav.ros.executor import decode, ros_context, take
 
-    rates = {"fix_rate": 10, "speed_rate": 100, "gyro_rate": 100, "wheel_yaw_rate_sigma": 0.03}
-    drive = simulate(Scenario(duration=WARM_UP + seconds, outage=0, **rates, **SIX_AXES)).measurements
+    drive = measurements(WARM_UP + seconds, case if case in ("rough", "five") else "rtk", outage=0)
     keep_to_this_machine()
-    settings = [
-        "-p",
-        f"frequency:={FREQUENCY}",
-        "-p",
-        f"publish_tf:={'map_to_odom' if with_tf or is_local else 'none'}",
-    ]
-    settings += ["-p", f"publish_local:={is_local}"]
-    with ExitStack() as stack, ros_context():
+    settings = {"frequency": FREQUENCY, "publish_local": case == "local"}
+    settings["publish_tf"] = "map_to_odom" if case in ("tf", "local") else "none"
+    settings |= FIVE_SOURCES if case == "five" else {}
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack, ros_context():
+        settings["state_file"] = Path(folder, "state.json")
+        arguments = [part for name, value in settings.items() for part in ("-p", f"{name}:={value}")]
         nodes = {
-            "empty node": start(stack, __file__, "--empty", *["--tf"] * with_tf, *["--local"] * is_local),
-            "kf_nav": start(stack, "-m", "kf_nav.ros.main", "--ros-args", *settings),
+            "empty node": start(stack, __file__, "--empty", "--case", case),
+            "kf_nav": start(stack, "-m", "kf_nav.ros.main", "--ros-args", *arguments),
         }
-        driver = Driver(with_tf)
+        driver = Driver(case)
         driver.wait_for_both()
         begin = time.time_ns()
         driver.send([each for each in drive if each.stamp < WARM_UP * 1e9], begin)
@@ -152,35 +167,32 @@ def measure(seconds, with_tf, is_local):
         (notes["received_timestamp"] - stamp_of(decode(data, Odometry).header)) / 1e6
         for data, notes in outputs
     ]
-    used = sum(int(item.value) for status in report.status for item in status.values if item.key == "used")
-    return cpu, memory, ages, sum(driver.sent.values()), used
+    counts = [item for status in report.status for item in status.values]
+    # The first pose of an odometry gives no motion, and is not lost.
+    used = sum(int(item.value) for item in counts if item.key in ("used", "dropped: first pose"))
+    ratio, lost = cpu["kf_nav"] / cpu["empty node"], driver.sent - used
+    return ratio, *cpu.values(), *memory.values(), lost, *np.percentile(ages, [50, 99])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seconds", type=int, default=60, choices=range(5, 76), metavar="5..75")
-    kinds = parser.add_mutually_exclusive_group()
-    kinds.add_argument(
-        "--local", action="store_true", help="with publish_local, and its topics in both nodes"
-    )
-    kinds.add_argument("--tf", action="store_true", help="with tf in and out, in both nodes")
+    parser.add_argument("--seconds", type=int, default=30, choices=range(5, 76), metavar="5..75")
+    parser.add_argument("--rounds", type=int, default=3, choices=range(1, 10), metavar="1..9")
+    parser.add_argument("--case", nargs="+", choices=MOST_CPU, default=["rtk", "rough", "five"])
     parser.add_argument("--empty", action="store_true", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.empty:
-        return run_empty_node(arguments.tf, arguments.local)
+    options, missed = parser.parse_args(), []
+    if options.empty:
+        return run_empty_node(*options.case)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for both nodes alike
-    cpu, memory, ages, sent, used = measure(arguments.seconds, arguments.tf, arguments.local)
-    for name in cpu:
-        print(f"{name:12}{cpu[name]:7.1%} of one core{memory[name]:7.0f} MB at most")
-    ratio, most = cpu["kf_nav"] / cpu["empty node"], 1.0 if arguments.local else MOST_CPU
-    print(f"CPU over the empty node's: {ratio:.2f} (target: at most {most})")
-    print(f"Messages sent {sent}, used {used}; outputs {len(ages)} in {arguments.seconds} s")
-    print(
-        "Age of the output: median {:.2f} ms, 99th percentile {:.2f} ms".format(
-            *np.percentile(ages, [50, 99])
-        )
-    )
-    return 0 if ratio <= most and memory["kf_nav"] < 150 and used == sent else "A target was missed."
+    print("Medians of the rounds; lost messages are their sum.")
+    print("case    CPU ratio  target   empty, CPU   kf_nav   empty, MB   kf_nav   lost   age, ms   99 %")
+    for case in options.case:
+        rounds = np.array([measure(options.seconds, case) for _ in range(options.rounds)])
+        (ratio, *cpu, empty, memory, _, age, old), lost = np.median(rounds, axis=0), rounds[:, 5].sum()
+        costs = f"{ratio:11.2f}{MOST_CPU[case]:8.2f}{cpu[0]:13.1%}{cpu[1]:9.1%}{empty:12.0f}{memory:9.0f}"
+        print(f"{case:6}{costs}{lost:7.0f}{age:10.2f}{old:7.2f}", flush=True)
+        missed += [case] * bool(ratio > MOST_CPU[case] or memory > 150 or lost)
+    return f"A target was missed: {', '.join(missed)}." if missed else 0
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from kf_nav.messages.frames import ON_BASE, Mounting
 _LONGEST_SPAN = 2.5  # s; two poses further apart say little about the present speed
 _LEAP_SPEED, _LEAP_TURN = (0.5, 10.0), (0.5, 5.0)  # m/s plus m/s², rad/s plus rad/s²: more than tyres allow
 _LEAP_NOISE, _NOISE_GAIN = 5.0, 0.05  # times the usual change of speed, as a mean of some twenty
-_MOVING = 0.1  # m/s
+MOVING = 0.1  # m/s
 _ROLLING = 1e-3  # of the speed: wheels go no faster sideways, but for the rounding of their arcs
 _EVIDENCE = 5  # more steps that wheels cannot make than steps that they can
 
@@ -46,7 +46,7 @@ class PoseOdometry:
         last, pose = self._last, (stamp, position, (x / length, y / length, z / length, w / length))
         span = (stamp - last[0]) / SECOND if last else 0.0
         is_repeated = last and position == last[1] and math.dist(pose[2], last[2]) < 1e-9
-        if last and is_repeated and (self._leapt or (self._rates and abs(self._rates[0]) > _MOVING)):
+        if last and is_repeated and (self._leapt or (self._rates and abs(self._rates[0]) > MOVING)):
             self._last = pose if self._leapt else last  # Else it may only be waiting for its next key frame.
             return Unusable(stamp, self._source, "repeated pose")
         if last and -_LONGEST_SPAN < span <= 0:
@@ -63,7 +63,7 @@ class PoseOdometry:
         if self._rates:
             self._noise += (abs(rates[0] - self._rates[0]) - self._noise) * _NOISE_GAIN
         self._rates, self._leapt = rates, None
-        if self.has_wheels and (not is_planar or abs(rates[0]) > _MOVING):
+        if self.has_wheels and (not is_planar or abs(rates[0]) > MOVING):
             is_rolling = is_planar and abs(velocity.imag) < (_ROLLING + abs(turn)) * abs(velocity.real)
             self._evidence = max(
                 self._evidence + (-1 if is_rolling else 1 if is_planar else _EVIDENCE), -_EVIDENCE

@@ -8,7 +8,7 @@ from typing import Any
 from kf_nav.core.measurements import SECOND, Measurement, Odometer, Unusable
 from kf_nav.messages.fields import LOST, UNMEASURED, stamp_of, yaw_of
 from kf_nav.messages.frames import ON_BASE, Mounting
-from kf_nav.messages.pose_odometry import PoseOdometry
+from kf_nav.messages.pose_odometry import MOVING, PoseOdometry
 from kf_nav.messages.reader import Reader
 
 _POSE_STEPS = 20  # under a twist of zero, before that is named: enough to tell wheels from a lidar
@@ -19,7 +19,7 @@ _VOTES = 5  # more messages for one meaning than for the other
 
 
 class OdometerReader(Reader):
-    _speed_filled = _yaw_rate_filled = False
+    _speed_filled = _yaw_rate_filled = _has_moved = False
     _steered = 0  # messages with a steering angle that went unused
     _pose_steps = 0  # how often the pose has moved under a twist of zero
     _variance = math.inf  # of the last speed that was used
@@ -87,9 +87,9 @@ class OdometerReader(Reader):
             self._speed_filled |= speed is not None and abs(speed) > 0
             self._yaw_rate_filled |= yaw_rate is not None and abs(yaw_rate) > 0
             moved = self._from_pose(stamp, pose, mounting)
-            has_moved = isinstance(moved, Odometer) and bool(moved.speed)
-            if not self._speed_filled and (has_moved or self._pose_steps):
-                self._count_pose_step(has_moved)
+            self._has_moved |= isinstance(moved, Odometer) and bool(moved.speed)
+            if self._has_moved and not self._speed_filled:
+                self._count_pose_step(isinstance(moved, Odometer) and abs(moved.speed) > MOVING)
                 if isinstance(moved, Odometer) and self._yaw_rate_filled:
                     return moved._replace(yaw_rate=yaw_rate)
                 return moved

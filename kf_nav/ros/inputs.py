@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from operator import itemgetter
@@ -10,14 +11,16 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
 from kf_nav.core.measurements import SECOND, Measurement
 from kf_nav.core.parameter import SettingsError
 from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import ROLES, Converter
+from kf_nav.messages.decoding import decoder
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.ros.arrivals import Arrivals
-from kf_nav.ros.executor import decode, subscribe
+from kf_nav.ros.executor import subscribe
 from kf_nav.ros.outputs import own_topics
 from kf_nav.ros.timeline import Timeline
 
@@ -114,6 +117,7 @@ class Topic:
             self._converter.reader(role, type_name, source)
             for role, source in zip(self.roles, self.sources, strict=True)
         ]
+        self.decode = decoder(type_name, partial(deserialize_message, message_type=self.message_type))
         self._sequence: int | None = None
         self._arrivals = Arrivals(subscribe(self._node, self.message_type, self._given_name, QOS))
 
@@ -189,7 +193,7 @@ class Inputs:
             for arrival, data, _ in topic.take(elapsed, self._navigator.drop):
                 (batch if arrival <= system_now else self._held).append((arrival, data, topic))
         for arrival, data, topic in sorted(batch, key=itemgetter(0)):
-            if (message := decode(data, topic.message_type)) is None:
+            if (message := topic.decode(data)) is None:
                 self._navigator.drop(topic.name, "malformed")
                 continue
             for read in topic.readers:

@@ -1,4 +1,4 @@
-"""Estimates as Odometry, a pose and NavSatFix, and whether the wheels slip."""
+"""Estimates as Odometry, a pose and NavSatFix, with their protection level and flags."""
 
 from collections.abc import Collection
 from contextlib import ExitStack
@@ -13,7 +13,7 @@ from std_msgs.msg import Bool, Float32
 
 from kf_nav.core.results import Estimate
 from kf_nav.core.settings import Settings
-from kf_nav.messages.estimates import fill_fix, fill_odometry
+from kf_nav.messages.encoding import boolean, float32, nav_sat_fix, odometry_and_pose
 from kf_nav.messages.frames import FrameTree
 from kf_nav.navigation.geodesy import LocalMap
 
@@ -43,46 +43,39 @@ class Outputs:
     def __init__(
         self, node: Node, cleanup: ExitStack, settings: Settings, frames: FrameTree, inputs: Collection[str]
     ) -> None:
-        self._two_d_mode, self._frames = settings.two_d_mode, frames
-        self._odometry_publisher = advertise(node, cleanup, Odometry, ODOMETRY_TOPIC)
-        self._odometry = Odometry()
-        self._odometry.header.frame_id = settings.map_frame
-        self._pose_publisher: Publisher | None = None
+        self._settings, self._frames = settings, frames
+        self._odometry = advertise(node, cleanup, Odometry, ODOMETRY_TOPIC)
+        self._pose: Publisher | None = None
         if node.resolve_topic_name(POSE_TOPIC) not in inputs:
-            self._pose_publisher = advertise(node, cleanup, PoseWithCovarianceStamped, POSE_TOPIC)
-        # It shares the Odometry's fields, so filling that fills both.
-        self._pose = PoseWithCovarianceStamped(header=self._odometry.header, pose=self._odometry.pose)
-        self._fix_publisher = advertise(node, cleanup, NavSatFix, FIX_TOPIC)
-        self._fix = NavSatFix()
-        self._slip_publisher = advertise(node, cleanup, Bool, SLIP_TOPIC)
-        self._level_publisher = advertise(node, cleanup, Float32, LEVEL_TOPIC)
-        self._localized_publisher = advertise(node, cleanup, Bool, LOCALIZED_TOPIC)
+            self._pose = advertise(node, cleanup, PoseWithCovarianceStamped, POSE_TOPIC)
+        self._fix = advertise(node, cleanup, NavSatFix, FIX_TOPIC)
+        self._slip = advertise(node, cleanup, Bool, SLIP_TOPIC)
+        self._level = advertise(node, cleanup, Float32, LEVEL_TOPIC)
+        self._localized = advertise(node, cleanup, Bool, LOCALIZED_TOPIC)
         if settings.publish_local:
-            self._local_publisher, self._local = advertise(node, cleanup, Odometry, LOCAL_TOPIC), Odometry()
+            self._local = advertise(node, cleanup, Odometry, LOCAL_TOPIC)
 
     def publish_local(self, local: Estimate) -> None:
-        if self._local_publisher.get_subscription_count():
-            self._local.header.frame_id, self._local.child_frame_id = self._frames.odom, self._frames.base
-            fill_odometry(self._local, local, two_d_mode=True)
-            self._local_publisher.publish(self._local)
+        if self._local.get_subscription_count():
+            self._local.publish(odometry_and_pose(local, self._frames.odom, self._frames.base, True)[0])
 
     def publish_localized(self, is_localized: bool) -> None:
-        if self._localized_publisher.get_subscription_count():
-            self._localized_publisher.publish(Bool(data=bool(is_localized)))
+        if self._localized.get_subscription_count():
+            self._localized.publish(boolean(is_localized))
 
     def publish(self, estimate: Estimate, local_map: LocalMap | None) -> None:
-        self._odometry.child_frame_id = self._fix.header.frame_id = self._frames.base
-        fill_odometry(self._odometry, estimate, self._two_d_mode)
-        self._odometry_publisher.publish(self._odometry)
-        if self._pose_publisher and self._pose_publisher.get_subscription_count():
-            self._pose_publisher.publish(self._pose)
+        settings, base = self._settings, self._frames.base
+        odometry, pose = odometry_and_pose(estimate, settings.map_frame, base, settings.two_d_mode)
+        self._odometry.publish(odometry)
+        if self._pose and self._pose.get_subscription_count():
+            self._pose.publish(pose)
         if (
             local_map
-            and self._fix_publisher.get_subscription_count()
-            and fill_fix(self._fix, estimate, local_map)
+            and self._fix.get_subscription_count()
+            and (fix := nav_sat_fix(estimate, base, local_map))
         ):
-            self._fix_publisher.publish(self._fix)
-        if self._slip_publisher.get_subscription_count():
-            self._slip_publisher.publish(Bool(data=bool(estimate.is_slipping)))
-        if self._level_publisher.get_subscription_count():
-            self._level_publisher.publish(Float32(data=min(float(estimate.protection_level), 1e30)))
+            self._fix.publish(fix)
+        if self._slip.get_subscription_count():
+            self._slip.publish(boolean(estimate.is_slipping))
+        if self._level.get_subscription_count():
+            self._level.publish(float32(estimate.protection_level))

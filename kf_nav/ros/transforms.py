@@ -10,7 +10,6 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from transforms3d.affines import compose
@@ -21,7 +20,8 @@ from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate
 from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import Converter
-from kf_nav.messages.estimates import relief_of, set_angles, set_stamp
+from kf_nav.messages.encoding import Link, tf_message
+from kf_nav.messages.estimates import relief_of
 from kf_nav.messages.fields import stamp_of, yaw_of
 from kf_nav.ros.executor import decode, subscribe, take
 from kf_nav.ros.outputs import advertise
@@ -48,6 +48,9 @@ class _Pose(NamedTuple):
         return compose(
             (self.position.real, self.position.imag, self.up), euler2mat(*self.angles, "rzyx"), np.ones(3)
         )
+
+    def link(self, stamp: int, parent: str, child: str) -> Link:
+        return Link(stamp, parent, child, (self.position.real, self.position.imag, self.up), self.angles)
 
     @classmethod
     def of(cls, matrix: np.ndarray) -> "_Pose":
@@ -80,7 +83,6 @@ class Transforms:
         cleanup.callback(node.destroy_subscription, self._static)
         if settings.publish_tf != "none":
             self._publisher = advertise(node, cleanup, TFMessage, "/tf", depth=100)
-            self._message, self._links = TFMessage(), (TransformStamped(), TransformStamped())
             if self._to_odom:
                 self._dynamic = subscribe(
                     node, TFMessage, "/tf", SAMPLING_QOS if settings.publish_local else DYNAMIC_QOS
@@ -113,10 +115,9 @@ class Transforms:
                 (odometry.frame if odometry else self._frames.odom) if self._to_odom else self._frames.base
             )
             stamp += round(settings.transform_time_offset * SECOND)
-            links.append(_filled(self._links[0], stamp, settings.map_frame, child, self._last))
+            links.append(self._last.link(stamp, settings.map_frame, child))
         if links:
-            self._message.transforms = links
-            self._publisher.publish(self._message)
+            self._publisher.publish(tf_message(links))
 
     def rival(self) -> str | None:
         """With publish_local, the child of another node's odom → base, from a sample of /tf."""
@@ -128,7 +129,7 @@ class Transforms:
                 return odometry.link.child_frame_id
         return None
 
-    def _own_odometry(self, local: Estimate) -> TransformStamped:
+    def _own_odometry(self, local: Estimate) -> Link:
         """To the root of the fixed frames, such as base_footprint, as no frame may have two parents."""
         pose, (root, base_from_root) = (
             _Pose(complex(local.east, local.north), 0.0, (local.yaw, 0.0, 0.0)),
@@ -137,7 +138,7 @@ class Transforms:
         if base_from_root is not None:
             pose = _Pose.of(pose.matrix @ base_from_root)
         self._sent.append((local.stamp, pose.position.real))
-        return _filled(self._links[1], local.stamp, self._frames.odom, root, pose)
+        return pose.link(local.stamp, self._frames.odom, root)
 
     def _from_map(self, estimate: Estimate, odometry: _Odometry | None) -> _Pose:
         """map → odom = (map → base)(odom → base)⁻¹, both for the instant of the latter."""
@@ -189,11 +190,3 @@ class Transforms:
                     position = complex(t.x, t.y) - complex(*mounting.lever[:2]) * cmath.rect(1, yaw)
                     return _Odometry(stamp_of(link.header), frame, position, yaw, link)
         return None
-
-
-def _filled(link: TransformStamped, stamp: int, parent: str, child: str, pose: _Pose) -> TransformStamped:
-    link.header.frame_id, link.child_frame_id, point = parent, child, link.transform.translation
-    set_stamp(link.header, stamp)
-    point.x, point.y, point.z = pose.position.real, pose.position.imag, float(pose.up)
-    set_angles(link.transform.rotation, *pose.angles)
-    return link

@@ -1,5 +1,7 @@
 """The choice of a bag's inputs, and their mountings."""
 
+from contextlib import contextmanager
+
 import pytest
 from offline.bag_files import FIX, IMU, ODOMETRY
 from offline.recordings import EPOCH, read
@@ -15,9 +17,18 @@ FLOAT, PLAIN, GPS_FIX = "std_msgs/msg/Float32", "geometry_msgs/msg/Twist", "gps_
 ACKERMANN = "ackermann_msgs/msg/AckermannDriveStamped"
 
 
+@contextmanager
+def messages_to(path):
+    def put_message(topic, time, message):
+        put(topic, message.__msgtype__, time, standard_types().serialize_cdr(message, message.__msgtype__))
+
+    with bag_writer(path) as put:
+        yield put_message
+
+
 def bag_of(path, topics):
     """One message on each topic, given as name: type, or name: (type, frame)."""
-    with bag_writer(path) as put:
+    with messages_to(path) as put:
         for name, kind in topics.items():
             kind, frame = (kind, "") if isinstance(kind, str) else kind
             message = blank(kind)
@@ -105,7 +116,7 @@ def test_mountings_come_from_tf(tmp_path, topic):
         link.transform.translation.x, link.transform.rotation.x = 0.5, 1.0  # upside down
         tf.transforms.append(link)
     fix.header.frame_id, imu.header.frame_id, imu.angular_velocity.z = "gps", "imu", 0.25
-    with bag_writer(tmp_path / "x.mcap") as put:
+    with messages_to(tmp_path / "x.mcap") as put:
         put("/fix", 1, fix), put("/imu", 2, imu), put(topic, 3, tf)
     first, second = read(tmp_path / "x.mcap")[0]
     assert (type(first), first.lever) == (GeoFix, (0.5, 0.0, 0.0))
@@ -115,7 +126,7 @@ def test_mountings_come_from_tf(tmp_path, topic):
 def test_of_two_imus_the_one_with_rates_is_the_gyro(tmp_path):
     fix, still, turning = blank(FIX), blank(IMU), blank(IMU)
     turning.angular_velocity.z = 0.01
-    with bag_writer(tmp_path / "bag") as put:
+    with messages_to(tmp_path / "bag") as put:
         for name, message in {"/gps/fix": fix, "/gps/imu": still, "/xsens": turning}.items():
             put(name, EPOCH, message)
     assert [each.source for each in read(tmp_path / "bag")[1].inputs] == ["/gps/fix", "/xsens"]

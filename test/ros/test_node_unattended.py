@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 
 import pytest
 from courses import DATUM, Course, position, seconds
@@ -97,7 +98,8 @@ def test_it_says_when_the_robot_must_not_drive_and_writes_no_file_unasked(robot)
     robot.play(course.events(16.4, 20))
     assert says(True, OK) and robot.said("The fixes are back")
     assert robot.set_parameter("alert_limit", 0.0).successful
-    while robot.diagnostics()["filter"]["level"] != ERROR and robot.now < at(40):
-        robot.reach(robot.now + 10**9)
+    while "[silent_input] /imu" not in robot.log and robot.now < at(100):  # Silence counts in real time too.
+        robot.reach(robot.now + 10**8)
+        time.sleep(0.05)
     assert says(False, ERROR)
     assert {each.name for each in robot.folder.iterdir()} <= {"node.log", "ros"}

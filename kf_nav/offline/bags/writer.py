@@ -15,7 +15,8 @@ from kf_nav.core.settings import Settings
 from kf_nav.files.errors import InputError
 from kf_nav.files.text import atomic, destination, writing
 from kf_nav.messages.drivers import DRIVERS
-from kf_nav.messages.estimates import fill_fix, fill_odometry, set_stamp
+from kf_nav.messages.encoding import Link, nav_sat_fix, odometry_and_pose, tf_message
+from kf_nav.messages.estimates import relief_of, set_stamp
 from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
 from kf_nav.offline.bags.files import plainly_named
 from kf_nav.offline.track import Piece, seconds
@@ -23,7 +24,7 @@ from kf_nav.offline.track import Piece, seconds
 _ODOMETRY, _FIX = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix"
 _MARK = "written_by: kf_nav"
 
-Put = Callable[[str, int, Any], None]  # topic, time, message
+Put = Callable[[str, str, int, bytes], None]  # topic, type, time, message
 
 
 def blank(type_name: str) -> Any:
@@ -51,11 +52,10 @@ def bag_writer(path: Path) -> Iterator[Put]:
         raise InputError(f"{path} is a folder that kf_nav did not write; name a file in it, or a new folder")
     connections: dict[str, Any] = {}
 
-    def put(topic: str, time: int, message: Any) -> None:
-        kind = message.__msgtype__
+    def put(topic: str, kind: str, time: int, data: bytes) -> None:
         if topic not in connections:
             connections[topic] = writer.add_connection(topic, kind, typestore=store)
-        writer.write(connections[topic], time, store.serialize_cdr(message, kind))
+        writer.write(connections[topic], time, data)
 
     with atomic(path, folder=not single) as scratch, plainly_named(scratch.parent) as parent:
         folder = parent / ("track" if single else scratch.name)
@@ -77,10 +77,10 @@ def _may_replace(folder: Path) -> bool:
     return not names or (ours and _MARK in (folder / "metadata.yaml").read_text(errors="replace"))
 
 
-def _stamp(header: Any, stamp: int) -> None:
+def _checked(stamp: int) -> int:
     if not 0 <= stamp < 2**31 * SECOND:
         raise InputError(f"a ROS 2 bag cannot hold the time {seconds(stamp)} s; write CSV instead")
-    set_stamp(header, stamp)
+    return stamp
 
 
 def write_measurements(path: Path, measurements: Iterable[Measurement], start: int = 0) -> None:
@@ -88,32 +88,26 @@ def write_measurements(path: Path, measurements: Iterable[Measurement], start: i
     messages = {kind: blank(type_name) for kind, (_, type_name, _) in DRIVERS.items()}
     with bag_writer(path) as put:
         for one in measurements:
-            (topic, _, fill), message = DRIVERS[type(one)], messages[type(one)]
+            (topic, kind, fill), message = DRIVERS[type(one)], messages[type(one)]
             fill(message, one)
-            _stamp(message.header, start + one.stamp)
-            put(f"/{topic}", start + one.stamp, message)
+            set_stamp(message.header, stamp := _checked(start + one.stamp))
+            put(f"/{topic}", kind, stamp, standard_types().serialize_cdr(message, kind))
 
 
 @contextmanager
 def track_writer(path: Path, settings: Settings) -> Iterator[Callable[[Piece], None]]:
     """The bag stands alone, with no odom frame, so its transform is from the map to the base."""
-    odometry, fix, tf = blank(_ODOMETRY), blank(_FIX), blank(TF_TYPE)
-    odometry.header.frame_id, odometry.child_frame_id = settings.map_frame, settings.base_frame
-    fix.header.frame_id, fix.header.stamp = settings.base_frame, odometry.header.stamp
-    link, pose = blank("geometry_msgs/msg/TransformStamped"), odometry.pose.pose
-    link.header, link.child_frame_id = odometry.header, settings.base_frame
-    link.transform.translation, link.transform.rotation = pose.position, pose.orientation
-    tf.transforms.append(link)
+    frames, two_d_mode = (settings.map_frame, settings.base_frame), settings.two_d_mode
 
     def write(track: Piece) -> None:
         for estimate in track.estimates:
-            _stamp(odometry.header, estimate.stamp)
-            fill_odometry(odometry, estimate, settings.two_d_mode)
-            put("/odometry/filtered", estimate.stamp, odometry)
-            if track.map and fill_fix(fix, estimate, track.map):
-                put("/gps/filtered", estimate.stamp, fix)
+            stamp, (height, tilt) = _checked(estimate.stamp), relief_of(estimate, two_d_mode)
+            put("/odometry/filtered", _ODOMETRY, stamp, odometry_and_pose(estimate, *frames, two_d_mode)[0])
+            if track.map and (fix := nav_sat_fix(estimate, settings.base_frame, track.map)):
+                put("/gps/filtered", _FIX, stamp, fix)
             if settings.publish_tf != "none":
-                put("/tf", estimate.stamp, tf)
+                pose = (estimate.east, estimate.north, height.up), (estimate.yaw, tilt.pitch, tilt.roll)
+                put("/tf", TF_TYPE, stamp, tf_message([Link(stamp, *frames, *pose)]))
 
     with bag_writer(path) as put:
         yield writing(path, sqlite3.Error)(write)
