@@ -8,8 +8,8 @@ from kf_nav.ros.main import main
 
 
 def printing(method):
-    def call(navigator, settings):
-        method(navigator, settings)
+    def call(navigator, settings, **more):
+        method(navigator, settings, **more)
         print(f"{method.__name__}: {list(settings.disabled_topics)}", flush=True)
 
     return call
