@@ -12,3 +12,6 @@
     transform_time_offset: 0.1
     # Set this to a point on your site, so that saved poses and maps stay valid after a restart.
     # datum: [48.0, 11.0, 500.0]
+    # For a robot that is left alone: see docs/unattended.md.
+    # state_file: ~/.ros/kf_nav_state.json   # keeps the map, the pose and the calibration across a restart
+    # alert_limit: 0.5                       # m; `localized` is false while the error may be larger

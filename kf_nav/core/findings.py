@@ -22,8 +22,9 @@ MESSAGES = {
         "a stamped message with the time of measurement."
     ),
     "fix_covariance": (
-        "{source} states no usable covariance (zero, negative or NaN). It is followed as closely as it "
-        "deserves, but the published covariance keeps to fix_sigma, {sigma:g} m. Set that if you know better."
+        "{source} states no usable covariance (zero, negative or NaN). Its fixes are weighed by their "
+        "measured scatter, but the published covariance rests on fix_sigma, {sigma:g} m. If you know the "
+        "receiver's accuracy, set fix_sigma to it."
     ),
     "fix_frozen": (
         "{source} repeats one position while the wheels turn, so those fixes are not used. The receiver has "
