@@ -2,7 +2,7 @@
 
     python -m benchmarks.accuracy [--tune]
 
-KF_NAV_DATA (default ../shared) names the folder with drives/, their baseline figures, and tools/score.py.
+KF_NAV_DATA (default ../shared) names the folder with drives/, odometry_drives/, the baseline, and tools/.
 The exit status is 1 if a target is missed.
 """
 
@@ -24,6 +24,20 @@ Figures = dict[str, dict[str, float]]
 
 DATA = Path(os.environ.get("KF_NAV_DATA", "../shared"))
 COMMAND = [sys.executable, "-m", "kf_nav"]
+# A drive, the drive whose GNSS errors are laid over its fixes, and the second from which they are taken.
+WHEEL_SPLICES = [
+    ("cmu_mower_1", "nclt_2012-11-04", 2600),
+    ("cmu_mower_1", "smartloc_berlin_spp", 0),
+    ("tokyo_0412", "nclt_2013-04-05", 700),
+    ("tokyo_0412", "nclt_2013-01-10", 0),
+    ("sdu_field_robot", "nclt_2013-02-23", 3200),
+    ("sdu_field_robot", "nclt_2013-04-05", 1000),
+]
+LIDAR_SPLICES = [
+    ("kitti_05_simple", "nclt_2013-04-05", 700),
+    ("kitti_05_simple", "smartloc_berlin_spp", 0),
+    ("mulran_kaist02_fastlio2", "nclt_2013-01-10", 0),
+]
 
 
 def score(drives: list[Path], *flags: str) -> Figures:
@@ -54,6 +68,23 @@ def score_uncut(drives: list[Path], *flags: str) -> Figures:
         return dict(zip((drive.name for drive in drives), pool.map(figures, drives), strict=True))
 
 
+def score_spliced(folder: str, splices: list[tuple[str, str, int]]) -> Figures:
+    with tempfile.TemporaryDirectory() as scratch:
+        outputs = [Path(scratch, " ".join(map(str, each))) for each in splices]
+        for (drive, donor, start), output in zip(splices, outputs, strict=True):
+            arguments = DATA / folder / drive, DATA / "drives" / donor, output, str(start)
+            subprocess.run([sys.executable, DATA / "tools/splice.py", *arguments], check=True)
+        return score_uncut(outputs)
+
+
+def print_table(figures: Figures, *names: str) -> None:
+    print("\n| Drive | " + " | ".join(names) + " |")
+    for drive, row in figures.items():
+        print(
+            f"| {drive} | " + " | ".join(f"{row[name]:.3f}" if name in row else "" for name in names) + " |"
+        )
+
+
 def tuned(drive: Path) -> Figures:
     """None where nothing changes."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -76,11 +107,8 @@ def main() -> int:
     drives, ratio = sorted(filter(Path.is_dir, (DATA / "drives").iterdir())), scorer().ratio
     with_truth = [drive for drive in drives if (drive / "truth.csv").exists()]
     baseline = json.loads((DATA / "drives/robot_localization.json").read_text())
-    default, smooth, pv = (
-        score(drives),
-        score_uncut(with_truth, "--smooth"),
-        score_uncut(with_truth, "--set", "model=pv"),
-    )
+    default, smooth = score(drives), score_uncut(with_truth, "--smooth")
+    pv = score_uncut(with_truth, "--set", "model=pv")
 
     columns = [(default, name) for name in ("raw", "at_fixes", "stray", "overall")] + [(baseline, "overall")]
     columns += [(default, "coast"), (baseline, "coast"), (default, "yaw"), (baseline, "yaw")]
@@ -91,7 +119,17 @@ def main() -> int:
         cells = (figures.get(drive, {}).get(name) for figures, name in columns)
         print(f"| {drive} | " + " | ".join("" if cell is None else f"{cell:.2f}" for cell in cells) + " |")
 
+    print_table(default, "misled", "level")
+    errors = "raw", "at_fixes", "stray", "overall", "inside", "misled"
+    print_table(score_spliced("drives", WHEEL_SPLICES), *errors)
+    lidar = score(sorted(filter(Path.is_dir, (DATA / "odometry_drives").iterdir())))
+    lidar |= score_spliced("odometry_drives", LIDAR_SPLICES)
+    print_table(lidar, *errors, "coast")
+    gains = [row["at_fixes"] / row["raw"] for row in lidar.values() if row["raw"] > 0.5]
+    coasts = [row["coast"] for row in lidar.values() if row["raw"] <= 0.5]
+
     rows = [default[drive.name] for drive in with_truth]
+    misled = [row["misled"] for row in rows]
     wheeled = {drive.name: default[drive.name] for drive in drives if (drive / "speed.csv").exists()}
     segway = [name for name in smooth if name.startswith("nclt")]
     targets = [  # figures, and the most that each may be
@@ -118,6 +156,14 @@ def main() -> int:
         ),
         ("smoothed over filtered: worst", ratio(smooth, "overall", default)[1:], [1.2]),
         ("pv at_fixes over raw: worst", ratio(pv, "at_fixes", pv, "raw")[1:], [1.1]),
+        ("beyond the protection level: mean, worst", (fmean(misled), max(misled)), (0.01, 0.04)),
+        (
+            "protection level over overall: median",
+            [median(row["level"] / row["overall"] for row in rows if row["raw"] > 0.5)],
+            [4.5],
+        ),
+        ("lidar, at_fixes over raw: mean, worst", (geometric_mean(gains), max(gains)), (0.87, 1.0)),
+        ("lidar, coast under exact fixes: mean", [geometric_mean(coasts)], [1.6]),
     ]
     for name in ("colorado_hill", "kitti_1003_0034"):
         targets.append(

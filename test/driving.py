@@ -65,7 +65,7 @@ class Run:
 
     def smoothed(self):
         return Run(
-            self.drive, self.navigator, self.navigator.smoothed([each.stamp for each in self.estimates])
+            self.drive, self.navigator, list(self.navigator.smoothed([each.stamp for each in self.estimates]))
         )
 
 

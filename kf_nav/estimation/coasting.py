@@ -9,10 +9,8 @@ from kf_nav.estimation.motion.motion import Motion
 from kf_nav.estimation.output import Output
 from kf_nav.estimation.state import Key, Redraw, State
 
-_SPACING, _MEMORY = (
-    SECOND,
-    60 * SECOND,
-)  # between starts; a slower slide is not told from the odometry's drift
+# The time between starts, and their life; a slower slide is not told from the odometry's drift.
+_SPACING, _MEMORY = SECOND, 60 * SECOND
 _SCALE_ERROR, _YAW_ERROR = 0.01, 0.01  # of calibrated odometry, and rad: what the filter's own sigmas miss
 _KNOWN_YAW = 0.2**2  # rad²; with less of a heading, coasting tells nothing
 

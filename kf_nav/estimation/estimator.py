@@ -8,6 +8,7 @@ from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Lever, Placement
 from kf_nav.core.memory import Memory, StoredFrame, StoredPose
 from kf_nav.core.results import Estimate, FixRecord, Learnt, Mode
+from kf_nav.core.snapshot import snapshot
 from kf_nav.estimation.calibration import (
     CrossCalibration,
     at_standstill,
@@ -33,7 +34,7 @@ from kf_nav.estimation.position_update import PositionUpdate
 from kf_nav.estimation.readings import CREEP, HEADING, ImuReading, Inputs, Reading
 from kf_nav.estimation.resumption import Resumption, stored_pose
 from kf_nav.estimation.slip import SlipDetector
-from kf_nav.estimation.smoothing import Epoch, smoothed_steps
+from kf_nav.estimation.smoothing import Epoch, Tape, smoothed_steps
 from kf_nav.estimation.sources import SOURCES
 from kf_nav.estimation.sources.position import PositionSource
 from kf_nav.estimation.sources.source import NEVER, NOW, Source, silence_after
@@ -72,14 +73,14 @@ class Estimator(Engine):
         self._period = 1.0  # s, of the fastest input
         self._corrections = 0j  # m, the sum of all that updates have moved the position
         self._shown: tuple[int, dict[str, Learnt]] = NEVER, {}  # the calibration, for those
-        self._log = Log()  # of what was absorbed, and of fix records
+        self._tape, self._log = Tape(), Log()  # of what was absorbed, and of fix records
         self._output: tuple[State, Output] | None = None
 
     def absorb(self, measurements: Sequence[Any]) -> None:
         if self.stamp is None:
             self.stamp = measurements[0].stamp
         if self.context.is_smoothable:
-            self._log = Log(list(measurements), self._log)
+            self._tape = self._tape.extended(measurements)
         for measurement in measurements:
             stamp, name = measurement[0], measurement[1]
             if stamp - self.stamp >= self._longest and stamp > self._heard:
@@ -118,10 +119,8 @@ class Estimator(Engine):
             if source not in positions:
                 self._update(source)
         self._corrections += self.state.position - predicted
-        self._longest, periods = (
-            _STEP,
-            [each.period for each in self.motion.inputs[:2] if isinstance(each, Reading)],
-        )
+        self._longest = _STEP
+        periods = [each.period for each in self.motion.inputs[:2] if isinstance(each, Reading)]
         self._period = min(periods or [each.period for each in self._integrity.sources.values()], default=1.0)
         for source in positions:
             source.buffer.settle(self, source.batch.fix.lever)
@@ -154,9 +153,8 @@ class Estimator(Engine):
         # Check the sensors against that motion, and against each other.
         for source in sources:
             source.monitor(dt, self)
-        self._checks.step(
-            [each for each in rates if each.key[0] not in self._vote.aside], yaws, self, last, dt
-        )
+        rates = [each for each in rates if each.key[0] not in self._vote.aside]
+        self._checks.step(rates, yaws, self, last, dt)
         if redraws := self._vote.step(sound, self, last, self._integrity.sighting(stamp), dt):
             self._change(redraws)
             self._realign()
@@ -224,11 +222,8 @@ class Estimator(Engine):
             return source.forget_frame()
         if action is Action.MOVE:
             sigma = _MOVED_SIGMAS * (abs(residual) + source.sigma)
-            moved = (
-                []
-                if source.has_own_frame
-                else [x for one in integrity.sources.values() for x in one.moved(residual)]
-            )
+            frames = () if source.has_own_frame else integrity.sources.values()
+            moved = [change for each in frames for change in each.moved(residual)]
             step = Redraw(POSITION, sigma, (residual.real, residual.imag), kept=1.0)
             return self._change([step, *moved, *source.realign(self)])
         if action is Action.REVERT and (coast := integrity.coast):
@@ -242,10 +237,8 @@ class Estimator(Engine):
             integrity.start_afresh(self.stamp)
             integrity.hear(source)
         assert integrity.leader
-        self.state, self._slip = (
-            self._imm.start(state, self.stamp, integrity.leader.possible()),
-            SlipDetector(self.context),
-        )
+        self.state = self._imm.start(state, self.stamp, integrity.leader.possible())
+        self._slip = SlipDetector(self.context)
         return self._realign()
 
     def _realign(self) -> None:
@@ -254,10 +247,8 @@ class Estimator(Engine):
     def _start(self, stamp: int, position: complex) -> None:
         if not self._is_started:
             self._read_rates(stamp)
-            known, log = (
-                priors(self.memory, stamp, self.context.settings),
-                Log() if self._imm.sequence else None,
-            )
+            known = priors(self.memory, stamp, self.context.settings)
+            log = Log() if self._imm.sequence else None
             self.state = first_state(position, self.context.settings)._replace(priors=known, log=log)
             self._is_started, self._imm.switched = True, stamp
             self._integrity.start_afresh(stamp)
@@ -304,18 +295,16 @@ class Estimator(Engine):
         return self.motion.drift_rate(self.state)
 
     def dead_reckoned(self, stamp: int, lever: Lever) -> complex:
-        return (
-            self._present().point(stamp, *self._rates_since(stamp), lever) - self._corrections
-            if self._is_started
-            else 0j
-        )
+        if not self._is_started:
+            return 0j
+        return self._present().point(stamp, *self._rates_since(stamp), lever) - self._corrections
 
     def predicted(self, stamp: int) -> Estimate | None:
         if not self._is_started:
             return None
-        leader, rates = self._integrity.leader, self._rates_since(stamp)
+        leader, (speed, turn, imu) = self._integrity.leader, self._rates_since(stamp)
         correction = leader.buffer.correction if leader else None
-        return self._present().at(stamp, *rates, self._mode(stamp), correction, self._alive_until)
+        return self._present().at(stamp, speed, turn, imu, self._mode(stamp), correction, self._alive_until)
 
     def estimate(self, stamp: int) -> Estimate | None:
         if self._is_started and stamp - self.stamp >= _STEP:
@@ -374,14 +363,11 @@ class Estimator(Engine):
         regimes, calibration = likeliest_regimes(self.state), tuple(learnt(self.state, self.context.settings))
         in_use = tuple(reading.key for reading in self.motion.inputs[:2] if reading)
         positions = self._integrity.sources
-        aside = {
-            *self._vote.aside,
-            *(name for name, each in positions.items() if self._integrity.is_named(each)),
+        aside = self._vote.aside | {
+            name for name, each in positions.items() if self._integrity.is_named(each)
         }
-        faults = tuple(self.faults.items()), frozenset(aside)
-        return EngineStatus(
-            self.state.model.name, health, regimes, calibration, in_use, *faults, self._frames()
-        )
+        model, faults = self.state.model.name, tuple(self.faults.items())
+        return EngineStatus(model, health, regimes, calibration, in_use, faults, aside, self._frames())
 
     def remembered(self, stamp: int) -> Memory:
         if not self._is_started:
@@ -404,17 +390,31 @@ class Estimator(Engine):
         return self._log.entries(FixRecord)
 
     def smoothed(self, end: int) -> list[Estimate]:
-        """Run again as one filter, in the regimes that hindsight favours, and smooth that."""
+        """Run again as one filter, in the regimes that hindsight favours, and smooth that.
+
+        Its log would fill the memory. So it is copied before each part, and each is run again in its turn.
+        """
         if not self._is_started:
             return []
-        again = Estimator(Context(self.context.settings), self.memory, self._imm.in_hindsight(self.state))
-        for measurements in self._log.entries(list):
-            again.absorb(measurements)
-        again.estimate(end)
-        again._step(end)
-        again._note_epoch()
-        assert again.state.log
-        return smoothed_steps(again.state.log, again.state.bank.means[0], again.state.bank.factors[0])
+        starts = [Estimator(Context(self.context.settings), self.memory, self._imm.in_hindsight(self.state))]
+        for index in range(len(self._tape.packed)):
+            starts.append(snapshot(starts[-1]))
+            starts[-1].absorb(self._tape.part(index))
+            starts[-1].state = starts[-1].state._replace(log=starts[-1].state.log and Log())
+        estimates: dict[int, Estimate] = {}
+        belief = None
+        while starts:
+            again = starts.pop()
+            again.absorb(self._tape.part(len(starts)))
+            if belief is None:
+                again.estimate(end)
+                again._step(end)
+                again._note_epoch()
+                belief = again.state.bank.means[0], again.state.bank.factors[0]
+            steps, belief = smoothed_steps(again.state.log or Log(), *belief)
+            for step in steps:
+                estimates.setdefault(step.stamp, step)
+        return sorted(estimates.values())
 
     def _note_epoch(self) -> None:
         if self.state.log:

@@ -159,9 +159,8 @@ class Integrity:
         """From the position to the leader's last fix, and its sigma, which is infinite in an outage."""
         if not (self.leader and self.leader.name in self._misfits):
             return 0j, math.inf
-        return self._misfits[self.leader.name].offset, self.leader.sigma if self.leader.is_heard(
-            stamp
-        ) else math.inf
+        sigma = self.leader.sigma if self.leader.is_heard(stamp) else math.inf
+        return self._misfits[self.leader.name].offset, sigma
 
     def doubt(self, stamp: int) -> float:
         """How far away, in metres, another position is that may as well be the true one."""
@@ -177,9 +176,8 @@ class Integrity:
         return doubt
 
     def _confirm(self, source: PositionSource, misfit: Misfit, position: complex) -> Action | None:
-        if abs(misfit.offset) ** 2 > _FAULTY**2 * (misfit.variance + source.sigma**2) and self._is_best(
-            source
-        ):
+        is_far = abs(misfit.offset) ** 2 > _FAULTY**2 * (misfit.variance + source.sigma**2)
+        if is_far and self._is_best(source):
             return Action.REPLACE_FRAME if source.has_own_frame and source.is_at_origin else Action.RESTART
         self._first_agreed = position if self._first_agreed is None else self._first_agreed
         self._is_pose_doubted = abs(position - self._first_agreed) < _CONFIRMING + _FAULTY * source.sigma
@@ -188,11 +186,8 @@ class Integrity:
     def _vote(self, source: PositionSource, position: complex) -> Action | None:
         """Between a source and the leader. Each third source has a vote, and so has the odometry."""
         assert self.leader
-        leader, ours, theirs = (
-            self.leader,
-            self._misfits[source.name].offset,
-            self._misfits[self.leader.name].offset,
-        )
+        leader, ours = self.leader, self._misfits[source.name].offset
+        theirs = self._misfits[self.leader.name].offset
         thirds = [self._misfits[each.name].offset for each in self._others(source) if each is not leader]
         votes = sum((2 * abs(x - ours) < abs(x - theirs)) - (abs(x - theirs) < abs(x - ours)) for x in thirds)
         self.coast, surest = None, _DISAGREES**2
@@ -213,17 +208,12 @@ class Integrity:
 
     def _wait(self, source: PositionSource, suspicion: Suspicion, witnesses: list[PositionSource]) -> Action:
         """Hold a source off for as long as the evidence against it allows."""
-        now, residual, others = (
-            source.stamp / SECOND,
-            self._misfits[source.name].residual,
-            self._others(source),
-        )
+        now, residual = source.stamp / SECOND, self._misfits[source.name].residual
+        others = self._others(source)
         waited, steady = now - suspicion.since, now - suspicion.steady
         if source.has_own_frame and not all(each.has_own_frame for each in others):
-            if (
-                steady > (_FRAME_PATIENCE[0] if suspicion.is_step else _STEP_PATIENCE)
-                or waited > _FRAME_PATIENCE[1]
-            ):
+            has_settled = steady > (_FRAME_PATIENCE[0] if suspicion.is_step else _STEP_PATIENCE)
+            if has_settled or waited > _FRAME_PATIENCE[1]:
                 del self._aside[source.name]
                 return Action.REPLACE_FRAME
             return Action.HOLD
@@ -254,14 +244,9 @@ class Integrity:
 
     def _name(self, source: PositionSource, suspicion: Suspicion, witnesses: list[PositionSource]) -> None:
         distance, sigmas = abs(self._misfits[source.name].offset), [each.sigma for each in witnesses]
-        is_clear = distance > _FAULTY * math.hypot(
-            source.sigma, self._misfits[source.name].slack, min(sigmas, default=0.0)
-        )
-        if (
-            is_clear
-            and (witnesses or suspicion.is_step)
-            and source.stamp / SECOND - suspicion.since >= _NAMING
-        ):
+        sigma = math.hypot(source.sigma, self._misfits[source.name].slack, min(sigmas, default=0.0))
+        has_lasted = source.stamp / SECOND - suspicion.since >= _NAMING
+        if distance > _FAULTY * sigma and has_lasted and (witnesses or suspicion.is_step):
             suspicion.is_named = True
             self._context.say("source_faulty", source.name, how=f"by {distance:.2g} m")
 
@@ -276,11 +261,8 @@ class Integrity:
     def _is_confirmed(self, source: PositionSource, misfit: Misfit, is_leap: bool) -> bool:
         """Whether a source steps back the way that was followed, or stands with others that are set aside."""
         (step, followed), near = self._followed, _SAME * abs(misfit.offset)
-        if (
-            is_leap
-            and source.stamp / SECOND - followed < _STEP_MEMORY[1]
-            and abs(misfit.residual + step) < near
-        ):
+        is_recent = source.stamp / SECOND - followed < _STEP_MEMORY[1]
+        if is_leap and is_recent and abs(misfit.residual + step) < near:
             return True
         heard = (self._misfits[name] for name in self._aside if self.sources[name].is_heard(source.stamp))
         return sum(abs(each.offset - misfit.offset) < near for each in heard) > len(self._others(source))

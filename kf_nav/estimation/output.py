@@ -133,9 +133,8 @@ class Output(Shared):
         self, stamp: int, speed: RateSince | None, turn: RateSince | None, imu: ImuMeans | None, lever: Lever
     ) -> complex:
         """Where the fixes should see a lever arm's end a moment later, but for its tilt."""
-        way, half_turn, *_ = self._moved(
-            min((stamp - self.inputs.stamp) / SECOND, LONGEST_STEP), speed, turn, imu
-        )
+        dt = min((stamp - self.inputs.stamp) / SECOND, LONGEST_STEP)
+        way, half_turn, *_ = self._moved(dt, speed, turn, imu, wants_vertical=False)
         return self.state_position + way + complex(lever[0], lever[1]) * self.heading * half_turn * half_turn
 
     def at(
@@ -173,27 +172,23 @@ class Output(Shared):
         of_yaw = (var_yaw, ey + free * uy, ny + free * vy) if has_yaw else (UNKNOWN_YAW, 0.0, 0.0)
         speeds = body.real, var_wheels + self.var_along + noise, self.var_across + noise
         mode = mode if has_yaw or mode is not Mode.TRACKING else Mode.FINDING_HEADING
-        rest = (
-            turning.real,
-            var_yaw_rate,
-            body.imag,
-            level,
-            inputs.is_slipping,
-            stamp <= alive_until,
-            mode,
-            height,
-            tilt,
-        )
-        return Estimate._make((stamp, *pose, ee, en, nn, *of_yaw, *speeds, *rest, inputs.regime))
+        rates = turning.real, var_yaw_rate, body.imag
+        rest = level, inputs.is_slipping, stamp <= alive_until, mode, height, tilt, inputs.regime
+        return Estimate._make((stamp, *pose, ee, en, nn, *of_yaw, *speeds, *rates, *rest))
 
     def _moved(
-        self, dt: float, speed: RateSince | None, turn: RateSince | None, imu: ImuMeans | None
+        self,
+        dt: float,
+        speed: RateSince | None,
+        turn: RateSince | None,
+        imu: ImuMeans | None,
+        wants_vertical: bool = True,
     ) -> tuple[complex, complex, complex, Height | None, Tilt | None]:
         """The way in the map, half of the turn, the wheels' velocity, the height and the tilt."""
         inputs, vertical, mean_turn = self.inputs, self._vertical, turn[0].real if turn else 0.0
         mean_wheels, wheels = speed[:2] if speed else (0j, 0j)
         height, tilt = vertical[0], None
-        if vertical.rates:
+        if vertical.rates and (wants_vertical or self._is_pushed):
             climb = (mean_wheels + self.slip / self.facing).real * self._slope + vertical.upward[0]
             height, tilt, push = vertical.at(dt, imu, mean_turn, climb)
             if self._is_pushed and inputs.turn and inputs.turn.gain:  # The IMU stands in for the wheels.

@@ -43,10 +43,8 @@ class PositionUpdate(NamedTuple):
         residual, triangle = observation.residuals.item(best), fit.triangles[best]
         is_unexplained = imm.is_unexplained(HeldOff(*source.batch.fix[:2]), fit.nis.min() / observation.gate)
         offset = residual + complex(*state.means(source.key)[best, :2].tolist())
-        variance, is_slipping = (
-            float((triangle * triangle).sum()) / 2,
-            bool(motion_regimes(state).slips[best]),
-        )
+        variance = float((triangle * triangle).sum()) / 2
+        is_slipping = bool(motion_regimes(state).slips[best])
         slack = _SLACK[0] + _SLACK[1] * abs(view.motion.forward_speed(state))
         misfit = Misfit(residual, offset, variance, fit.nis.item(best), is_unexplained, slack, is_slipping)
         left = residual - observation.jacobians[best].dot(bank.means[best] - state.bank.means[best])

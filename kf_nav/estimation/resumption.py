@@ -14,10 +14,8 @@ from kf_nav.estimation.sources.fixes import stated_sigma
 _STILL = 0.05, 0.02  # m/s and rad/s: no estimate of a vehicle that stands is further from zero
 _DRIVING = 0.25  # m/s; a first speed beyond the noise of any standstill shows that it has left
 _PARKED = 0.03, 0.005  # m and rad, the least sigmas of a vehicle that was left: it is leant on, and settles
-_SHORTEST_SILENCE, _LONGEST_GAP = (
-    3.0,
-    10.0,
-)  # s: more than any sensor's period; longer than a node takes to start
+# s: more than any sensor's period; longer than a node takes to start.
+_SHORTEST_SILENCE, _LONGEST_GAP = 3.0, 10.0
 _UNSEEN = 0.35, 0.3, 0.15  # m/s² of sigma; but at most half of its speed plus these m/s; and rad/s
 _FIRST_INPUTS = 3.0  # s to wait for a speed or a position, as drivers start one by one
 _MATCH = 3.0, 0.3, 0.1  # sigmas, s at its speed and m, within which a fix shows that no time has passed

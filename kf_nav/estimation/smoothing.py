@@ -1,7 +1,11 @@
 """Estimates that use the whole recording: the filter's log, run backwards through the RTS smoother."""
 
 import math
-from collections.abc import Sequence
+import pickle
+import zlib
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +18,28 @@ from kf_nav.filters.factors import Array
 from kf_nav.filters.smoother import Step, smooth
 
 _NUMBERS = Estimate._fields.index("is_slipping")  # All before it can be interpolated.
+_PART = 120 * SECOND  # of a recording is smoothed at once; its matrices take about 5 MB
+_ROWS = 4096  # are interpolated at once
+
+
+class Tape(NamedTuple):
+    """All measurements so far, in parts. Each but the last is packed, into a tenth of its memory."""
+
+    packed: tuple[bytes, ...] = ()
+    batches: Log = Log()  # of the last part
+    start: int | None = None  # of the last part
+
+    def extended(self, batch: Sequence[Any]) -> "Tape":
+        stamp = batch[0].stamp
+        if self.start is not None and stamp - self.start < _PART:
+            return self._replace(batches=Log(list(batch), self.batches))
+        last = () if self.start is None else (zlib.compress(pickle.dumps(self.part(len(self.packed))), 1),)
+        return Tape(self.packed + last, Log(list(batch), Log()), stamp)
+
+    def part(self, index: int) -> list[Any]:
+        if index < len(self.packed):
+            return pickle.loads(zlib.decompress(self.packed[index]))
+        return list(chain.from_iterable(self.batches.entries(list)))
 
 
 class Epoch(NamedTuple):
@@ -24,8 +50,11 @@ class Epoch(NamedTuple):
     alive_until: float = math.inf
 
 
-def smoothed_steps(log: Log, mean: Array, factor: Array) -> list[Estimate]:
-    """One estimate for each epoch in the log of a single filter, which ended at this mean and factor."""
+def smoothed_steps(log: Log, mean: Array, factor: Array) -> tuple[list[Estimate], tuple[Array, Array]]:
+    """From the log of a single filter, which ended at this mean and factor, an estimate for each epoch.
+
+    Also returns the smoothed mean and factor at the log's start, with which an earlier log ends.
+    """
     steps: list[Step] = []
     epochs: dict[int, tuple[Epoch, int]] = {}
     for entry in log.entries((Epoch, Step)):
@@ -38,16 +67,22 @@ def smoothed_steps(log: Log, mean: Array, factor: Array) -> list[Estimate]:
     for (inputs, mode, alive_until), index in epochs.values():
         mean, factor = beliefs[index]
         speed, turn = (rate and rate.since for rate in (inputs.speed, inputs.turn))
-        estimates.append(
-            Output(inputs, mean, factor.T.dot(factor)).at(
-                inputs.stamp, speed, turn, None, mode, None, alive_until
-            )
-        )
-    return estimates
+        output = Output(inputs, mean, factor.T.dot(factor))
+        estimates.append(output.at(inputs.stamp, speed, turn, None, mode, None, alive_until))
+    return estimates, beliefs[0]
 
 
-def resampled(steps: list[Estimate], stamps: Sequence[int]) -> list[Estimate]:
-    """Interpolate between steps: the position by a cubic that has their velocities, the rest by a line."""
+def resampled(steps: list[Estimate], stamps: Sequence[int]) -> Iterator[Estimate]:
+    """At rising stamps, a few at a time."""
+    known = [step.stamp for step in steps]
+    for first in range(0, len(stamps) if steps else 0, _ROWS):
+        some = stamps[first : first + _ROWS]
+        around = steps[max(bisect_left(known, some[0]) - 1, 0) : bisect_right(known, some[-1]) + 1]
+        yield from _interpolated(around, some)
+
+
+def _interpolated(steps: list[Estimate], stamps: Sequence[int]) -> list[Estimate]:
+    """The position by a cubic that has their velocities, the rest by a line."""
     from scipy.interpolate import CubicHermiteSpline  # The node never smooths, and is spared its memory.
 
     if len(steps) == 1:

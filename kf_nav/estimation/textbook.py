@@ -140,7 +140,7 @@ class Textbook(Engine):
             return []
         self._belief = SquareRootQR.from_factor(self._belief.mean, self._belief.factor)
         self._predict(end)
-        return smoothed_steps(Log(self._epoch(end), self._log), self._belief.mean, self._belief.factor)
+        return smoothed_steps(Log(self._epoch(end), self._log), self._belief.mean, self._belief.factor)[0]
 
     def _epoch(self, stamp: int) -> Epoch:
         inputs = OutputInputs(stamp, ConstantVelocity(), (0.0, 0.0, self.context.settings.acceleration_psd))

@@ -116,10 +116,8 @@ def _checked(name: str, value: Any, kind: Any) -> Any:
     if parts := get_args(kind):
         return tuple(_checked(name, *each) for each in zip(value, parts, strict=True))
     if kind is float and type(value) in (int, float):
-        least, most = (
-            0.0 if "sigma" in name or "var_" in name else -math.inf,
-            _FURTHEST ** (1 + ("var" in name)),
-        )
+        least = 0.0 if "sigma" in name or "var_" in name else -math.inf
+        most = _FURTHEST ** (1 + ("var" in name))
         if least < value and abs(value) < most:
             return float(value)
     elif type(value) is kind and (kind is not int or abs(value) < 2**63):

@@ -142,10 +142,8 @@ class Mixture:
         (count, rows, n), m = self.factors.shape, jacobians.shape[1]
         if self.form is not SquareRootQR:
             parts = []
-            jacobians, noises = (
-                np.broadcast_to(jacobians, (count, m, n)),
-                np.broadcast_to(noises, (count, m, m)),
-            )
+            jacobians = np.broadcast_to(jacobians, (count, m, n))
+            noises = np.broadcast_to(noises, (count, m, m))
             for factor, jacobian, noise in zip(self.factors, jacobians, noises, strict=True):
                 prior = self.form.from_factor(np.zeros(n), factor)
                 posterior, innovation = prior.update(np.zeros(m), jacobian, noise)

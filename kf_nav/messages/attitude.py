@@ -11,11 +11,12 @@ from kf_nav.messages.gravity import UpFinder
 from kf_nav.messages.reader import Reader
 
 ABSENT = -1.0  # An Imu puts this first in the covariance of a quantity that it does not give.
+_FIRST_SAMPLES, _THINNING = 2000, 7  # After so many, one in seven is enough to follow gravity.
 
 
 class GyroReader(Reader):
     _has_force = False  # whether the acceleration has ever been more than a constant that stands for none
-    _guessed = ON_BASE
+    _guessed, _count = ON_BASE, 0
 
     @cached_property
     def _gravity(self) -> UpFinder:
@@ -34,7 +35,9 @@ class GyroReader(Reader):
         return mounting.gyro(stamp_of(header), self.source, rate, force if has_force else None)
 
     def _guess(self, frame: str, rate: Vector, force: Vector) -> Mounting:
-        gravity = self._gravity
+        gravity, self._count = self._gravity, self._count + 1
+        if self._count > _FIRST_SAMPLES and self._count % _THINNING:
+            return self._guessed
         gravity.add(*force, rate[2] if self._guessed is ON_BASE else self._guessed.gyro(0, "", rate, None)[2])
         if gravity.up != self._guessed.up:
             self._guessed = ON_BASE if gravity.up == ON_BASE.up else Mounting.from_up(gravity.up)

@@ -89,10 +89,8 @@ class Converter:
     def reader(self, role: str, type_name: str, source: str) -> Callable[[Any], Measurement]:
         """A function from message to measurement that never raises. It has memory: make one per input."""
         kind, methods = _READERS[role]
-        reader, method = (
-            kind(source, self._settings, self.frames, self._findings.append, self._turning),
-            methods[type_name],
-        )
+        reader = kind(source, self._settings, self.frames, self._findings.append, self._turning)
+        method = methods[type_name]
 
         def read(message: Any) -> Measurement:
             try:

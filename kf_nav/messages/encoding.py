@@ -43,10 +43,8 @@ class Link(NamedTuple):
 def odometry_and_pose(estimate: Estimate, frame: str, child: str, two_d_mode: bool) -> tuple[bytes, bytes]:
     """An Odometry, and a PoseWithCovarianceStamped."""
     stamp, east, north, _, _, yaw, ee, en, nn, yy, ey, ny, *rates = estimate[:18]
-    (speed, var_speed, var_left, yaw_rate, var_yaw_rate, left), relief = (
-        rates,
-        relief_of(estimate, two_d_mode),
-    )
+    (speed, var_speed, var_left, yaw_rate, var_yaw_rate, left) = rates
+    relief = relief_of(estimate, two_d_mode)
     (up, var_up), (roll, pitch, var_roll, var_pitch, roll_rate, pitch_rate, var_rate, upward, var_upward) = (
         relief
     )

@@ -112,7 +112,9 @@ class FrameTree:
 
     def mounting(self, frame: str) -> Mounting | None:
         """That of an input's frame, which may show that the base has a robot's prefix."""
-        if frame not in self._mountings and not self.prefix and "/" in frame[1:]:
+        if frame in self._mountings:
+            return self._mountings[frame]
+        if not self.prefix and "/" in frame[1:]:
             self._find_prefix(frame.lstrip("/"))
         return self.fixed(frame)
 

@@ -162,9 +162,10 @@ def _along_base_axes(twist: Any, mounting: Mounting) -> tuple[float, float]:
 
 
 def _left(twist: Any, mounting: Mounting) -> float:
-    linear, (fx, fy, fz), (ux, uy, uz) = twist.linear, mounting.forward, mounting.up
-    if fx == uz == 1:
+    linear, forward, up = twist.linear, mounting[0], mounting[1]
+    if forward[0] == up[2] == 1:
         return linear.y
+    (fx, fy, fz), (ux, uy, uz) = forward, up
     left = (uy * fz - uz * fy) * linear.x + (uz * fx - ux * fz) * linear.y + (ux * fy - uy * fx) * linear.z
     return left if abs(left) > 1e-9 else 0.0
 

@@ -64,7 +64,8 @@ class DeadReckoning:
                 stream = self._rates.get(key) or self._rates.setdefault(key, RateStream(key, makes_up=True))
                 if stamp < stream.latest[0] or (kind == SPEED and stream.is_spike(stamp, value)):
                     return
-                stream.add(stamp, value, is_mean)
+                stream.are_means = is_mean
+                stream.append(stamp, value)
 
     def _mean(self, stream: RateStream, start: int, end: int) -> complex:
         """Over a step. What a late sample corrects is spread over the next steps, so that nothing jumps."""

@@ -14,8 +14,10 @@ from kf_nav.estimation.engine import Engine
 
 # At equal stamps: the rates that lead up to a moment, then what is measured at it.
 _ORDER = {Odometer: 0, Gyro: 1, Placement: 2, Fix: 3, Pose: 4, Heading: 5, Velocity: 6}
+_LAST = len(_ORDER)  # any other kind
 _BEGINNING = -(2**63)
 _CLOSE_SAVES = SECOND // 20  # at least, between copies; a shorter rewind costs less than a copy
+_FAR_SAVES = SECOND, 5 * SECOND  # as far apart as the engine is behind the newest measurement, within these
 _FAILURES = (np.linalg.LinAlgError, ArithmeticError)  # Anything else is a bug, and must show.
 
 
@@ -37,15 +39,16 @@ class History:
 
         Rates that differ are no repeat, but a burst that a driver has stamped on arrival.
         """
-        stamp, queue = measurement.stamp, self._queue
-        key = (stamp, _ORDER.get(type(measurement), len(_ORDER)), measurement.source)
-        index = len(queue)
-        if index and key < queue[-1]:
-            first, index = bisect_left(queue, key), bisect_left(queue, (*key[:2], key[2] + "\0"))
+        stamp, source, queue = measurement[0], measurement[1], self._queue
+        order = _ORDER.get(type(measurement), _LAST)
+        if not queue or (key := (stamp, order, source)) > queue[-1]:
+            queue.append((stamp, order, source, measurement))
+        else:
+            first, index = bisect_left(queue, key), bisect_left(queue, (stamp, order, source + "\0"))
             is_rate = isinstance(measurement, (Gyro, Odometer))
             if any(not is_rate or entry[3] == measurement for entry in queue[first:index]):
                 return False
-        queue.insert(index, (*key, measurement))
+            queue.insert(index, (*key, measurement))
         if stamp <= self._reached:
             self._rewind(stamp - 1)
         return True
@@ -69,7 +72,9 @@ class History:
         queue = self._queue
         while self._next < len(queue) and (first := queue[self._next][0]) <= stamp:
             # A copy of the engine is kept after each step that a late measurement may follow, else seldom.
-            spacing = _CLOSE_SAVES if first > self._settled + SECOND else SECOND
+            spacing = _CLOSE_SAVES
+            if first <= self._settled + SECOND:
+                spacing = min(max(queue[-1][0] - first, _FAR_SAVES[0]), _FAR_SAVES[1])
             if first - self._saved[-1][0] > spacing and self.engine.stamp != self._saved[-1][1].stamp:
                 self._saved.append((self._reached, snapshot(self.engine)))
             self._reached = min(first + spacing, stamp)

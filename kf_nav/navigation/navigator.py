@@ -3,8 +3,9 @@
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Gyro, Measurement, Odometer, Placement
@@ -75,27 +76,22 @@ class Navigator:
 
     def add(self, measurement: Measurement, received: int | None = None) -> None:
         """Queue a measurement, or count why not. `received` is the driver's clock at its arrival."""
-        stamp, source = measurement[0], measurement[1]
-        if (
-            received is not None
-            and self._now is not None
-            and self._now <= received <= self._tidied + _TIDYING
-        ):
-            self._now = received
+        source, now = measurement[1], self._now
+        if received is not None and now is not None and now <= received <= self._tidied + _TIDYING:
+            self._now = now = received
         else:
-            self._keep_time(stamp, received)
-        checked = DISABLED if source in self._context.settings.disabled_topics else screened(measurement)
-        if received is not None and not isinstance(checked, str):
-            checked = self._clocks.restamped(checked, received)
-        if isinstance(checked, str):
-            return self._counts[source].drop(checked)
-        if self._now is not None and checked[0] <= self._now - self._span:
-            return self._counts[source].drop("too late")
-        if isinstance(checked, _FIXES):
-            checked = self._in_map(checked, measurement)
-            if isinstance(checked, str):
-                return self._counts[source].drop(checked)
+            self._keep_time(measurement[0], received)
+            now = self._now
         counts = self._counts[source]
+        checked: Any = DISABLED if source in self._context.settings.disabled_topics else screened(measurement)
+        if received is not None and type(checked) is not str:
+            checked = self._clocks.restamped(checked, received)
+        if type(checked) is str:
+            return counts.drop(checked)
+        if now is not None and checked[0] <= now - self._span:
+            return counts.drop("too late")
+        if type(checked) in _FIXES and type(checked := self._in_map(checked, measurement)) is str:
+            return counts.drop(checked)
         if not self._history.add(checked):
             return counts.drop("repeated stamp")
         counts.queued, counts.last_stamp = counts.queued + 1, checked[0]
@@ -117,16 +113,10 @@ class Navigator:
 
     def _antenna_as_placed(self, fix: GeoFix) -> complex:
         """A pose that was set before there is a datum holds, and the map is laid around it."""
-        pose = (
-            (self._history.estimate(fix.stamp) or self._history.engine.memory.pose)
-            if self._is_placed
-            else None
-        )
-        return (
-            complex(pose.east, pose.north) + complex(*fix.lever[:2]) * cmath.rect(1.0, pose.yaw)
-            if pose
-            else 0j
-        )
+        pose = self._is_placed and (self._history.estimate(fix.stamp) or self._history.engine.memory.pose)
+        if not pose:
+            return 0j
+        return complex(pose.east, pose.north) + complex(*fix.lever[:2]) * cmath.rect(1.0, pose.yaw)
 
     def _keep_time(self, stamp: int, received: int | None) -> None:
         """Follow the present, restart if it goes back, and forget what has become too old to matter."""
@@ -218,10 +208,8 @@ class Navigator:
         for source, each in inputs.items():
             each.is_set_aside = source in set_aside
         for frame in (each for each in frames if each.source in inputs):
-            inputs[frame.source].frame, inputs[frame.source].datum = (
-                frame,
-                self.map.datum_of(frame) if self.map else None,
-            )
+            inputs[frame.source].frame = frame
+            inputs[frame.source].datum = self.map.datum_of(frame) if self.map else None
         return Status(
             estimate.mode if estimate else Mode.WAITING, model, inputs, by_name(calibration), dict(regimes)
         )
@@ -284,16 +272,12 @@ class Navigator:
         self._history.run_to_end()
         return self._history.engine.fix_records()
 
-    def smoothed(self, stamps: Sequence[int]) -> list[Estimate]:
+    def smoothed(self, stamps: Sequence[int]) -> Iterator[Estimate]:
         """The estimates at `stamps`, each from the whole recording."""
         end = self._history.run_to_end()
         steps = snapshot(self._history.engine).smoothed(end)
         supervisor, limit = Supervisor(), self._context.settings.alert_limit
-        return (
-            [supervisor.judged(each, limit) for each in resampled(steps, stamps)]
-            if steps and len(stamps)
-            else []
-        )
+        return (supervisor.judged(each, limit) for each in resampled(steps, stamps))
 
 
 def _is_upheaval(before: Settings, after: Settings) -> bool:

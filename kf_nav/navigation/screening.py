@@ -33,11 +33,12 @@ def screened(measurement: Measurement) -> Screened | str:
             measurement = measurement._replace(others=None)
         return measurement if abs(yaw_rate) < _FASTEST else _INVALID
     if isinstance(measurement, Odometer):
-        if not abs(measurement.speed) < _FASTEST:
+        _, _, speed, turn, sideways, _, _ = measurement
+        if not -_FASTEST < speed < _FASTEST:
             return _INVALID
-        if not abs(measurement.sideways) < _FASTEST:
+        if not -_FASTEST < sideways < _FASTEST:
             measurement = measurement._replace(sideways=0.0)
-        if measurement.yaw_rate is None or abs(measurement.yaw_rate) < _FASTEST:
+        if turn is None or -_FASTEST < turn < _FASTEST:
             return measurement
         return measurement._replace(yaw_rate=None)
     if isinstance(measurement, Unusable):

@@ -30,8 +30,6 @@ class Supervisor:
             self._is_lost &= stamp - self._near < _RETURN[0] and stamp - self._beyond < _RETURN[1]
             self._was_localized |= is_within
         is_localized = is_within and not self._is_lost
-        return (
-            estimate
-            if is_localized == estimate.is_localized
-            else estimate._replace(is_localized=is_localized)
-        )
+        if is_localized == estimate.is_localized:
+            return estimate
+        return estimate._replace(is_localized=is_localized)

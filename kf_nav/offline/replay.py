@@ -68,10 +68,8 @@ def replay(
         raise InputError(f"{truth} does not exist")
     # Its library may be missing, which should show before the work.
     render = import_module("kf_nav.offline.report.page").render if report else None
-    checked, keep_track = (
-        load_settings(Path(config) if config else None, settings),
-        keep_track and not outputs,
-    )
+    checked = load_settings(Path(config) if config else None, settings)
+    keep_track = keep_track and not outputs
     findings: dict[tuple[str, str], Finding] = {}
 
     def say(finding: Finding) -> None:
@@ -89,10 +87,8 @@ def replay(
         stored = StateFile(Path(state)) if state else None
         for finding in stored.findings if stored else ():
             say(finding)
-        run, totals = (
-            Run(source, checked, say, smooth, bool(report), stored.memory if stored else None),
-            Totals(),
-        )
+        run = Run(source, checked, say, smooth, bool(report), stored.memory if stored else None)
+        totals = Totals()
         with _progress_bar(progress) as bar:
             for piece in run.pieces(lambda share: bar.update(share - bar.n)):
                 for write in (totals.add, *writers):

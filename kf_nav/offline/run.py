@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from operator import itemgetter, sub
 from typing import Any
 
@@ -135,8 +136,9 @@ class Run:
         yield from self._estimate_until(self.newest)
         yield from self._flush()
         self.silences.end(self.newest)
-        if self._to_smooth and (smoothed := self.navigator.smoothed(self._to_smooth)):
-            yield Piece(smoothed, self._map)
+        smoothed = self.navigator.smoothed(self._to_smooth) if self._to_smooth else iter(())
+        while rows := list(islice(smoothed, PIECE)):
+            yield Piece(rows, self._map)
         self._to_smooth = []
         stretch = self.stretches[-1]
         stretch.status = self.navigator.status(self.newest)

@@ -93,10 +93,8 @@ def _shown(name: str, given: float, halves: list[Learnt]) -> tuple[float | None,
         return None, "the recording has no sound input that shows it throughout"
     (first, one), (second, other) = halves
     sigma = 1 / math.hypot(1 / one, 1 / other)
-    value, worth = (
-        (first / one**2 + second / other**2) * sigma**2,
-        _WORTH[name] * (given if "scale" in name else 1),
-    )
+    value = (first / one**2 + second / other**2) * sigma**2
+    worth = _WORTH[name] * (given if "scale" in name else 1)
     seen = f"the halves of the recording show {first:.4g} ± {one:.2g} and {second:.4g} ± {other:.2g}"
     if abs(first - second) > _SURE * math.hypot(one, other) + worth / 3:
         return None, f"{seen}, which disagree"

@@ -35,26 +35,18 @@ class Anchors:
             self._publisher.publish(TFMessage(transforms=links))
 
     def _earth(self, local_map: LocalMap) -> TransformStamped:
-        link, (origin, angles) = (
-            TransformStamped(child_frame_id=self._settings.map_frame),
-            local_map.in_earth(),
-        )
-        link.header.frame_id, t, q = (
-            self._settings.earth_frame,
-            link.transform.translation,
-            link.transform.rotation,
-        )
+        link = TransformStamped(child_frame_id=self._settings.map_frame)
+        (origin, angles) = local_map.in_earth()
+        link.header.frame_id, t = self._settings.earth_frame, link.transform.translation
+        q = link.transform.rotation
         t.x, t.y, t.z = origin.tolist()
         q.w, q.x, q.y, q.z = euler2quat(*angles, "rzxz").tolist()
         return link
 
     def _utm(self, local_map: LocalMap) -> TransformStamped:
         link, (origin, yaw) = TransformStamped(child_frame_id=self._settings.utm_frame), local_map.in_utm()
-        link.header.frame_id, t, place = (
-            self._settings.map_frame,
-            link.transform.translation,
-            -origin * cmath.rect(1, -yaw),
-        )
+        link.header.frame_id, t = self._settings.map_frame, link.transform.translation
+        place = -origin * cmath.rect(1, -yaw)
         t.x, t.y, t.z = place.real, place.imag, 0.0 if self._settings.two_d_mode else -local_map.datum[2]
         set_angles(link.transform.rotation, -yaw)
         return link

@@ -74,10 +74,8 @@ class Diagnostics:
             values["believed sigma (m)"] = f"{believed:.3f}"
         if status.frame and status.datum:
             values["datum"] = "[{:.9f}, {:.9f}, {:.2f}]".format(*status.datum)
-            values["datum_yaw"], values["datum_yaw sigma"] = (
-                f"{status.datum[3]:.6f}",
-                f"{status.frame.yaw_sigma:.2g}",
-            )
+            values["datum_yaw"] = f"{status.datum[3]:.6f}"
+            values["datum_yaw sigma"] = f"{status.frame.yaw_sigma:.2g}"
             values["datum sigma (m)"] = f"{status.frame.sigma:.2g}"
         used_before, dropped_before = self._counts.get(source, (0, 0))
         self._counts[source] = (status.used, dropped)

@@ -25,10 +25,8 @@ class Discovery:
 
     def _receivers(self) -> list[str]:
         """A driver that publishes its fix in both types counts once."""
-        topics, namespace = (
-            dict(self._node.get_topic_names_and_types()),
-            self._node.get_namespace().rstrip("/"),
-        )
+        topics = dict(self._node.get_topic_names_and_types())
+        namespace = self._node.get_namespace().rstrip("/")
         found: dict[str, set[tuple[str, str]]] = {}
         for kind in RECEIVER_TYPES:
             known = set().union(*found.values())

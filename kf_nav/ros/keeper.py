@@ -12,10 +12,8 @@ from kf_nav.files.state import StateFile
 from kf_nav.navigation.navigator import Navigator
 
 _PERIOD, _REST_PERIOD = 0.9, 60.0  # s; the second spares an SD card
-_MOVED = (
-    0.05,
-    0.02,
-)  # m and rad, or a sigma if that is more: a parked pose that moves less is not worth a write
+# m and rad, or a sigma if that is more: a parked pose that moves less is not worth a write.
+_MOVED = 0.05, 0.02
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 

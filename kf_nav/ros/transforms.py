@@ -131,10 +131,8 @@ class Transforms:
 
     def _own_odometry(self, local: Estimate) -> Link:
         """To the root of the fixed frames, such as base_footprint, as no frame may have two parents."""
-        pose, (root, base_from_root) = (
-            _Pose(complex(local.east, local.north), 0.0, (local.yaw, 0.0, 0.0)),
-            self._frames.root(),
-        )
+        pose = _Pose(complex(local.east, local.north), 0.0, (local.yaw, 0.0, 0.0))
+        (root, base_from_root) = self._frames.root()
         if base_from_root is not None:
             pose = _Pose.of(pose.matrix @ base_from_root)
         self._sent.append((local.stamp, pose.position.real))

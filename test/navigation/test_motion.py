@@ -5,6 +5,9 @@ import pytest
 from driving import run
 from scenes import Scene, rows
 
+from kf_nav.core.measurements import SECOND
+from kf_nav.estimation import smoothing
+
 pytestmark = pytest.mark.parametrize("seed", range(2))
 
 REST = [(4, 0, 0)]
@@ -181,3 +184,14 @@ def test_the_smoother_follows_slip_too(seed):
 def test_a_vehicle_without_wheels_that_first_backs_out_ends_up_facing_forwards(seed):
     scene = Scene(seed, [*REST, (6, -1.5, 0.1), (2, 0, 0), *ROAD], ease=1.0)
     assert worst_yaw(filtered(scene.fixes().gyro()), 25) < 0.05
+
+
+def test_smoothing_in_parts_equals_smoothing_all_at_once(seed, monkeypatch):
+    scene = Scene(seed, [*REST, *rows(4)]).wheels().imu()
+    scene.fixes(0.3, heard=~scene.between(30, 55) & (scene.t > 9))
+    whole = filtered(scene, record=True).smoothed()
+    monkeypatch.setattr(smoothing, "_PART", 7 * SECOND)
+    monkeypatch.setattr(smoothing, "_ROWS", 5)
+    parts = filtered(scene, record=True).smoothed()
+    for name in ("stamp", "east", "north", "yaw", "var_east", "protection_level"):
+        assert parts.column(name) == pytest.approx(whole.column(name), rel=1e-9, abs=1e-9)

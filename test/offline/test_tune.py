@@ -1,14 +1,18 @@
 """kf_nav tune: what it recovers, what it writes, and when it declines."""
 
+import math
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
+from benchmarks.drives import write_bag
 from kf_nav.cli import main
 from kf_nav.core.settings import Settings
 from kf_nav.files.config import load_settings
+from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.offline.logs.drive import write_drive
-from kf_nav.offline.simulator import Scenario, simulate
+from kf_nav.offline.simulator import DATUM, Scenario, simulate
 
 BASE = Scenario(duration=300, cruise_speed=8, fix_rate=2, speed_rate=10, gyro_rate=20)
 
@@ -66,3 +70,13 @@ def test_a_recording_that_is_too_short_is_refused(tmp_path, capsys):
     assert main(["tune", str(tmp_path / "drive"), "-o", str(tmp_path / "tuned.yaml")]) == 2
     assert "at least 45 s of fixes" in capsys.readouterr().err
     assert not (tmp_path / "tuned.yaml").exists()
+
+
+def test_it_writes_the_datum_that_makes_a_localisers_frame_the_map(tmp_path):
+    write_bag(bag := tmp_path / "five.mcap", 60, "five")  # Its frame is at DATUM, and turned by 2 rad.
+    config = Path(__file__).parents[2] / "config/indoors_and_outdoors.yaml"
+    words = [bag, "--config", config, "--set", "datum=48.001,11.0", "-o", tmp_path / "tuned.yaml"]
+    assert main(["tune", *map(str, words)]) == 0
+    settings = load_settings(tmp_path / "tuned.yaml")
+    assert math.hypot(*LocalMap(*DATUM).to_map(*settings.datum[:2])) < 0.3
+    assert settings.datum_yaw == pytest.approx(2.0, abs=0.01)

@@ -71,15 +71,13 @@ class FixBuffer:
 
     def __init__(self) -> None:
         self.held: tuple[Fix, ...] = ()
-        self.released, self.released_count = (
-            NEVER,
-            0,
-        )  # the last batch's stamp, and the fixes that it stood for
+        # The last batch's stamp, and the fixes that it stood for.
+        self.released, self.released_count = NEVER, 0
         self.is_urgent = False  # whether the last fix has news, and must not wait
         self.correction = 0j, 0.0, 0  # by the folded fixes: m, its variance, and the stamp of the last
         self._leaps, self._leap = LeapTest(), 0j
         self._offset = self._settled = 0j  # from the dead reckoning: of the last fix, and at the last batch
-        self._position, self._stated, self._is_coarse = 0j, 0.0, False
+        self._position, self._stated, self.is_coarse = 0j, 0.0, False
 
     def add(self, fix: Fix, reckoned: complex, stated: float, seen: float) -> None:
         position, has_leapt = complex(fix.east, fix.north), bool(self._leap)
@@ -87,18 +85,18 @@ class FixBuffer:
         self._position, self._leap = position, self._leaps.leap(fix.stamp, position, change, stated)
         is_alike = self._stated**2 / _ALIKE < stated**2 < self._stated**2 * _ALIKE
         self.is_urgent, self._stated = has_leapt or bool(self._leap) or not is_alike, stated
-        self._is_coarse = stated > _COARSE[0] and seen > _COARSE[1]
+        self.is_coarse = stated > _COARSE[0] and seen > _COARSE[1]
         self.held = (fix,) if self.is_urgent else (*self.held, fix)
 
     def can_wait(self, span: int, seen: float, drift: float | None) -> bool:
         """For a later fix within the span. `drift` is the dead reckoning's, in m²/s; None if it is unfit."""
         stamp = self.held[-1].stamp
-        gap = stamp - (self.held[-2].stamp if self.held[1:] else self.released)
+        gap = stamp - (self.held[-2].stamp if len(self.held) > 1 else self.released)
         since = stamp - self.released
         if self.is_urgent or not (since < _SHORTEST or (gap < _FAST and since + gap < span)):
             return False
-        if self._is_coarse or drift is None or self._stated > _COARSE[0]:
-            return self._is_coarse
+        if self.is_coarse or drift is None or self._stated > _COARSE[0]:
+            return self.is_coarse
         (correction, variance, _), miss = self.correction, self._offset - self._settled
         if abs(miss) > _FOLDED_SIGMAS * seen + math.sqrt(drift * since / SECOND):
             return False
@@ -111,7 +109,7 @@ class FixBuffer:
         """For a step that ends at this stamp."""
         last, self.released_count = self.held[-1], len(self.held)
         fixes = (
-            [each for each in self.held if last.stamp - each.stamp < _LONGEST] if self._is_coarse else [last]
+            [each for each in self.held if last.stamp - each.stamp < _LONGEST] if self.is_coarse else [last]
         )
         self.held, self.released, self.is_urgent, self.correction = (), last.stamp, False, (0j, 0.0, 0)
         size, age = len(fixes), sum(stamp - each.stamp for each in fixes) / SECOND
@@ -122,5 +120,5 @@ class FixBuffer:
 
     def settle(self, view: View, lever: Lever) -> None:
         """After a step, measure anew from the last fix, as the update has changed the dead reckoning."""
-        if not self._is_coarse and self.released != NEVER:
+        if not self.is_coarse and self.released != NEVER:
             self._offset = self._settled = self._position - view.dead_reckoned(self.released, lever)

@@ -27,7 +27,7 @@ class ImuSource(Source):
     def add(self, gyro: Gyro, view: View) -> None:
         (stamp, _, yaw_rate, others, lever), model = gyro, self.context.settings.model
         if model != "pv":
-            self._gyro.add(stamp, yaw_rate)
+            self._gyro.append(stamp, yaw_rate)
             if others and model != "vehicle":
                 self.accelerometer = self.accelerometer or Accelerometer(self.context, self.name)
                 self.accelerometer.axes.append(stamp, (*others, yaw_rate))

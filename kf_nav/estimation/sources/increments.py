@@ -46,8 +46,12 @@ class Increments(Integrator):
         for _, (roll_rate, pitch_rate, forward, left, _, _) in samples[count:]:
             tilting, pushing = tilting + complex(roll_rate, pitch_rate), pushing + complex(forward, left)
         self._sums = count, _, _ = len(samples), tilting, pushing
-        latest = complex(*samples[-1][1][:2])
-        return tilting * facing / count, latest * facing, (pushing * facing).real / count
+        latest = samples[-1][1]
+        return (
+            tilting * facing / count,
+            complex(latest[0], latest[1]) * facing,
+            (pushing * facing).real / count,
+        )
 
     def close(self, start: int, end: int) -> ImuReading | None:
         """End a step. None if the IMU is silent."""

@@ -26,17 +26,24 @@ class Integrator:
         self._summed = self._burst = 0
 
     def append(self, stamp: int, value: Any) -> None:
-        """Samples that a driver stamps all at once are spread evenly over the time since the one before."""
-        samples = self.samples
-        self._burst = self._burst + 1 if samples and stamp - samples[-1][0] < _BURST else 1
+        if not (samples := self.samples):
+            self._burst = 1
+            return self._begin(stamp, value)
+        self._burst = self._burst + 1 if stamp - samples[-1][0] < _BURST else 1
         samples.append((stamp, value))
-        if 1 < (count := self._burst) <= _LONGEST_BURST:
-            since = max((samples[-count - 1] if samples[count:] else self.before)[0], stamp - SECOND)
-            times = (since + (stamp - since) * index // count for index in range(1, count + 1))
-            samples[-count:], self._summed = (
-                zip(times, [each[1] for each in samples[-count:]], strict=True),
-                0,
-            )
+        return self._spread(self._burst) if 1 < self._burst <= _LONGEST_BURST else None
+
+    def _begin(self, stamp: int, value: Any) -> None:
+        """The first sample of a step."""
+        self.samples.append((stamp, value))
+
+    def _spread(self, count: int) -> None:
+        """Samples that a driver stamps all at once are spread evenly over the time since the one before."""
+        samples, stamp = self.samples, self.samples[-1][0]
+        since = max((samples[-count - 1] if samples[count:] else self.before)[0], stamp - SECOND)
+        times = (since + (stamp - since) * index // count for index in range(1, count + 1))
+        samples[-count:] = zip(times, [each[1] for each in samples[-count:]], strict=True)
+        self._summed = 0
 
     @property
     def latest(self) -> tuple[int, Any]:
@@ -49,8 +56,9 @@ class Integrator:
         if not samples:
             return last
         area = self._area if summed else self._opening(start, last, samples[0][1])
+        are_means = self.are_means
         for stamp, value in samples[summed:]:
-            area += (value + (value if self.are_means else last)) * (stamp - time)
+            area += (value + (value if are_means else last)) * (stamp - time)
             time, last = stamp, value
         self._area, self._summed = area, len(samples)
         return (area / 2 + last * (end - time)) / (end - start) if end > start else last

@@ -33,17 +33,20 @@ class OdometrySource(Source):
         self._speed, self._turn = RateStream((name, SPEED)), RateStream((name, WHEEL_YAW_RATE))
         self.streams = {SPEED: self._speed, WHEEL_YAW_RATE: self._turn}
         self._errors = {has_wheels: self._errors_of(has_wheels) for has_wheels in (True, False)}
+        self._scales = {has_wheels: context.settings.speed_scale(has_wheels) for has_wheels in (True, False)}
         self._has_wheels = True
 
     def add(self, odometer: Odometer, view: View) -> None:
-        (stamp, _, speed, yaw_rate, left, span, self._has_wheels), settings = odometer, self.context.settings
-        velocity = (complex(speed, left) if left else speed) / settings.speed_scale(self._has_wheels)
+        stamp, _, speed, yaw_rate, left, span, self._has_wheels = odometer
+        velocity = (complex(speed, left) if left else speed) / self._scales[self._has_wheels]
         if not span and self._speed.is_spike(stamp, velocity):
             self.health = self.health.ignoring("spike")
             return
-        self._speed.add(stamp, velocity, span > 0)
-        if yaw_rate is not None and settings.model != "pv":
-            self._turn.add(stamp, yaw_rate, span > 0)
+        self._speed.are_means = span > 0
+        self._speed.append(stamp, velocity)
+        if yaw_rate is not None and self.context.settings.model != "pv":
+            self._turn.are_means = span > 0
+            self._turn.append(stamp, yaw_rate)
 
     def expire(self, stamp: int) -> list[Drop]:
         """Its kind may show only after some driving."""

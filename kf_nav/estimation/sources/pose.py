@@ -51,10 +51,8 @@ class PoseSource(PositionSource):
             _, x, y, east, north, yaw, *sigmas = known[0]
             self.guess, self._sigmas = (complex(x, y), complex(east, north), yaw), (sigmas[0], sigmas[1])
         elif self.guess is None:
-            self.guess, self._sigmas = (
-                self._guessed(pose, math.sqrt(covariance[0]), view),
-                (_ANY_PLACE, _ANY_TURN),
-            )
+            self.guess = self._guessed(pose, math.sqrt(covariance[0]), view)
+            self._sigmas = (_ANY_PLACE, _ANY_TURN)
         if self.guess is None:
             return None
         own, in_map, yaw = self.guess

@@ -24,7 +24,8 @@ from kf_nav.filters.factors import Array, identity
 from kf_nav.models.motion import covariance_factor
 from kf_nav.models.regimes import AS_STATED, BIAS_CAP, DRIFT_TIME, FINEST_ERROR, FIX_REGIMES
 
-_SPANS = 520_000_000, 720_000_000  # ns, of a batch of fixes; the second with a speed and a yaw rate
+# ns, of a batch of fixes: with no odometry to bridge it; with a speed and a yaw rate; and of coarse ones then
+_SPANS = 520_000_000, 720_000_000, 920_000_000
 _GRACE = 30_000_000  # ns more, for the fix that will end it
 _SPARE_SPAN = 950_000_000  # ns between updates by a source that does not lead: errors last, and updates cost
 _FROZEN = 1.0, 30.0  # m driven under one repeated position, to drop it and to name that: more than wheelspin
@@ -83,14 +84,11 @@ class PositionSource(Source):
         self._is_beside_visual = inputs.is_visual
         self.buffer.add(fix, view.dead_reckoned(fix.stamp, fix.lever), stated, self.seen_sigma)
         if not (self.leads or self.buffer.is_urgent or view.fix_sigma == math.inf):
-            self._is_due = (
-                view.drift_rate is None
-            )  # Then the leader is in doubt, and each step needs a witness.
+            self._is_due = view.drift_rate is None  # Then the leader is in doubt, and needs a witness.
             return None
-        span = _SPANS[bool(inputs.speed and inputs.turn)]
-        self._is_due = not self.buffer.can_wait(
-            span, self.seen_sigma, view.drift_rate if self.leads else None
-        )
+        span = _SPANS[1 + self.buffer.is_coarse if inputs.speed and inputs.turn else 0]
+        drift = view.drift_rate if self.leads and not self.buffer.is_coarse else None
+        self._is_due = not self.buffer.can_wait(span, self.seen_sigma, drift)
         return NOW if self._is_due else span + _GRACE
 
     def release(self, stamp: int) -> bool:

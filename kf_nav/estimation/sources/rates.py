@@ -31,10 +31,9 @@ class RateStream(Integrator):
         self._spike: complex = math.inf  # the last sample, if it was taken for one
         self._is_signed = self._has_sideways = False
 
-    def add(self, stamp: int, value: complex, is_mean: bool = False) -> None:
-        self.are_means = is_mean
-        if self.samples or not self.is_silent(stamp):
-            self.append(stamp, value)
+    def _begin(self, stamp: int, value: complex) -> None:
+        if not self.is_silent(stamp):
+            super()._begin(stamp, value)
         else:  # Nothing is known of the time before.
             self.before, self._smoothed, self._change = (stamp, value), value, 0.0
             self._period = min(2 * self._period, _PERIODS[1]) if self._count else self._period
@@ -52,9 +51,11 @@ class RateStream(Integrator):
 
     def hold_variance(self, start: int, end: int) -> float:
         """What holding the last sample gives the integral, as the rate may have kept its slope meanwhile."""
-        (stamp, change), samples = (self.before[0], self._change), self.samples
-        if samples:
-            stamp, change = samples[-1][0], samples[-1][1] - (samples[-2] if samples[1:] else self.before)[1]
+        if samples := self.samples:
+            stamp, value = samples[-1]
+            change = value - (samples[-2] if len(samples) > 1 else self.before)[1]
+        else:
+            stamp, change = self.before[0], self._change
         late, early = (end - stamp) / SECOND, (start - stamp) / SECOND if start > stamp else 0.0
         return (abs(change) / self._period) ** 2 * (late**4 - early**4) / 4
 

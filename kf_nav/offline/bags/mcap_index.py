@@ -37,6 +37,7 @@ class Reader(McapReader):
         channels = {connection.id: connection for connection in connections}
         waiting: list[tuple[Connection, int, bytes]] = []
         time_of, read_head, head_size = itemgetter(1), _MESSAGE_RECORD.unpack_from, _MESSAGE_RECORD.size
+        record_size = RECORD.size
         with self.path.open("rb") as file:
             for start, place, size, held in self._index:
                 if held and held.keys().isdisjoint(channels):
@@ -49,7 +50,7 @@ class Reader(McapReader):
                 position, last = 0, len(records) - head_size
                 while position <= last:
                     opcode, length, channel, time = read_head(records, position)
-                    end = position + RECORD.size + length
+                    end = position + record_size + length
                     if opcode == MESSAGE and channel in channels:
                         waiting.append((channels[channel], time, records[position + head_size : end]))
                     position = end

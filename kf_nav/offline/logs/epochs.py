@@ -165,10 +165,8 @@ def _position(kind: str, fields: dict[str, str], data: list[Any]) -> Position | 
         quality = 0 if is_void else next((_QUALITIES[letter] for letter in "RFDPAS" if letter in letters), 0)
     if quality not in _FIXES or not (fields["lat"] and fields["lon"]):
         return None
-    latitude, longitude = (
-        _degrees(fields["lat"], fields["lat_dir"], "NS"),
-        _degrees(fields["lon"], fields["lon_dir"], "EW"),
-    )
+    latitude = _degrees(fields["lat"], fields["lat_dir"], "NS")
+    longitude = _degrees(fields["lon"], fields["lon_dir"], "EW")
     if abs(latitude) > 90 or abs(longitude) > 180:
         raise ValueError(fields)
     altitude, geoid = (_number(fields.get(name, "")) for name in ("altitude", "geo_sep"))

@@ -47,10 +47,8 @@ class PosLog(Receiver):
             for number, line in enumerate(iter(partial(file.readline, 1 << 16), ""), 1):
                 self.progress = file.buffer.tell() / size
                 if header := POS_HEADER.match(line):
-                    clock, names = (
-                        header[1],
-                        re.findall(r"([A-Za-z][\w-]*)(?:\([^)]*\))?", line[header.end(1) :]),
-                    )
+                    clock = header[1]
+                    names = re.findall(r"([A-Za-z][\w-]*)(?:\([^)]*\))?", line[header.end(1) :])
                     names = _DMS + names[2:] if "latitude(d'" in line else names
                 elif not line.lstrip('\ufeff" ').startswith(("%", "#")) and any(map(str.isalnum, line)):
                     try:

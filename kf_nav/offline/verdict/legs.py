@@ -36,10 +36,7 @@ class Agreement(NamedTuple):
 
 class Legs:
     def __init__(self, seen: Sightings) -> None:
-        self._t, self._way = (
-            seen.t,
-            np.cumsum(seen.speed * np.diff(seen.t, prepend=seen.t[0]).clip(0, 5)),
-        )
+        self._t, self._way = seen.t, np.cumsum(seen.speed * np.diff(seen.t, prepend=seen.t[0]).clip(0, 5))
         cuts, first = array("q"), 0
         places, times, sigmas = seen.estimate, seen.t, seen.sigma
         for last in range(1, len(places)):
