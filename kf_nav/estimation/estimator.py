@@ -38,7 +38,8 @@ from kf_nav.estimation.smoothing import Epoch, Tape, smoothed_steps
 from kf_nav.estimation.sources import SOURCES
 from kf_nav.estimation.sources.position import PositionSource
 from kf_nav.estimation.sources.source import NEVER, NOW, Source, silence_after
-from kf_nav.estimation.state import Change, Key, Log, Redraw, State
+from kf_nav.estimation.state import Change, Key, Log, Redraw
+from kf_nav.filters.mixture import Mixture
 from kf_nav.models.motion import POSITION
 
 _STEP = 500_000_000  # ns; rates are folded into steps this long, unless a source wants one sooner
@@ -74,7 +75,7 @@ class Estimator(Engine):
         self._corrections = 0j  # m, the sum of all that updates have moved the position
         self._shown: tuple[int, dict[str, Learnt]] = NEVER, {}  # the calibration, for those
         self._tape, self._log = Tape(), Log()  # of what was absorbed, and of fix records
-        self._output: tuple[State, Output] | None = None
+        self._output: tuple[Mixture, Output] | None = None
 
     def absorb(self, measurements: Sequence[Any]) -> None:
         if self.stamp is None:
@@ -335,9 +336,9 @@ class Estimator(Engine):
         return mode_at(stamp, self._integrity.last_fix, leader.period if leader else 1.0)
 
     def _present(self) -> Output:
-        if self._output is None or self._output[0].bank is not self.state.bank:
+        if self._output is None or self._output[0] is not self.state.bank:
             bank = self.state.bank
-            self._output = self.state, Output(self._output_inputs(), bank.mean, bank.covariance)
+            self._output = bank, Output(self._output_inputs(), bank.mean, bank.covariance)
         return self._output[1]
 
     def _output_inputs(self) -> OutputInputs:
