@@ -15,6 +15,7 @@ _COARSE = 0.3, 0.06  # m, stated and seen: for such a fix, nothing that matters 
 _ALIKE = 2.0  # Variances within this factor may be averaged with equal weights.
 _LEAP_SIGMAS, _LEAP_JITTERS = 4.5, 4.0  # stated sigmas, and times the usual change: noise does neither
 _LEAP_ACCELERATION = 0.5  # m/s², unmeasured. A harder skid is held off for one fix, and then followed.
+_ERRATIC = 2.0  # stated sigmas. A source that is seen to be worse leaps all the time, and is best averaged.
 _STAMP_JITTER = 0.02  # s, as of a driver that stamps on arrival
 _JITTER_GAIN = 0.03  # The usual change is a mean of some thirty.
 _FOLDED_SIGMAS = 3.0  # A precise fix within so many of the dead reckoning needs no step.
@@ -83,6 +84,7 @@ class FixBuffer:
         position, has_leapt = complex(fix.east, fix.north), bool(self._leap)
         change, self._offset = position - reckoned - self._offset, position - reckoned
         self._position, self._leap = position, self._leaps.leap(fix.stamp, position, change, stated)
+        self._leap *= seen < _ERRATIC * stated
         is_alike = self._stated**2 / _ALIKE < stated**2 < self._stated**2 * _ALIKE
         self.is_urgent, self._stated = has_leapt or bool(self._leap) or not is_alike, stated
         self.is_coarse = stated > _COARSE[0] and seen > _COARSE[1]
