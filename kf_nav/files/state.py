@@ -66,7 +66,7 @@ class StateFile:
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             return "is no state file of kf_nav"
         if (version := document.get("version")) != VERSION:
-            return f"has format version {version}, and this kf_nav reads only version {VERSION}"
+            return f"has format version {version!r:.20}, and this kf_nav reads only version {VERSION}"
         try:
             self.memory = _memory(document, self._boot)
         except (KeyError, TypeError, ValueError, OverflowError) as error:
