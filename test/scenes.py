@@ -98,12 +98,11 @@ class Scene:
             *axes,
         )
 
-    def lidar(self, stuck=False):
+    def lidar(self, stuck=False, turns=True):
         """A pose-only odometry in a frame of its own. While it is `stuck`, it sees no forward motion."""
         noise = self.random.normal(size=(len(self.t), 2)) @ (0.03, 0.03j)
-        yaw = cumulative_trapezoid(
-            self.yaw_rate + self.random.normal(0, 0.004, len(self.t)), self.t, initial=0
-        )
+        yaw_rate = self.yaw_rate if turns else np.where(stuck, 0, self.yaw_rate)
+        yaw = cumulative_trapezoid(yaw_rate + self.random.normal(0, 0.004, len(self.t)), self.t, initial=0)
         seen = (np.where(stuck, 0, self.velocity) + noise) * np.exp(1j * yaw)
         odometry = PoseOdometry("lidar")
 

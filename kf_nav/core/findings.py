@@ -70,17 +70,17 @@ MESSAGES = {
         "is turned to match. Put that yaw in tf or imu_rpy, so that it serves from the start."
     ),
     "wheel_slip": (
-        "The vehicle has moved at {speed:.1f} m/s against what {source} says, so the fixes are followed: the "
-        "wheels spin or skid, or the vehicle is carried. The topic wheel_slip is true whenever that lasts. "
-        "If the wheels did grip, check odometer_scale and the antenna's view of the sky."
+        "The vehicle's speed has differed by {speed:.1f} m/s from what {source} says, so the other sources "
+        "are followed: the wheels spin or skid, or the vehicle is carried. The topic wheel_slip is true "
+        "whenever that lasts. If the wheels did grip, check odometer_scale and the other sources."
     ),
     "source_faulty": (
         "{source} disagrees with the other sources {how}, and is set aside while it does. Check its "
         "surroundings, its mounting and the accuracy that it states."
     ),
     "recovered": (
-        "The fixes from {source} kept contradicting the estimate, so the filter has moved over to "
-        "them. If this is frequent, check the antenna's view of the sky, and the wheels for slip."
+        "{source} kept contradicting the estimate, so the estimate has moved to it. If this is frequent, "
+        "check that sensor's view of the sky or of its map, and the wheels for slip."
     ),
     "steady_state": (
         "filter_form steady_state does not apply here, so sqrt_qr is used from now on: {reason}."

@@ -43,17 +43,25 @@ class Rate(NamedTuple):
     variance: float
 
 
-def best_of(readings: list[Reading], last: Inputs, dt: float) -> tuple[Reading | None, Reading | None]:
+def best_of(
+    readings: list[Reading], last: Inputs, dt: float, is_disputed: bool
+) -> tuple[Reading | None, Reading | None]:
     """The speed and the yaw rate that drift least, over the step and a metre.
 
     A lidar or a camera wins. Beside wheels that only roll, an odometry that sees sideways motion is one.
+    While the odometries are in dispute, a gyro wins.
     """
     in_use = [each.key for each in last[:2] if isinstance(each, Reading)]
 
-    def drift(reading: Reading) -> tuple[bool, bool, float]:
+    def drift(reading: Reading) -> tuple[bool, bool, bool, float]:
         variance = reading.variance * dt + reading.errors.drift_per_metre**2
         variance /= _KEPT if reading.key in in_use else 1.0
-        return reading.errors.has_wheels, not reading.has_sideways, variance
+        return (
+            is_disputed and reading.key[1] != GYRO,
+            reading.errors.has_wheels,
+            not reading.has_sideways,
+            variance,
+        )
 
     speeds, turns = _by_rate(readings)
     return min(speeds, key=drift, default=None), min(turns, key=drift, default=None)

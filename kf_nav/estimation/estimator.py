@@ -122,7 +122,9 @@ class Estimator(Engine):
         self._corrections += self.state.position - predicted
         self._longest = _STEP
         periods = [each.period for each in self.motion.inputs[:2] if isinstance(each, Reading)]
-        self._period = min(periods or [each.period for each in self._integrity.sources.values()], default=1.0)
+        if stamp <= self._heard:  # A step through silence says nothing of the inputs' rates.
+            periods = periods or [each.period for each in self._integrity.sources.values()]
+            self._period = min(periods, default=1.0)
         for source in positions:
             source.buffer.settle(self, source.batch.fix.lever)
 
@@ -141,7 +143,8 @@ class Estimator(Engine):
         state = self.state.changed(block for each in sound for block in each.errors[:2] if block)
         state = self._calibration.step(state, trusted, dt, last.inputs.is_slip_likely or self._vote.is_parted)
         resting = at_standstill(state, trusted, motion.seems_still(state, imu), dt)
-        inputs = Inputs(*best_of(trusted, motion.inputs, dt), imu, has_heading, bool(resting))
+        speed, turn = best_of(trusted, motion.inputs, dt, self._vote.is_disputed(trusted))
+        inputs = Inputs(speed, turn, imu, has_heading, bool(resting))
 
         # Choose the model, mix the modes, and move each.
         inputs = motion.parked(inputs, self._integrity.is_outage(stamp), dt)
@@ -332,7 +335,8 @@ class Estimator(Engine):
         return self._heard + round(silence_after(self._period) * SECOND)
 
     def _mode(self, stamp: int) -> Mode:
-        leader = self._integrity.leader
+        if (leader := self._integrity.leader) and leader.is_waiting(self):
+            return Mode.TRACKING
         return mode_at(stamp, self._integrity.last_fix, leader.period if leader else 1.0)
 
     def _present(self) -> Output:

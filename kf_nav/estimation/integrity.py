@@ -290,7 +290,7 @@ class Integrity:
 
 
 def _is_better(source: PositionSource, other: PositionSource) -> bool:
-    return source.sigma < _BETTER * other.sigma
+    return source.sigma_in_map < _BETTER * other.sigma_in_map
 
 
 def _is_leap(source: PositionSource, misfit: Misfit, is_opposed: bool) -> bool:

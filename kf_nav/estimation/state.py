@@ -65,6 +65,13 @@ class Drop(NamedTuple):
 Change = Block | Redraw | Drop
 
 
+class Swing(NamedTuple):
+    """A block that is a point, and has gone a way that an angle turns."""
+
+    angle: Key
+    way: Array | None  # complex, for each mode; None for the way that the position is predicted to go
+
+
 class Process(NamedTuple):
     """One step of a block that has dynamics of its own. The means and the noise have a row for each mode."""
 
@@ -73,6 +80,7 @@ class Process(NamedTuple):
     transition: Array
     sigmas: Array
     to_position: Array | None = None  # m; what the block hands over to the position
+    swing: Swing | None = None
 
 
 class Observation(NamedTuple):
@@ -198,10 +206,14 @@ class State(NamedTuple):
         return Prediction(self.bank.means * kept, jacobians, sigmas, slow_time, waited - slow_time)
 
     def predicted(self, step: Prediction, motion_noise: Array, processes: Iterable[Process]) -> "State":
-        for key, means, transition, sigmas, to_position in processes:
+        for key, means, transition, sigmas, to_position, swing in processes:
             index = self.indices[key]
             step.means[:, index], step.sigmas[:, index] = means, sigmas
             step.jacobians[:, index, index] = transition
+            if swing:
+                predicted = (step.means[:, POSITION] - self.bank.means[:, POSITION]).dot((1, 1j))
+                slopes = 1j * (predicted if swing.way is None else swing.way)
+                step.jacobians[:, index, self.indices[swing.angle]] = slopes[:, None].view(float)
             if to_position is not None:
                 step.means[:, POSITION] += to_position
         (count, size), (_, rows, first) = step.means.shape, motion_noise.shape

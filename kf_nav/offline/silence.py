@@ -58,6 +58,8 @@ class Silences:
                 length = 0  # It is the receiver that is silent.
             if role == "pose" or DISABLED in dropped or "repeated pose" in dropped:
                 length = 0  # A localiser speaks only after moving, and a lost odometry is not silent.
+            if role == "fix" and "no fix" in dropped and any(one.role == "pose" for one in inputs):
+                length = 0  # The drive ends indoors.
             if not used and DISABLED not in dropped:
                 message = f"{source} gives nothing usable" + (f" (dropped: {reasons})." if dropped else ".")
                 yield Finding("silent_input", source, message)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Finding, InputStatus, Learnt, Status
+from kf_nav.core.results import SET_ASIDE, Finding, InputStatus, Learnt, Status
 from kf_nav.core.settings import PARAMETERS
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.run import Run
@@ -51,10 +51,11 @@ def metres(value: float) -> str:
     )
 
 
-def describe_counts(counts: InputStatus, codes: Iterable[str] = ()) -> str:
+def describe_counts(counts: InputStatus, codes: Collection[str] = ()) -> str:
     """`codes` are those of the warnings about this input."""
     faults = [f"{_LEFT_OUT[code]} not used while wrong ({code})" for code in codes if code in _LEFT_OUT]
     parts = [f"{counts.used} {'read' if faults else 'used'}", *faults]
+    parts += ["set aside at times"] if "source_faulty" in codes and SET_ASIDE not in counts.dropped else []
     parts += [f"{counts.down_weighted} down-weighted"] if counts.down_weighted else []
     return ", ".join(parts + [f"{count} dropped ({reason})" for reason, count in counts.dropped.items()])
 

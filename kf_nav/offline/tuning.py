@@ -81,11 +81,9 @@ def _frame(status: Status) -> tuple[dict[str, Any], str]:
             latitude, longitude, altitude, yaw = each.datum
             datum = round(latitude, 9), round(longitude, 9), round(altitude, 2)
             errors = f"{each.frame.sigma:.2g} m and {each.frame.yaw_sigma:.2g} rad"
-            return {
-                "datum": datum,
-                "datum_yaw": round(yaw, 6),
-            }, f"the frame of {source} is then the map, to {errors}"
-    return {}, "no localiser was heard together with the fixes for long enough to place its frame"
+            values = {"datum": datum, "datum_yaw": round(yaw, 6)}
+            return values, f"the frame of {source} is then the map, to {errors}"
+    return {}, f"no localiser's frame is known to {_KNOWN_YAW} rad. Drive further with both fixes and poses"
 
 
 def _shown(name: str, given: float, halves: list[Learnt]) -> tuple[float | None, str]:

@@ -9,7 +9,7 @@ from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import COMMAND_TYPES
 from kf_nav.messages.names import COMMAND
 from kf_nav.ros.inputs import Inputs, Topic, is_installed
-from kf_nav.ros.outputs import POSE_TOPIC, own_topics
+from kf_nav.ros.outputs import LEVEL_TOPIC, POSE_TOPIC, own_topics
 from kf_nav.ros.services import SET_POSE_TOPICS
 
 PATIENCE = 5.0  # s
@@ -85,7 +85,7 @@ class Silence:
 
     def _candidates(self, topic: Topic) -> str:
         taken = own_topics(self._node, self._settings)
-        taken |= {self._node.resolve_topic_name(name) for name in (POSE_TOPIC, *SET_POSE_TOPICS)}
+        taken |= {self._node.resolve_topic_name(name) for name in (POSE_TOPIC, LEVEL_TOPIC, *SET_POSE_TOPICS)}
         taken |= {other.name for other in self._inputs.topics}
         fitting = [
             f"{name} ({kind.split('/')[-1]})"

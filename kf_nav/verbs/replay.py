@@ -48,5 +48,7 @@ def run(options: argparse.Namespace) -> None:
         state=options.state,
     )
     tell(sys.stdout, result.summary)
-    if written := [str(path) for path in (*options.output, options.report, options.state) if path]:
+    is_state_beside = any(each.code == "state_unusable" for each in result.findings)
+    state = f"{options.state}.new" if is_state_beside else options.state
+    if written := [str(path) for path in (*options.output, options.report, state) if path]:
         tell(sys.stdout, f"{'wrote':9}{', '.join(written)}")

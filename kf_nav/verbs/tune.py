@@ -42,7 +42,8 @@ def run(options: argparse.Namespace) -> None:
             if name in outcome.values
             else f"stays {before}"
         )
-        lines.append(f"{name} {change} {PARAMETERS[name].unit}".rstrip() + f": {reason}.")
+        unit = "" if name == "datum" else PARAMETERS[name].unit
+        lines.append(f"{name} {change} {unit}".rstrip() + f": {reason}.")
     lines.append(
         "All else stays: the filter follows noise levels as they change, and fitted ones do harm on other "
         "drives."
@@ -53,4 +54,4 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _text(value: float | tuple[float, ...]) -> str:
-    return str(list(value)) if isinstance(value, tuple) else f"{value:g}"
+    return f"{value:g}" if not isinstance(value, tuple) else str(list(value)) if value else "unset"

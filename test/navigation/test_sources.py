@@ -10,6 +10,7 @@ from driving import run
 from scenes import Scene, rows
 
 from kf_nav.core.measurements import SECOND
+from kf_nav.core.results import Mode
 from kf_nav.core.settings import Settings
 from kf_nav.navigation.navigator import Navigator
 
@@ -168,3 +169,35 @@ def test_sound_sources_raise_no_alarm(seed, count, sigma):
 def test_half_turns_under_rough_fixes_do_not_pass_for_a_gyro_of_the_wrong_sign(seed):
     """In these drives, the chords across the turns happen to bend the other way."""
     assert not run(Scene(seed, rows(6)).wheels().gyro().fixes(1.0).drive, period=5).codes
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_localiser_does_not_fix_its_frame_on_the_first_heading_of_rough_fixes(seed):
+    scene = robot([*rows(1, speed=1.0), (90, 1.0, 0.01)], seed).wheels().fixes(1.5, white=0.15)
+    result = run(scene.localiser(ORIGIN, TURN).drive)
+    frame = result.status.inputs["amcl"].frame
+    assert abs(math.remainder(frame.yaw - TURN, math.tau)) < 4 * frame.yaw_sigma < 0.1
+    assert not result.codes and not result.misled() and result.rmse() < 3.5
+
+
+def test_a_localiser_alone_cannot_improve_the_heading_of_an_initial_pose():
+    scene = robot().wheels().localiser(ORIGIN, TURN)
+    result = run(scene.drive, initial_pose=(0.0, 0.0, scene.yaw[0] + 0.2))
+    assert result.status.inputs["amcl"].frame.yaw_sigma > 0.15 and not result.misled()
+
+
+def test_a_localiser_that_is_silent_at_rest_is_no_outage():
+    scene = robot([(20, 1, 0), (20, 0, 0), (20, 1, 0)]).wheels()
+    result = run(scene.localiser(heard=scene.t < 21).drive, fix_topics=(), pose_topics=("amcl",))
+    is_tracking = np.array([each.mode is Mode.TRACKING for each in result.estimates])
+    assert is_tracking[result.during(5, 39)].all() and not is_tracking[-1]
+
+
+@pytest.mark.parametrize("sensor", ["imu", "gyro"])
+def test_without_fixes_the_imu_shows_that_the_lidar_sticks_and_not_the_wheels(sensor):
+    scene = getattr(Scene(0, FIELD), sensor)().wheels()
+    start = 65 if sensor == "imu" else 75  # A gyro can tell only in a turn.
+    scene.fixes(heard=scene.t < 55).lidar(stuck=scene.between(start, 85), turns=False)
+    result = run(scene.drive)
+    assert result.named("source_faulty") == {"lidar"} and not result.misled()
+    assert result.worst(15) < 2.5 and result.worst_yaw(15) < 15

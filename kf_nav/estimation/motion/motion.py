@@ -167,6 +167,10 @@ class Motion(ModelSelection):
         creep = self.context.settings.position_drift**2 * abs(self.kinematics.velocity)
         return creep + self.kinematics.densities[2] * _USUAL_STEP**2 / 3
 
+    def felt_acceleration(self, state: State) -> float | None:
+        """Forward, over the last step, if an accelerometer is in use."""
+        return self.strapdown.acceleration if isinstance(state.model, Inertial) else None
+
     def shaken_share(self, state: State) -> float:
         """Of the recent time, in that regime."""
         return self.constraints.shaken if isinstance(state.model, Inertial) else 0.0

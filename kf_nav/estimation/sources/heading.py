@@ -100,9 +100,8 @@ class HeadingSource(Source):
             np.exp(1j * angles) / view.motion.kinematics.history.back((self._used - self._stamp) / SECOND)[1]
         )
         heading, gradient = state.model.heading(state.motion), [(bias, 1j * measured)]
-        jacobians = state.row(
-            heading.slopes, [*gradient, (self.frame, -1j * measured)] if self.frame else gradient
-        )
+        gradient += [(self.frame, -1j * heading.value)] if self.frame else []  # as the yaw's, so they cancel
+        jacobians = state.row(heading.slopes, gradient)
         return Observation(measured - heading.value, jacobians, max(self._stated, self._sigma / _DOUBTED))
 
     def review(self, nis: float, is_outlier: bool) -> None:

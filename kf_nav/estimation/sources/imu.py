@@ -48,5 +48,8 @@ class ImuSource(Source):
         if imu and imu.source == self.name and motion.shaken_share(view.state) > _MOSTLY_SHAKEN:
             self.accelerometer.reject()
         is_turned_round = not motion.has_yaw(view.state) and last < -CREEP and self._speed > 0
-        is_sharp = bool(motion.inputs.speed) or view.fix_sigma < _SHARP_FIXES
+        # At rest, any change of the estimated speed comes from the fixes.
+        is_sharp = (
+            bool(motion.inputs.speed) and not motion.inputs.is_at_rest
+        ) or view.fix_sigma < _SHARP_FIXES
         self.accelerometer.compare(dt, None if is_turned_round else self._speed, is_sharp)

@@ -1,7 +1,8 @@
 """A localiser: poses in a frame of its own, whose place in the map is learnt. Without fixes, it is the map.
 
 Each pose is taken to the map by a first guess of the frame. The frame's states are what that gets wrong: a
-shift, and a turn about the first pose. About the frame's far origin, the linearisation would fail.
+shift, and a turn about a pivot. The pivot moves on to each new pose, with a first-estimate Jacobian.
+Otherwise each correction would change the Jacobian, and pass for knowledge of the frame's yaw.
 """
 
 import cmath
@@ -15,14 +16,18 @@ from kf_nav.core.memory import StoredFrame
 from kf_nav.estimation.sources.heading import HeadingSource
 from kf_nav.estimation.sources.position import PositionSource
 from kf_nav.estimation.sources.source import View
-from kf_nav.estimation.state import Block, Change, Drop, Observation, Process, Redraw, State
+from kf_nav.estimation.state import Block, Change, Drop, Observation, Process, Redraw, State, Swing
 from kf_nav.filters.factors import identity
 
 _ANY_PLACE, _ANY_TURN = 100.0, 0.5  # m and rad, about the first guess of the frame
 _WARP = 0.005  # m/√m: a SLAM drifts, and a stored map is bent
 _BASELINE = 20.0  # sigmas of driving, which give the frame's yaw where the poses have none
+_CONFIRMING = 12.0  # sigmas of the position, to drive under fixes before the frame is guessed
 _AT_ORIGIN = 0.5  # m; a localiser that starts there has begun a new map, or knows nothing yet
-_KNOWN_YAW = 0.2**2  # rad²; the frame is not guessed before the heading is this good
+_UPDATE_DISTANCE = 1.0  # m; AMCL and slam_toolbox publish only after up to half of this
+_CLOSE = 2.0  # s between poses, over which the predicted way is as good as the measured one
+_SECOND_HAND = 1.5  # times the sigma of what has placed the frame: enough to rank behind that
+_KNOWN_YAW = 0.3**2  # rad²; the frame is not guessed before the heading is this good, as one set by hand is
 
 
 class PoseSource(PositionSource):
@@ -36,8 +41,10 @@ class PoseSource(PositionSource):
         # A point in its own frame, the same in the map, and the frame's yaw there.
         self.guess: tuple[complex, complex, float] | None = None if self.has_own_frame else (0j, 0j, 0.0)
         self.frame_common = math.inf  # m², of the best source that has placed the frame
+        self._frame_sigma = math.inf  # m, as that source states it
         self._sigmas: tuple[float, float] | None = None  # of a guess that is not in the state yet
-        self._own = 0j  # the last pose
+        self._own = self._pivot = 0j  # the last pose; and a point of the map, as guessed
+        self._since_pivot, self._swung = 0.0, 0j  # s, and the way that the Jacobian has taken meanwhile
         self._is_first = True
         self._first: tuple[complex, complex] | None = None  # a pose without a yaw, and the estimate then
 
@@ -61,6 +68,9 @@ class PoseSource(PositionSource):
             self.compass.add(Heading(pose.stamp, self.name, pose.yaw + yaw, pose.var_yaw, True), view)
         return super().add(Fix(pose.stamp, self.name, place.real, place.imag, turned(covariance, yaw)), view)
 
+    def is_waiting(self, view: View) -> bool:
+        return bool(view.motion.inputs.speed) and view.motion.mileage - self._repeated[2] < _UPDATE_DISTANCE
+
     def heading(self, stamp: int) -> float | None:
         return self.compass.heading(stamp)
 
@@ -75,9 +85,11 @@ class PoseSource(PositionSource):
 
     def prepare(self, view: View) -> list[Change]:
         changes = super().prepare(view)
-        if self._sigmas:
+        if self._sigmas and self.guess:
+            self._pivot, self._since_pivot = self.guess[1], math.inf
             changes += Block(self.shift, _ANY_PLACE, size=2), Block(self.turn, _ANY_TURN)
             changes += Redraw(self.shift, self._sigmas[0]), Redraw(self.turn, self._sigmas[1])
+            self._frame_sigma = self._sigmas[0]
             self._sigmas, self.frame_common = None, math.inf
         return changes
 
@@ -85,19 +97,29 @@ class PoseSource(PositionSource):
         return super().expire(stamp) + self.compass.expire(stamp)
 
     def process(self, dt: float, view: View) -> list[Process]:
-        processes = super().process(dt, view)
-        if self.shift in view.state.blocks and processes:
-            sigma = _WARP * math.sqrt(abs(view.motion.kinematics.velocity) * dt + 1e-9)
-            processes.append(
-                Process(self.shift, view.state.means(self.shift), identity(2), np.full(2, sigma))
-            )
-        return processes
+        """Move the pivot to the last pose. Between close poses, the Jacobian takes the predicted way."""
+        processes, state = super().process(dt, view), view.state
+        if not (self.shift in state.blocks and processes):
+            return processes
+        way = complex(*self.batch.fix[2:4]) - self._pivot if self.is_placed else 0j
+        turned_way = way * np.exp(1j * state.means(self.turn))
+        means = state.means(self.shift) + (turned_way - way)[:, None].view(float)
+        velocity = view.motion.kinematics.velocity * complex(state.model.heading(state.motion).value.item(0))
+        sigmas = np.full(2, _WARP * math.sqrt(abs(view.motion.kinematics.velocity) * dt + 1e-9))
+        if self._since_pivot < _CLOSE:
+            swing, self._swung = Swing(self.turn, None), self._swung + velocity * dt
+        else:
+            swing, self._swung = Swing(self.turn, turned_way - self._swung), 0j
+        self._since_pivot += dt
+        if way:
+            self._pivot, self._since_pivot, self._swung = self._pivot + way, 0.0, 0j
+        return [*processes, Process(self.shift, means, identity(2), sigmas, None, swing)]
 
     def observe(self, view: View) -> Observation:
         observation, state = super().observe(view), view.state
         if not (self.has_own_frame and self.guess):
             return observation
-        arm = complex(*self.batch.fix[2:4]) - self.guess[1]
+        arm = complex(*self.batch.fix[2:4]) - self._pivot
         turned_arm = arm * np.exp(1j * state.means(self.turn))
         observation.jacobians[:, state.indices[self.shift]] = -1, -1j
         observation.jacobians[:, state.indices[self.turn]] = -1j * turned_arm
@@ -113,6 +135,12 @@ class PoseSource(PositionSource):
 
     def is_placed_by(self, source: PositionSource) -> None:
         self.frame_common = min(self.frame_common, source.common_variance)
+        self._frame_sigma = min(self._frame_sigma, source.sigma_in_map)
+
+    @property
+    def sigma_in_map(self) -> float:
+        """It does not lead the receiver that has placed it, whose errors need the regimes more."""
+        return max(self.sigma, _SECOND_HAND * self._frame_sigma) if self.has_own_frame else self.sigma
 
     @property
     def common_variance(self) -> float:
@@ -128,9 +156,9 @@ class PoseSource(PositionSource):
         if not (self.is_placed and self.guess):
             return None
         (own, in_map, yaw), shift, turn = self.guess, state.indices[self.shift], state.indices[self.turn]
-        yaw += state.mean(self.turn)
-        arm = (self._own - own) * cmath.rect(1.0, yaw)
-        place = in_map + complex(*state.bank.mean[shift]) + arm
+        arm = in_map + (self._own - own) * cmath.rect(1.0, yaw) - self._pivot
+        arm, yaw = arm * cmath.rect(1.0, state.mean(self.turn)), yaw + state.mean(self.turn)
+        place = self._pivot + complex(*state.bank.mean[shift]) + arm
         slopes = np.zeros(len(state.bank.mean), complex)
         slopes[shift], slopes[turn] = (1, 1j), 1j * arm
         variance = slopes.dot(state.bank.covariance).dot(slopes.conj()).real / 2
@@ -145,8 +173,11 @@ class PoseSource(PositionSource):
             self._first = None
             return None
         in_map = complex(estimate.east, estimate.north)
+        first, was = self._first = self._first or (own, in_map)
+        # A frame would keep a wrong first heading for good, so the fixes must have confirmed that.
+        if view.fix_sigma < math.inf and abs(own - first) < _CONFIRMING * math.sqrt(estimate.var_east):
+            return None
         if pose.yaw and not math.isnan(pose.yaw):
             return own, in_map, estimate.yaw - pose.yaw
-        first, was = self._first = self._first or (own, in_map)
-        is_far = abs(own - first) > _BASELINE * max(sigma, math.sqrt(estimate.var_east) / 2)
+        is_far = abs(own - first) > _BASELINE * sigma
         return (own, in_map, cmath.phase((in_map - was) / (own - first))) if is_far else None

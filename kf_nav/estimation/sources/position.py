@@ -110,6 +110,10 @@ class PositionSource(Source):
     def is_heard(self, stamp: int) -> bool:
         return not is_silence(stamp - self.stamp, self.period)
 
+    def is_waiting(self, view: View) -> bool:
+        """Whether it is silent only because the vehicle stands."""
+        return False
+
     def possible(self) -> Array:
         """Which regimes can describe it."""
         if not self.context.settings.adapt_noise:
@@ -184,6 +188,11 @@ class PositionSource(Source):
     def common_variance(self) -> float:
         """Of the error that all its fixes share."""
         return self.common * self.sigma**2
+
+    @property
+    def sigma_in_map(self) -> float:
+        """By which it ranks among the sources."""
+        return self.sigma
 
     def frame(self, state: State) -> StoredFrame | None:
         """Where its own frame lies in the map. This and the next three are for a source that has one."""

@@ -47,7 +47,7 @@ def by_source(
     grouped: dict[str, list[FixRecord]] = defaultdict(list)
     for record in records:
         grouped[record.source].append(record)
-    sightings, result = witness.sightings(), {}
+    sightings, result = witness.sightings() if witness.has_receiver() else {}, {}
     for source in sorted({*sightings, *grouped}):
         own = grouped[source]
         t = np.fromiter(((each.stamp - witness.start) / SECOND for each in own), float)

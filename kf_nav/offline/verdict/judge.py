@@ -43,6 +43,7 @@ _NOTES = (
     "base_frame",
     "bad_row",
     "clock_jump",
+    "zero_stamp",
 )
 
 
@@ -69,9 +70,10 @@ def judge(
         )
     else:
         remarks += on_odometry(legs, integrals, settings)
-        remarks += _on_fixes(
-            seen, status.calibration.get("fix_latency", Learnt(settings.fix_latency, 0.0)).value
-        )
+        if witness.has_receiver() or not settings.fix_topics:  # Else they are poses in a frame of their own.
+            latency = status.calibration.get("fix_latency", Learnt(settings.fix_latency, 0.0)).value
+            remarks.append(_on_fixes(seen, latency))
+        remarks += _on_outages(seen) if witness.has_receiver() else ()
         remarks += on_strain(witness, status, settings)
     remarks = ranked((*remarks, *others))
     if remarks[0].level == FINE:
@@ -112,7 +114,7 @@ def _level(finding: Finding, at_edge: set[str], status: Status) -> str:
     return BAD if finding.code in _FAULTS else CHECK
 
 
-def _on_fixes(seen: Sightings, latency: float) -> Iterator[Remark]:
+def _on_fixes(seen: Sightings, latency: float) -> Remark:
     """A late fix rightly trails the estimate."""
     apart = seen.distance
     share = float(np.mean(apart > 3.5 * seen.sigma + seen.slack + seen.speed * (max(latency, 0.0) + 0.03)))
@@ -121,10 +123,13 @@ def _on_fixes(seen: Sightings, latency: float) -> Iterator[Remark]:
     if share > 0.1:
         text += " Check the antenna's view of the sky and antenna_offset. "
         text += "If the fixes are worse than they state, set fix_sigma_scale."
-    yield Remark(BAD if share > 0.4 else CHECK if share > 0.1 else FINE, text)
+    return Remark(BAD if share > 0.4 else CHECK if share > 0.1 else FINE, text)
+
+
+def _on_outages(seen: Sightings) -> Iterator[Remark]:
     gaps = np.diff(seen.t)
     if len(outages := np.flatnonzero(gaps > max(3.0, 5 * float(np.median(gaps))))):
         count, longest = len(outages), int(np.argmax(gaps))
         which = "one outage. It" if count == 1 else f"{count} outages. The longest"
-        when = f"starts at {seen.t[longest]:.0f} s and lasts about {gaps[longest]:.0f} s"
+        when = f"starts at {max(seen.t[longest], 0.0):.0f} s and lasts about {gaps[longest]:.0f} s"
         yield Remark(NOTE, f"The fixes have {which} {when}.")

@@ -70,7 +70,7 @@ class Witness:
             self._hold(measurements)
         elif isinstance(first, Pose):
             self._localisers.add(first.source)
-            if not self._has_receiver():
+            if not self.has_receiver():
                 self._hold(
                     [Fix(one.stamp, one.source, one.east, one.north, one.covariance) for one in measurements]
                 )
@@ -110,11 +110,11 @@ class Witness:
             table = np.frombuffer(notes, _SIGHTING)
             seen = Sightings(*(table[name] for name in Sightings._fields))
             result[source] = seen.one_for_each(seen.t)
-        if self._has_receiver():
+        if self.has_receiver():
             return {source: seen for source, seen in result.items() if source not in self._localisers}
         return dict(sorted(result.items(), key=lambda item: float(np.median(item[1].distance)))[:1])
 
-    def _has_receiver(self) -> bool:
+    def has_receiver(self) -> bool:
         return bool(self._sightings.keys() - self._localisers)
 
     def _integral(self, source: str, kind: str) -> Integral:
