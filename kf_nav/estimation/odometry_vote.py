@@ -15,6 +15,10 @@ from kf_nav.models.motion import POSITION, SLIP
 _MEMORY = 3.0  # s, over which two odometries are compared
 _PARTED = 0.2, 0.1, 0.4  # m, plus a share of the way, plus s of lag: more than two sound odometries differ by
 _CLEAR = 0.1, 0.1  # m/s, plus a share of the speed: while they differ by more, they go on parting
+_STARK = (
+    0.2,
+    0.5,
+)  # the same, within one step. Any less may be lag, and a change of sensor in a turn costs yaw.
 _REJOINING = 2.0  # s of driving in agreement, before one that was set aside may drive again
 _SURE_SIGMAS = 3.0  # of the fixes, for them to tell the two ways apart
 _LEAST_FELT = 0.15**2  # (m/s)², or (rad/s)² for a second: an IMU cannot judge a smaller change
@@ -76,7 +80,7 @@ class OdometryVote:
     def is_disputed(self, readings: list[Reading]) -> bool:
         """Whether two odometries have parted, or are about to."""
         speeds = [abs(each.value) for each in readings if each.key[1] == SPEED] or [0.0]
-        return self.is_parted or max(speeds) - min(speeds) > _CLEAR[0] + _CLEAR[1] * max(speeds)
+        return self.is_parted or max(speeds) - min(speeds) > _STARK[0] + _STARK[1] * max(speeds)
 
     def step(
         self, readings: list[Reading], view: View, last: Output, sighting: tuple[complex, float], dt: float

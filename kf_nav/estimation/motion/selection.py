@@ -26,6 +26,7 @@ from kf_nav.models.vehicle import Vehicle
 YAW_FOUND, YAW_LOST = 0.2, 0.6  # rad of sigma, to take up the vehicle model and to give up its linearisation
 
 _GRIP_TIME = 20.0  # s without slip, which a boat never has
+_LONG_STOP = 120.0  # s; over hours at rest, wandering fixes would turn the inertial model
 _STEERABLE = 0.5  # m/s; without a speed sensor, a slower velocity says little about the heading
 _SCALE_VARIANCE = 1e-4  # of the last speed, when the wheels fall silent
 # A cosine and rad²: a heading that faces the other way, and is no mere guess.
@@ -39,16 +40,17 @@ class ModelSelection:
         self.context, self.inputs, self.kinematics = context, Inputs(), Kinematics()
         self.height, self.strapdown, self.constraints = HeightFilter(), Strapdown(), Constraints()
         self.lever = NO_LEVER  # of the leading receiver
-        self._gripping = 0.0  # s
+        self._gripping = self._standing = 0.0  # s
 
     def select(self, state: State, inputs: Inputs, last: Output, dt: float) -> State:
         """Fit the model to the coming step's inputs."""
         imu, before, wanted = inputs.imu, self.inputs, self.context.settings.model
         # Without wheels, the inertial model gains only by grip, which a boat's heading shows to be missing.
         self._gripping = 0.0 if last.inputs.is_slip_likely else self._gripping + dt
-        is_adrift = inputs.is_parked or (
-            inputs.has_heading and not inputs.speed and self._gripping < _GRIP_TIME
-        )
+        is_adrift = inputs.has_heading and not inputs.speed and self._gripping < _GRIP_TIME
+        is_still = inputs.speed and inputs.speed.is_zero
+        self._standing = self._standing + dt * inputs.is_at_rest if is_still else 0.0
+        is_adrift |= inputs.is_parked or self._standing > _LONG_STOP
         if is_adrift or not (imu and before.imu and imu.source == before.imu.source and not imu.is_realigned):
             state = self._planar(state)
         is_settled = bool(before.speed) == bool(inputs.speed)

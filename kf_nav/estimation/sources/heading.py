@@ -26,6 +26,7 @@ _PRECISE, _PATIENCE = 0.02, 15 * SECOND  # rad: no compass is this good, and wha
 class HeadingSource(Source):
     frame: Key | None = None  # a state that is added to its headings
     _stamp = _used = NEVER
+    _departure = _yaw_rate = 0.0  # of the last heading from the estimate; and the estimate's
     _yaw, _stated, _sigma, _agreed = 0.0, 1.0, 0.0, 0  # _sigma is the disturbance's
 
     def add(self, heading: Heading, view: View) -> int | None:
@@ -47,17 +48,13 @@ class HeadingSource(Source):
 
     def prepare(self, view: View) -> list[Change]:
         bias, estimate = (self.name, "heading_bias"), view.predicted(self._stamp)
-        before, self.is_lost = max(self._sigma, self._stated), False
-        if (
-            estimate
-            and view.motion.inputs.turn
-            and view.motion.has_yaw(view.state)
-            and bias in view.state.blocks
-        ):
+        before, departure, self.is_lost = max(self._sigma, self._stated), 0.0, False
+        self._yaw_rate = estimate.yaw_rate if estimate else 0.0
+        is_carried = view.motion.inputs.turn and view.motion.has_yaw(view.state)
+        if estimate and is_carried and bias in view.state.blocks:
             yaw = self._yaw + (view.state.mean(self.frame) if self.frame else 0.0)
-            usual = _USUAL_SIGMAS * math.sqrt(2 * self._stated**2 + estimate.var_yaw) + _LAG * abs(
-                estimate.yaw_rate
-            )
+            usual = _USUAL_SIGMAS * math.sqrt(2 * self._stated**2 + estimate.var_yaw)
+            usual += _LAG * abs(estimate.yaw_rate)
             departure = abs(math.remainder(yaw - estimate.yaw, math.tau))
             is_confirmed = view.fix_sigma < math.inf and not view.motion.inputs.is_at_rest
             if departure > usual:
@@ -67,9 +64,10 @@ class HeadingSource(Source):
             self.is_lost = self._used - self._agreed > _PATIENCE
         if self.is_lost or not view.motion.has_yaw(view.state):
             self._sigma, self._agreed = 0.0, self._used
-        if self._sigma > max(_NAMED * _USUAL_SIGMAS * self._stated, _LEAST_NAMED) and not (
-            self.frame or (self.name, HEADING) in view.faults
-        ):
+        # One departure may be the estimate's own lag at the start of a turn, so it takes two.
+        is_far = min(departure, self._departure) > max(_NAMED * _USUAL_SIGMAS * self._stated, _LEAST_NAMED)
+        self._departure = departure
+        if is_far and self._sigma and not (self.frame or (self.name, HEADING) in view.faults):
             self.context.say("source_faulty", self.name, how=f"by {math.degrees(self._sigma):.0f} degrees")
         sigma = max(self._sigma, self._stated)
         changes: list[Change] = [Block(bias, sigma, _BIAS_TIME)]
@@ -96,13 +94,14 @@ class HeadingSource(Source):
             return None
         state, bias = view.state, (self.name, "heading_bias")
         angles = self._yaw - state.means(bias) + (state.means(self.frame) if self.frame else 0.0)
-        measured = (
-            np.exp(1j * angles) / view.motion.kinematics.history.back((self._used - self._stamp) / SECOND)[1]
-        )
+        # It is carried to the step's end at the last yaw rate, which is unsure where that has just changed.
+        age, mean_rate = (self._used - self._stamp) / SECOND, view.motion.kinematics.history.steps[0][2]
+        measured = np.exp(1j * (angles + self._yaw_rate * age))
+        sigma = math.hypot(max(self._stated, self._sigma / _DOUBTED), age * (self._yaw_rate - mean_rate) / 2)
         heading, gradient = state.model.heading(state.motion), [(bias, 1j * measured)]
         gradient += [(self.frame, -1j * heading.value)] if self.frame else []  # as the yaw's, so they cancel
         jacobians = state.row(heading.slopes, gradient)
-        return Observation(measured - heading.value, jacobians, max(self._stated, self._sigma / _DOUBTED))
+        return Observation(measured - heading.value, jacobians, sigma)
 
     def review(self, nis: float, is_outlier: bool) -> None:
         super().review(2 * nis, is_outlier)  # A direction has two values, but one degree of freedom.
