@@ -196,7 +196,7 @@ class Motion(ModelSelection):
             kinematics.sideslip,
             float(bank.weights.dot(regimes.slips)),
             self._vertical(state),
-            max(self.strapdown.delay, 0.0),
+            0.0 if speed and self.inputs.has_heading else max(self.strapdown.delay, 0.0),  # It holds the yaw.
             bank.modes.item(bank.weights.argmax()),
         )
 

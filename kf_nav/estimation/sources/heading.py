@@ -18,7 +18,10 @@ _LIFE = 1.5 * SECOND  # for which a heading counts as present: more than the per
 _USUAL_SIGMAS = 3.0  # of the heading and of the estimate; any more of a departure is a disturbance
 _LAG = 0.2  # s, by which a heading may be late in a turn
 _RECOVERY = 60.0  # s, in which a bias narrows again: a disturbance that has come once will come back
-_DOUBTED, _NAMED = 2.0, 3.0  # times the stated sigma: it no longer shows sideways slip; it is called faulty
+_DOUBTED, _NAMED = (
+    2.0,
+    3.0,
+)  # times the usual departure: it no longer shows sideways slip; it is called faulty
 _LEAST_NAMED = 0.1  # rad; any less may be the estimate's own error, after a skid
 _PRECISE, _PATIENCE = 0.02, 15 * SECOND  # rad: no compass is this good, and what is outlasts a gyro's glitch
 
@@ -82,7 +85,7 @@ class HeadingSource(Source):
 
     @property
     def is_disturbed(self) -> bool:
-        return self._sigma > _DOUBTED * self._stated
+        return self._sigma > _DOUBTED * _USUAL_SIGMAS * self._stated
 
     def heading(self, stamp: int) -> float | None:
         return self._yaw if stamp - self._stamp < _LIFE and not self.frame else None
