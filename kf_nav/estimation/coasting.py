@@ -12,6 +12,7 @@ from kf_nav.estimation.state import Key, Redraw, State
 # The time between starts, and their life; a slower slide is not told from the odometry's drift.
 _SPACING, _MEMORY = SECOND, 60 * SECOND
 _SCALE_ERROR, _YAW_ERROR = 0.01, 0.01  # of calibrated odometry, and rad: what the filter's own sigmas miss
+_YAW_RATE_ERROR = 6e-4  # rad/s, of a gyro whose bias is still being learnt
 _KNOWN_YAW = 0.2**2  # rad²; with less of a heading, coasting tells nothing
 
 
@@ -71,7 +72,8 @@ class Coasting:
             position, yaw, mileage = start.reckoned
             way = (self._position - position) * cmath.rect(1.0, start.yaw - yaw)
             variance = start.variance + position_drift**2 * (self._mileage - mileage)
-            variance += (start.var_yaw + _YAW_ERROR**2 + _SCALE_ERROR**2) * abs(way) ** 2
+            drifted = _YAW_RATE_ERROR * (self._starts[-1].stamp - start.stamp) / SECOND / 2  # on average
+            variance += (start.var_yaw + _YAW_ERROR**2 + _SCALE_ERROR**2 + drifted**2) * abs(way) ** 2
             turned = math.remainder(start.yaw + self._yaw - yaw, math.tau)
             coasts.append(Coast(start, start.position + way, turned, variance))
         return coasts
