@@ -100,7 +100,9 @@ class Integrity:
             return action
         # Only a source that is good enough to tell the two places apart is a witness.
         witnesses = [each for each in self._others(source) if abs(misfit.offset) > _DISAGREES * each.sigma]
-        is_leap, suspicion = _is_leap(source, misfit, bool(witnesses)), self._aside.pop(name, None)
+        # In the first second, it is as likely that the dead reckoning is wrong.
+        is_leap = _is_leap(source, misfit, bool(witnesses)) and (bool(witnesses) or self._earned > _EARNING)
+        suspicion = self._aside.pop(name, None)
         is_outlier = is_leap or misfit.is_unexplained
         if source.leads:
             self._earn(source.stamp, not (suspicion or is_outlier))

@@ -201,3 +201,9 @@ def test_without_fixes_the_imu_shows_that_the_lidar_sticks_and_not_the_wheels(se
     result = run(scene.drive)
     assert result.named("source_faulty") == {"lidar"} and not result.misled()
     assert result.worst(15) < 2.5 and result.worst_yaw(15) < 15
+
+
+def test_a_start_in_motion_is_not_taken_for_a_leap():
+    for seed in range(8):
+        scene = robot([(4, 2.0, 0.05)], seed).wheels().fixes(0.3, white=1.0, lever=0j)
+        assert run(scene.drive, period=0.2).worst(0.9) < 1.5

@@ -18,7 +18,7 @@ from kf_nav.offline.verdict.witness import Sightings
 ENOUGH = 4  # legs, or bends
 _LEG = LegSize(6.0, 3.0)  # longer than those of the live checks, for a finer ratio
 _AHEAD = 1, 2, 3, 5, 8, 13  # legs
-_MOST_BENDS = 4000  # for each of those; a longer drive is sampled evenly
+_MOST_BENDS = 2000  # for each of those; a longer drive is sampled evenly
 _LAGS = np.arange(-40, 41) / 4  # s
 _FACTORS = np.concatenate((np.arange(-40, 81) / 20, [math.pi / 180, -math.pi / 180]))
 # A misfit counts for no more than this: in rad beside the fixes' error, and as a logarithm.
@@ -116,11 +116,14 @@ class Legs:
     def _mean_yaws(self, rate: Integral, lag: float) -> np.ndarray:
         """The direction of each leg's chord, by this yaw rate. The plain mean only counts the whole turns."""
         yaws, ways = rate.at((self._t[1:] + self._t[:-1]) / 2 - lag), np.diff(self._way)
-        sums, chords = (np.append(0.0, np.cumsum(each * ways)) for each in (yaws, np.exp(1j * yaws)))
-        means = (sums[self._last] - sums[self._first]) / (
-            self._way[self._last] - self._way[self._first] + 1e-9
-        )
-        return means + np.angle((chords[self._last] - chords[self._first]) * np.exp(-1j * means))
+        means = self._summed(yaws * ways) / (self._summed(ways) + 1e-9)
+        direction = np.arctan2(self._summed(np.sin(yaws) * ways), self._summed(np.cos(yaws) * ways))
+        return means + (direction - means + np.pi) % (2 * np.pi) - np.pi
+
+    def _summed(self, steps: np.ndarray) -> np.ndarray:
+        """Over each leg."""
+        sums = np.append(0.0, np.cumsum(steps))
+        return sums[self._last] - sums[self._first]
 
 
 def _clear_best(choices: np.ndarray, cost: Callable[[float], float], usual: float) -> float:
