@@ -9,7 +9,7 @@ import pytest
 from driving import run
 from scenes import Scene, rows
 
-from kf_nav.core.measurements import SECOND
+from kf_nav.core.measurements import SECOND, Fix, Gyro, Odometer
 from kf_nav.core.results import Mode
 from kf_nav.core.settings import Settings
 from kf_nav.navigation.navigator import Navigator
@@ -205,5 +205,12 @@ def test_without_fixes_the_imu_shows_that_the_lidar_sticks_and_not_the_wheels(se
 
 def test_a_start_in_motion_is_not_taken_for_a_leap():
     for seed in range(8):
-        scene = robot([(4, 2.0, 0.05)], seed).wheels().fixes(0.3, white=1.0, lever=0j)
-        assert run(scene.drive, period=0.2).worst(0.9) < 1.5
+        navigator, random = Navigator(), np.random.default_rng(seed)
+        for tick in range(7):
+            stamp, place = tick * SECOND // 5, cmath.rect(0.4 * tick, 2.0)
+            seen = place + complex(*random.normal(0, 0.3, 2))
+            navigator.add(Gyro(stamp, "gyro", 0.01))
+            navigator.add(Odometer(stamp, "speed", 2.0))
+            navigator.add(Fix(stamp, "fix", seen.real, seen.imag, (0.09, 0.0, 0.09)))
+        estimate = navigator.estimate(stamp)
+        assert abs(complex(estimate.east, estimate.north) - place) < 1.0
