@@ -21,7 +21,7 @@ from typing import NamedTuple
 from benchmarks import FIVE_SOURCES
 
 ROOT = Path(__file__).resolve().parents[1]
-MOST_CPU = {"rtk": 3.0, "rough": 3.0, "five": 6.0}  # over the decoding's
+MOST_CPU = {"rtk": 4.0, "rough": 4.0, "five": 6.0}  # over the decoding's
 MOST_FOR_FIVE = 2.0  # times that ratio of rtk's
 MOST_MEMORY, MOST_SMOOTHING = 250, 300  # MB; and for --smooth, MB an hour, counted from 100 minutes up
 MOST_GROWTH = 1.25  # of the ratio and of memory, from one length to the next

@@ -298,5 +298,5 @@ def _is_better(source: PositionSource, other: PositionSource) -> bool:
 def _is_leap(source: PositionSource, misfit: Misfit, is_opposed: bool) -> bool:
     """Whether the source has leapt away from the estimate, and no sensor has felt it."""
     leap = abs(source.batch.leap)
-    was_sound = source.seen_sigma < _SOUND * source.sigma and not misfit.is_slipping
+    was_sound = source.seen_sigma < _SOUND * source.sigma and misfit.is_witnessed
     return 0 < leap * (1 - _SAME) < abs(misfit.offset) and misfit.nis > _OUTLIER and (is_opposed or was_sound)

@@ -24,7 +24,7 @@ class Misfit(NamedTuple):
     nis: float
     is_unexplained: bool  # by every mode
     slack: float  # m, by which mounting and timing may set two sound sources apart
-    is_slipping: bool  # Then the odometry is no witness.
+    is_witnessed: bool  # whether other sensors would have felt any true motion: none is missing or slipping
 
 
 class PositionUpdate(NamedTuple):
@@ -44,9 +44,10 @@ class PositionUpdate(NamedTuple):
         is_unexplained = imm.is_unexplained(HeldOff(*source.batch.fix[:2]), fit.nis.min() / observation.gate)
         offset = residual + complex(*state.means(source.key)[best, :2].tolist())
         variance = float((triangle * triangle).sum()) / 2
-        is_slipping = bool(motion_regimes(state).slips[best])
+        speed, turn, imu = view.motion.inputs[:3]
+        is_witnessed = bool(turn and (speed or imu) and not motion_regimes(state).slips[best])
         slack = _SLACK[0] + _SLACK[1] * abs(view.motion.forward_speed(state))
-        misfit = Misfit(residual, offset, variance, fit.nis.item(best), is_unexplained, slack, is_slipping)
+        misfit = Misfit(residual, offset, variance, fit.nis.item(best), is_unexplained, slack, is_witnessed)
         left = residual - observation.jacobians[best].dot(bank.means[best] - state.bank.means[best])
         left += complex(*updated.means(source.key)[best, :2].tolist())
         return cls(

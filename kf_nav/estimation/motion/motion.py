@@ -73,7 +73,7 @@ class Motion(ModelSelection):
             is_stopping=speed < max(CREEP, (abs(self.kinematics.history.steps[0][1]) - speed) / 2),
             # A slip that nothing could show would only widen the covariance.
             is_steady=bool(self._is_outage and inputs.speed and not has_imu)
-            and (inputs.is_at_rest or self._driven < _BRIEF_OUTAGE),
+            and (inputs.is_at_rest or (bool(inputs.turn) and self._driven < _BRIEF_OUTAGE)),
             adapts=self.context.settings.adapt_noise,
         )
 
