@@ -25,9 +25,9 @@ class _Loader(yaml.SafeLoader):
     def __init__(self, stream: str) -> None:
         super().__init__(stream)
         self._items = 0  # An alias counts as all that it stands for, and a text as one in a hundred letters.
-        self._sizes: dict[yaml.Node | None, int] = {}
+        self._sizes: dict[yaml.Node, int] = {}
 
-    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+    def compose_node(self, parent: yaml.Node | None, index: yaml.Node | int | None) -> yaml.Node:
         before, is_alias = self._items, self.check_event(yaml.AliasEvent)
         node = super().compose_node(parent, index)
         if is_alias:
