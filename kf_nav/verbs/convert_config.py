@@ -7,7 +7,7 @@ from pathlib import Path
 from kf_nav.files.config import format_parameters
 from kf_nav.files.text import check_output, write_text
 from kf_nav.offline.migration.nodes import convert
-from kf_nav.verbs.options import tell
+from kf_nav.verbs.options import printable, tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,5 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     check_output(options.output, options.inputs)
     conversion = convert(options.inputs)
-    write_text(options.output, format_parameters(conversion.values, conversion.account()))
-    tell(sys.stdout, conversion.account(), f"wrote {options.output}")
+    account = printable(conversion.account())  # YAML allows no control characters, even in a comment.
+    write_text(options.output, format_parameters(conversion.values, account))
+    tell(sys.stdout, account, f"wrote {options.output}")

@@ -3,12 +3,16 @@
 import argparse
 import os
 import sys
+import unicodedata
 from pathlib import Path
 from typing import Any, TextIO
 
 from kf_nav.core.results import Finding
 from kf_nav.files.config import parse_value
 from kf_nav.files.errors import InputError
+
+_UNPRINTABLE = ("Cc", "Cf", "Cs", "Zl", "Zp")  # Unicode's controls, formatting, surrogates and separators
+_CLEAR_LINE = "\r\x1b[K"
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,10 +44,20 @@ def overrides(options: argparse.Namespace) -> dict[str, Any]:
     return {name: parse_value(name, text) for name, text in options.set}
 
 
-def tell(stream: TextIO, *lines: str) -> None:
+def printable(text: str) -> str:
+    """Messages quote the user's files, whose control characters a terminal would obey. Spell those out."""
+    return "".join(
+        ascii(char).strip("'") if char != "\n" and unicodedata.category(char) in _UNPRINTABLE else char
+        for char in text
+    )
+
+
+def tell(stream: TextIO, *lines: str, over_progress: bool = False) -> None:
     """Print at once. A reader that has gone, as `head` does, is no reason to stop or to complain."""
     try:
-        stream.writelines(f"{line}\n" for line in lines)
+        if over_progress and stream.isatty():
+            stream.write(_CLEAR_LINE)
+        stream.writelines(f"{printable(line)}\n" for line in lines)
         stream.flush()
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
@@ -52,8 +66,7 @@ def tell(stream: TextIO, *lines: str) -> None:
 
 
 def print_finding(finding: Finding) -> None:
-    clear_progress = "\r\x1b[K" if sys.stderr.isatty() else ""
-    tell(sys.stderr, f"{clear_progress}warning [{finding.code}]: {finding.message}")
+    tell(sys.stderr, f"warning [{finding.code}]: {finding.message}", over_progress=True)
 
 
 def _pair(text: str) -> tuple[str, str]:
