@@ -176,6 +176,21 @@ def test_an_odom_filter_without_a_transform_leaves_that_to_its_owner(convert):
     assert (settings.publish_local, settings.publish_tf, settings.two_d_mode) == (False, "map_to_odom", True)
 
 
+def test_a_map_filter_without_a_transform_gets_none(convert):
+    outcome, settings = convert(LOCAL, GLOBAL | {"publish_tf": False})
+    assert (settings.publish_tf, settings.publish_local) == ("none", False)
+    assert "keep the odom filter running" in " ".join(outcome.out.split())
+
+
+def test_an_input_after_a_gap_in_the_numbers_is_as_dead_as_it_was(convert):
+    local = LOCAL | {"twist1": "old_twist", "twist1_config": fuses("vx")}
+    outcome, settings = convert(local, GLOBAL | {"odom3": "old_vo", "odom3_config": "broken"})
+    assert settings.odom_topics == ("wheels", "other")
+    _, lost = " ".join(outcome.out.split()).split("Not carried over:")
+    assert all(words in lost for words in ("odom3 (old_vo)", "no odom2", "twist1 (old_twist)", "no twist0"))
+    assert "odom3_config" not in lost
+
+
 def test_a_pose_is_a_fix_and_absent_sensors_are_off(convert):
     _, settings = convert({"world_frame": "map", "pose0": "uwb", "pose0_config": fuses("x", "y")})
     assert (settings.fix_topics, settings.odom_topics, settings.imu_topics) == (("uwb",), (), ())

@@ -6,7 +6,7 @@ from typing import Any
 
 from kf_nav.files.errors import InputError
 from kf_nav.offline.migration.losses import FILTER_INTERFACES, NAVSAT_INTERFACES, UTM_SCALE, left_over
-from kf_nav.offline.migration.sensors import INPUT, USED, Sensor, take_sensor
+from kf_nav.offline.migration.sensors import USED, Sensor, take_sensors
 from kf_nav.offline.migration.values import STATES, flag, number
 
 _OFFSETS = "magnetic_declination_radians", "yaw_offset"
@@ -33,7 +33,8 @@ class Conversion:
         self._topics: dict[str, list[str]] = {"fix": [], "pose": [], "odom": [], "imu": []}
         self._headings: list[str] = []
         self._offset = sum(number(key, navsat.get(key, 0.0)) for key in _OFFSETS)
-        sensors = _take_sensors(ekf)
+        sensors, unread = take_sensors(ekf)
+        self.lost += unread
         self._has_navsat = bool(navsat) or any(sensor.role == "navsat" for sensor in sensors)
         for sensor in sensors:
             self._input(sensor)
@@ -112,7 +113,9 @@ class Conversion:
 
     def _local(self, values: dict[str, Any]) -> None:
         """Take over from the filter in the odom frame: its sensors, and odom -> base if it publishes that."""
-        for sensor in _take_sensors(values):
+        sensors, unread = take_sensors(values)
+        self.lost += [f"The odom filter's {line}" for line in unread]
+        for sensor in sensors:
             role = sensor.role
             if role in ("fix", "pose", "navsat") or sensor.topic in self._topics["pose"]:
                 if role == "navsat" or sensor.topic in self._topics["fix"] + self._topics["pose"]:
@@ -131,7 +134,14 @@ class Conversion:
                 "odometry/local."
             )
             return
-        self.values |= {"publish_local": True, "publish_tf": "map_to_odom"}
+        if self.values["publish_tf"] == "none":
+            self.to_check.append(
+                "The map filter publishes no map -> odom, so publish_tf is none. kf_nav then publishes no "
+                "odom -> base either: keep the odom filter running. To replace it and publish both "
+                "transforms, set publish_tf to map_to_odom and publish_local to true."
+            )
+            return
+        self.values["publish_local"] = True
         self.to_check.append(
             "kf_nav replaces the odom filter too, with odom -> base and odometry/local. Stop all of "
             "robot_localization's nodes."
@@ -186,10 +196,6 @@ class Conversion:
                 "datum_yaw includes magnetic_declination_radians and yaw_offset, as navsat_transform adds "
                 "them to a given datum's yaw. Your map thus stays where it was."
             )
-
-
-def _take_sensors(ekf: dict[str, Any]) -> list[Sensor]:
-    return [take_sensor(ekf, key) for key in sorted(filter(INPUT.fullmatch, ekf))]
 
 
 def _note(sensor: Sensor) -> str:

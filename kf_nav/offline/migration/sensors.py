@@ -1,13 +1,15 @@
 """One input of a robot_localization filter, and which of kf_nav's topic lists it belongs in."""
 
 import re
+from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 from kf_nav.files.errors import InputError
 from kf_nav.messages.names import RECEIVER
 from kf_nav.offline.migration.values import STATES, flag
 
-INPUT = re.compile(r"(odom|pose|twist|imu)\d+")
+_KINDS = ("imu", "odom", "pose", "twist")
+INPUT = re.compile(rf"({'|'.join(_KINDS)})\d+")
 _NAVSAT_OUTPUT = re.compile(r"odom(etry)?[/_](gps|gnss|navsat)|(gps|gnss)[/_]odom")
 _WHEELS = re.compile(r"(^|/)odom$|wheel|controller|encoder")
 _LOCALISER = re.compile(r"amcl|slam|cartographer|rtabmap|ndt|icp|lidar|laser|scan|visual", re.IGNORECASE)
@@ -51,8 +53,23 @@ class Sensor(NamedTuple):
         return "odom" if fused & {"x", "vx"} and not key.startswith("pose") else None
 
 
-def take_sensor(ekf: dict[str, Any], key: str) -> Sensor:
-    """Removes its keys from `ekf`."""
+def take_sensors(ekf: dict[str, Any]) -> tuple[list[Sensor], list[str]]:
+    """The inputs that the filter reads, and a line on each that it does not. Their keys leave `ekf`."""
+    sensors, unread = [], []
+    for kind in _KINDS:
+        keys = list(takewhile(ekf.__contains__, (f"{kind}{number}" for number in count())))
+        sensors += [_take_sensor(ekf, key) for key in keys]
+        for key in [key for key in ekf if re.fullmatch(rf"{kind}\d+", key)]:
+            unread.append(
+                f"{key} ({ekf.pop(key)}): robot_localization does not read it either, since there is no "
+                f"{kind}{len(keys)}. To use it, number the inputs from 0 without a gap and convert again."
+            )
+            for option in [name for name in ekf if name.startswith(f"{key}_")]:
+                del ekf[option]
+    return sensors, unread
+
+
+def _take_sensor(ekf: dict[str, Any], key: str) -> Sensor:
     topic, flags = ekf.pop(key), ekf.pop(f"{key}_config", None)
     if not isinstance(topic, str) or not topic.strip():
         raise InputError(f"{key} must be a topic's name, not {topic!r}")
