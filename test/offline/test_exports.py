@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from offline.recordings import EPOCH, edits, read, read_or_refused
 
-from kf_nav import InputError
+from kf_nav import InputError, replay
 from kf_nav.core.measurements import SECOND, GeoFix, Gyro, Odometer, Unusable
 
 
@@ -95,6 +95,53 @@ def test_an_export_reads_as_its_messages(tmp_path, files):
         Gyro(EPOCH + 5, "/imu", 0.3, (0.1, 0.2, 0.4, 0.5, 9.8)),
         Odometer(EPOCH + 5, "/odom", 2),
     ]
+
+
+CLOCKS = {
+    "good": lambda i: (1700000000 + i // 4, i % 4 * 250_000_000),
+    "zero": lambda i: (0, 0),
+    "sometimes zero": lambda i: (0, 0) if i % 5 == 0 else CLOCKS["good"](i),
+    "stuck": lambda i: (1700000000, 0),
+    "whole seconds": lambda i: (1700000000 + i // 4, 0),
+    "empty": lambda i: ("", ""),
+}
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+@pytest.mark.parametrize(
+    ("receipts", "stamps"),
+    [*(("good", name) for name in CLOCKS), ("stuck", "good"), ("whole seconds", "good"), ("empty", "good")],
+)
+def test_an_export_is_read_on_whichever_clock_moves(tmp_path, receipts, stamps, as_date):
+    rows = [["time", ".header.stamp.secs", ".header.stamp.nsecs", ".latitude", ".longitude"]]
+    for i in range(21):
+        seconds, rest = CLOCKS[receipts](i)
+        if seconds and as_date:
+            seconds = f"2023/11/14/22:13:{20 + seconds % 100}"
+        rows.append([f"{seconds}.{rest:09}" if seconds else "", *CLOCKS[stamps](i), 48 + i * 1e-5, 11])
+    track = replay(save(tmp_path, {"fix.csv": text(*rows)}), settings={"frequency": 4}).track
+    assert track["t"] - 1700000000 == pytest.approx(np.arange(21) / 4)
+    assert track["lat"][-1] == pytest.approx(48.0002, abs=1e-5)
+
+
+def test_good_stamps_outlast_the_end_of_summer_time_in_the_dates_of_receipt(tmp_path):
+    rows = [["time", ".header.stamp.secs", ".header.stamp.nsecs", ".latitude", ".longitude"]]
+    for i, clock in enumerate(["02:59:58", "02:59:59", "02:00:00", "02:00:01"]):
+        rows.append([f"2023/10/29/{clock}", 1700000000 + i, 0, 48, 11])
+    fixes, _ = read(save(tmp_path, {"fix.csv": text(*rows)}))
+    assert [fix.stamp for fix in fixes] == [EPOCH + i * SECOND for i in range(4)]
+
+
+def test_an_export_with_text_in_an_optional_field_is_read_as_a_table(tmp_path):
+    (fix,) = read(save(tmp_path, {"fix.csv": rostopic()["fix.csv"].replace(",500,", ",unknown,")}))[0]
+    assert (fix.stamp, fix.latitude, fix.covariance) == (EPOCH + 5, 48.1, (4, 1, 9))
+
+
+def test_an_export_without_any_fix_names_a_flag_that_works(tmp_path):
+    save(tmp_path, {"fix.csv": rostopic()["fix.csv"].replace("link,0,", "link,-1,")})
+    with pytest.raises(InputError, match=r"'-1' in column 'field\.status\.status'.*--column status="):
+        read(tmp_path)
+    assert read(tmp_path, columns={"status": ""})[0][0].latitude == 48.1
 
 
 def test_topics_are_chosen_as_in_a_bag(tmp_path):

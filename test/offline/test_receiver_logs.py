@@ -220,3 +220,11 @@ def test_any_bytes_give_a_track_or_a_clear_refusal(tmp_path, content, pieces):
 def test_a_few_fixes_give_a_track(tmp_path):
     (tmp_path / "log").write_text(gga(221320, hdop="30") + gga(221321, hdop="30"))
     assert "31 rows" in kf_nav("replay", tmp_path / "log").out
+
+
+def test_gpsloggers_heights_are_above_the_ellipsoid_already(load):
+    track = GPX.replace("<ele>547</ele>", "<ele>500</ele><geoidheight>47</geoidheight>", 3)
+    fixes = load(track.replace("<gpx", '<gpx creator="GPSLogger 99 - a link"'))
+    assert [fix.altitude for fix in fixes] == [500] * 3 + [547] * 3
+    assert "above the ellipsoid" in load.recording.notes[0]
+    assert load(track.replace("<gpx", '<gpx creator="Another GPS Logger 3"'))[0].altitude == 547

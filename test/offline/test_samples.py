@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from offline.recordings import kf_nav, read, table
 
-from kf_nav.core.measurements import GeoFix
+from kf_nav.core.measurements import SECOND, GeoFix, Unusable
 from kf_nav.files.config import load_settings
 from kf_nav.navigation.geodesy import LocalMap
+
+TYPED_START = 1_749_992_380  # 12:59:40 UTC
 
 
 @pytest.fixture
@@ -150,6 +152,7 @@ def test_what_the_nmea_logs_hold(replay, shared):
         ("own_message.bag", "fix", 0.5),
         ("rtklib_date.pos", "fix", 0.05),
         ("rtklib_week.pos", "fix", 0.05),
+        ("pvt_only.ubx", "fix velocity", 0.05),
         ("pvt_and_notice.ubx", "fix velocity", 0.05),
     ],
 )
@@ -159,3 +162,84 @@ def test_the_export_of_a_tool_needs_no_flags(replay, shared, tmp_path, name, rol
     measurements, recording = read(shared / "samples/exports" / name)
     assert [one.role for one in recording.inputs] == roles.split()
     assert distance_from_fixes(tmp_path / "out.csv", measurements) < metres
+
+
+@pytest.mark.parametrize("name", ["headed.tum", "commented.tum"])
+def test_poses_are_a_track_alone_and_an_odometry_beside_fixes(shared, name):
+    exports = shared / "samples/exports"
+    assert [one.role for one in read(exports / name)[1].inputs] == ["fix"]
+    assert [one.role for one in read(exports / name, exports / "rtklib_date.pos")[1].inputs] == [
+        "fix",
+        "odom",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("exports/gnsslogger.txt", ("GnssLogger", "CSV")),
+        ("exports/ardupilot.log", ("ArduPilot", "CSV")),
+        ("exports/mavlink.tlog", ("MAVLink", "CSV")),
+        ("typed/degrees_as_xy.csv", ("look like degrees",)),
+        ("typed/degrees_and_minutes.csv", ("ddmm.mmm", "--unit lat=ddmm")),
+    ],
+)
+def test_a_refusal_names_its_cause(replay, name, words):
+    outcome = replay(name)
+    assert outcome.status == 2 and all(each in outcome.err for each in words)
+
+
+@pytest.mark.parametrize(
+    ("name", "longitude"),
+    [
+        ("degrees_west.csv", -11.5),
+        ("zone_by_name.csv", 11.5),
+        ("whole_seconds_at_5hz.csv", 11.5),
+        ("colon_before_millis.csv", 11.5),
+        ("minutes_and_seconds.csv", 11.5),
+        ("closing_line.csv", 11.5),
+        ("newest_track_first.gpx", 11.5),
+        ("three_header_rows.csv", 11.5),
+    ],
+)
+def test_a_typed_log_gives_its_fixes_in_order(shared, name, longitude):
+    fixes = [one for one in read(shared / "samples/typed" / name)[0] if isinstance(one, GeoFix)]
+    stamps = [fix.stamp for fix in fixes]
+    period = 3600 if name == "minutes_and_seconds.csv" else 86400
+    assert len(fixes) == 40 and stamps == sorted(set(stamps))
+    assert (fixes[0].latitude, fixes[0].longitude) == pytest.approx((48.1, longitude))
+    assert stamps[0] // SECOND % period == TYPED_START % period
+
+
+@pytest.mark.parametrize("name", ["status_a_v.csv", "fix_true_false.csv"])
+def test_rows_without_a_fix_are_not_used(shared, name):
+    measurements, _ = read(shared / "samples/typed" / name)
+    assert [type(one) for one in measurements] == [Unusable] * 5 + [GeoFix] * 35
+
+
+@pytest.mark.parametrize(
+    ("name", "roles", "altitude"),
+    [
+        ("zero_header_stamps.csv", "fix", 520),
+        ("three_header_rows.csv", "fix", 520),
+        ("uncertainty_beside_velocity.csv", "fix velocity", np.nan),
+        ("baseline_with_velocity_header.pos", "fix", 1),
+        ("gpslogger_heights.gpx", "fix", 548),
+    ],
+)
+def test_a_typed_log_gives_its_whole_track(replay, shared, tmp_path, name, roles, altitude):
+    outcome = replay(f"typed/{name}")
+    assert outcome.status == 0 and "40 used" in outcome.out and "slip" not in outcome.out + outcome.err
+    assert [one.role for one in read(shared / "samples/typed" / name)[1].inputs] == roles.split()
+    track = table(tmp_path / "out.csv")
+    assert track["t"][0] in (0, TYPED_START) and np.ptp(track["t"]) == pytest.approx(19.5)
+    assert track["east"][-1] == pytest.approx(97.5, abs=1)
+    assert track["alt"][-1] == pytest.approx(altitude, abs=0.1, nan_ok=True)
+
+
+def test_a_map_filter_without_tf_and_with_a_dead_input_converts(shared, tmp_path):
+    old = shared / "samples/robot_localization/made_up_map_tf_off.yaml"
+    said = " ".join(kf_nav("convert-config", old, "-o", tmp_path / "kf_nav.yaml").out.split())
+    settings = load_settings(tmp_path / "kf_nav.yaml")
+    assert (settings.publish_tf, settings.odom_topics) == ("none", ("odom",))
+    assert "publishes no map -> odom" in said and "odom3 (old_vo)" in said

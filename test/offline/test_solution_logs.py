@@ -129,6 +129,13 @@ def test_ecef_a_baseline_and_a_velocity(load):
     )
 
 
+def test_a_baseline_lacks_the_velocity_that_its_header_names(load):
+    place = "e-baseline(m) n-baseline(m) u-baseline(m) Q ns sde(m) sdn(m) sdu(m) sden(m) sdnu(m) sdue(m)"
+    header = f"%  UTC {place} age(s) ratio ve(m/s) vn(m/s) vu(m/s) sdve sdvn sdvu sdven sdvnu sdvue"
+    fixes = load(f"{header}\n2023/11/14 22:13:20.000 5 6 7 1 9 1 2 3 0 0 0 0.0 3.0\n")
+    assert fixes == [Fix(EPOCH, "log", 5, 6, (1, 0, 4), up=7, var_up=9)]
+
+
 def test_a_cut_row_is_left_out_and_said(load):
     assert len(load(POS + POS.splitlines()[-1][:45])) == 1
     assert [finding.code for finding in load.recording.findings()] == ["bad_row"]

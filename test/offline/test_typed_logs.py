@@ -262,3 +262,75 @@ def test_a_phones_folder_gives_fixes_a_velocity_and_an_imu(tmp_path, files, axes
     (fix, velocity, gyro, _), recording = read(tmp_path)
     assert (*fix[2:4], *velocity[2:4]) == pytest.approx((48, 11, 2, 0)) and math.isnan(fix.altitude)
     assert (gyro.yaw_rate, *gyro.others) == pytest.approx(axes) and not recording.findings()
+
+
+@pytest.mark.parametrize(("header", "void"), [("status", "-1"), ("valid", "false"), ("Fix Quality", "0")])
+def test_a_log_without_any_fix_names_the_status_and_a_flag_that_works(load, header, void):
+    log = f"t,lat,lon,{header}", "{i},48.{i},11," + void
+    with pytest.raises(InputError, match=f"'{void}' in column '{header}', line 2.*--column status=$"):
+        load(*log, count=3)
+    assert [fix.latitude for fix in load(*log, count=3, columns={"status": ""})] == [48.0, 48.1, 48.2]
+
+
+@pytest.mark.parametrize(
+    ("header", "other", "kind"), [("posMode", "F", GeoFix), ("fix", "R", GeoFix), ("fix", "T", Unusable)]
+)
+def test_f_is_rtk_float_among_mode_letters_and_else_false(load, header, other, kind):
+    assert type(load(f"t,lat,lon,{header}", "0,48,11,F", f"1,48.1,11,{other}")[0]) is kind
+
+
+@pytest.mark.parametrize(
+    "under",
+    [
+        ["unix time,deg,deg,km/h", ",7: gps,7: gps,2: can"],
+        [",7: gps,7: gps,2: can", "s,deg,deg,km/h"],
+        ["double,double,double,float", ",7: gps,7: gps,2: can", "s,deg,deg,km/h"],
+    ],
+)
+def test_the_units_are_found_in_any_of_several_header_rows(load, under):
+    assert load("time,lat,lon,speed", *under, "1700000000,48,11,36") == [
+        GeoFix(EPOCH, "log.csv:fix", 48, 11, pytest.approx(math.nan, nan_ok=True)),
+        Odometer(EPOCH, "log.csv:odom", 10),
+    ]
+    assert not load.codes
+
+
+def test_a_first_row_without_a_bare_number_is_no_header(load):
+    (fix,) = load("time;lat;lon", "Nov 14 2023 22:13:20;N48.5;E11.5")
+    assert (fix.stamp, fix.latitude) == (EPOCH, 48.5)
+
+
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(load):
+    fixes = load("t,lat,lon", "0,48,11", "#REF!,48.1,11", "# 2,48.2,11", "3,48.3,11")
+    assert [fix.latitude for fix in fixes] == [48, 48.3] and load.codes == ["bad_row"]
+
+
+@pytest.mark.parametrize("header", ["Rx::VelU [m/s]", "vel_unc", "speed_status", "Velocity Mode"])
+def test_what_describes_a_speed_is_no_wheel_speed(load, header):
+    measurements = load(f"t,lat,lon,velN,velE,{header}", "0,48,11,3,4,0.2")
+    assert [type(one) for one in measurements] == [GeoFix, Velocity]
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "covariance"),
+    [
+        ("Status.Error.GPS", 2, None),
+        ("gps_error_code", 2, None),
+        ("gps_error", 0, None),
+        ("gps_error", 2, (4, 0, 4)),
+        ("gps_status.horizontal_error", 2, (4, 0, 4)),
+    ],
+)
+def test_an_error_flag_is_no_accuracy(load, header, value, covariance):
+    assert load(f"t,lat,lon,{header}", f"0,48,11,{value}")[0].covariance == covariance
+
+
+def test_a_rare_name_gives_way_to_a_usual_one(load):
+    fix, odometer = load("t,x,y,tx,ty,speed,spd", "0,100,200,3,4,5,6")
+    assert (fix.east, fix.north, odometer.speed) == (100, 200, 5)
+
+
+@pytest.mark.parametrize(("other", "altitude"), [("provider", 500), ("remark", 547)])
+def test_androids_heights_are_above_the_ellipsoid_already(load, other, altitude):
+    assert load(f"t,lat,lon,elevation,{other},geoidheight", "0,48,11,500,gps,47")[0].altitude == altitude
+    assert any("ellipsoid" in note for note in load.recording.notes) == (altitude == 500)

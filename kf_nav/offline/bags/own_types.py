@@ -8,8 +8,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from kf_nav.offline.logs.columns import plain_unit
-from kf_nav.offline.logs.positions import accuracy_reader, is_void
+from kf_nav.offline.logs.positions import accuracy_reader
 from kf_nav.offline.logs.quantities import PER_AXIS, QUANTITIES
+from kf_nav.offline.logs.statuses import is_void
 
 _PLACE = [re.compile(rf"(?im)^[^#\n]*\w[ \t]+(\w+_)?({name})") for name in ("lat", "lon|lng")]
 _OPTIONAL = ("alt", "sigma_h", "sigma_v", *PER_AXIS)

@@ -6,7 +6,8 @@ from kf_nav.core.measurements import Heading, Lever, Measurement, Velocity
 from kf_nav.core.settings import Settings
 from kf_nav.offline.logs.cells import Cells
 from kf_nav.offline.logs.columns import Column, words_of
-from kf_nav.offline.logs.positions import Read, void_reader
+from kf_nav.offline.logs.positions import Read
+from kf_nav.offline.logs.statuses import void_reader
 from kf_nav.offline.logs.table import Row
 
 
@@ -38,7 +39,8 @@ def heading_reader(source: str, cells: Cells, settings: Settings) -> Read:
 
 def velocity_reader(source: str, cells: Cells, lever: Lever) -> Read:
     """From east and north, or from a speed and a course in degrees. Phones give a negative one for none."""
-    is_polar, void = "course" in cells.columns, void_reader(cells)
+    is_polar = "course" in cells.columns
+    void = void_reader(cells.table, cells.statuses)
     first, second = map(cells.reader, ("ground_speed", "course") if is_polar else ("v_east", "v_north"))
 
     def read(stamp: int, row: Row) -> Measurement | None:

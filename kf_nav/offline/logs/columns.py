@@ -3,10 +3,11 @@
 import re
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from kf_nav.files.errors import InputError
-from kf_nav.offline.logs.quantities import AIDING, OTHER, OTHER_AXES, QUANTITIES
+from kf_nav.offline.logs.quantities import AIDING, FLAG_WORDS, OTHER, OTHER_AXES, QUANTITIES, RARE_NAMES
 from kf_nav.offline.logs.table import Table
 
 _SPELT_OUT = {
@@ -50,12 +51,22 @@ def words_of(header: str) -> tuple[str, ...]:
 def _says(quantity: str, header: str) -> bool:
     """Whether it is among the words. A remark in brackets never says it, but may speak against it."""
     _, _, ways, against = QUANTITIES[quantity]
-    words = set(words_of(_BRACKETS.sub(" ", header[:200])))
+    in_order = words_of(_BRACKETS.sub(" ", header[:200]))
+    if quantity not in ("time", "status") and _is_flag(in_order):
+        return False
+    words = set(in_order)
     return (
         any(all(words.intersection(group.split()) for group in way.split("+")) for way in ways.split("|"))
         and words.isdisjoint(against.split() + ["timestamp"] * (quantity != "time"))
         and set(words_of(header[:200])).isdisjoint(set(OTHER.split()).difference(ways.split()))
     )
+
+
+def _is_flag(words: tuple[str, ...]) -> bool:
+    """As `speed_status` or `Status.Error.GNSS`, and unlike `gps_status.speed`."""
+    if FLAG_WORDS.intersection(words[-1:]):
+        return True
+    return any(word in FLAG_WORDS and after in ("error", "err") for word, after in pairwise(words))
 
 
 def _key(text: str) -> str:
@@ -164,6 +175,7 @@ def candidates(table: Table, chosen: Mapping[str, str]) -> Found:
     found = {}
     for quantity in (quantity for quantity in QUANTITIES if chosen.get(quantity) != ""):
         plain = [at for at, names, _ in free if quantity in names]
+        plain = [at for at in plain if RARE_NAMES.isdisjoint(words_of(table.header[at]))] or plain
         worded = [
             at
             for at, _, names in free
@@ -184,8 +196,10 @@ def _has_digits(table: Table, position: int) -> bool:
 
 
 def column(table: Table, quantity: str, position: int, units: Mapping[str, str]) -> Column:
-    """The column with its unit: from a flag, else its header, else the row under the header."""
-    header, below = table.header[position], table.unit_row[position]
+    """The column with its unit: from a flag, else its header, else a row under the header."""
+    header = table.header[position]
+    labels = [row[position] for row in table.subheaders] or [""]
+    below = next((label for label in labels if _unit(quantity, label)), labels[0])
     known = QUANTITIES[quantity].units
     unit = _unit(quantity, units.get(quantity, "")) or _split(quantity, header)[1] or _unit(quantity, below)
     last = *re.findall(r"\[([^\]]+)\]$", header), *re.findall(r"\((\S+/\S+|rpm|[\w ]+ per \w+)\)$", header)

@@ -83,7 +83,7 @@ def _side_column(table: Table, position: int, sides: set[str]) -> int | None:
 
 def _counts_the_other_way(table: Table, source: Column, positive: set[str], negative: set[str]) -> bool:
     """Under `Longitude (°W)`, both 11.5 and -11.5 are meant to be in the west."""
-    header = f"{source.name} {table.unit_row[source.position]}"
+    header = " ".join([source.name, *(row[source.position] for row in table.subheaders)])
     words = set(words_of(re.sub("(?i)deg(rees?)?", " ", header)))
     if not words & negative or words & {*positive, "m", "neg", "negative", "minus"}:
         return False

@@ -8,7 +8,10 @@ import heapq
 import math
 import re
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from operator import itemgetter
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -16,6 +19,7 @@ from typing import Any, NamedTuple
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Finding
 from kf_nav.core.settings import PARAMETERS, Settings
+from kf_nav.files.errors import InputError
 from kf_nav.messages.converter import ROLES
 from kf_nav.offline.bags.reader import Bag, Topic
 from kf_nav.offline.bags.recording import BagRecording
@@ -25,12 +29,14 @@ from kf_nav.offline.logs.layouts import HEADER, MESSAGES
 from kf_nav.offline.logs.positions import numbers_in
 from kf_nav.offline.logs.quantities import TIME_PARTS
 from kf_nav.offline.logs.rows import TimedRows
+from kf_nav.offline.logs.statuses import refuse_if_all_void
 from kf_nav.offline.logs.table import Row, Table
 from kf_nav.offline.logs.times import TimeColumn
 
 _FIX, (_SECONDS, _NANOSECONDS, _) = ROLES["fix"][0], HEADER
 _KEYS = [key for keys, _ in MESSAGES.values() for key in keys]
 _EXTRA = re.compile(r"[_%]*time|.*\b(seq|roll|pitch|yaw)(_deg)?|.*covariance_?|(unnamed:_0)?")
+_MOST_CLASHES = 0.3  # the share of fixes that may repeat a stamp at another place
 _READ_ENTRIES = (0, 1, 4, 7, 8, 14, 35)  # The readers look at no other entry of a covariance.
 
 
@@ -55,36 +61,51 @@ class _Series(NamedTuple):
 
 
 def exported_bag(files: Files, settings: Settings) -> BagRecording | None:
-    """None unless the files are exports with a NavSatFix among them, and hold nothing else of use."""
+    """None unless the files are exports with a usable NavSatFix and clock, and hold nothing else of use."""
     series = {table: _series(table) for table in files.tables}
     others = [table for table in series if not series[table]]
     if files.receivers or any(candidates(table, {}).keys() - set(TIME_PARTS) for table in others):
         return None
-    if not any(each.type == _FIX for found in series.values() for each in found):
+    if not any(each.type == _FIX and _is_readable(each) for found in series.values() for each in found):
         return None
-    export = _Export(files, series)
+    if not (clocks := _clocks({table: found for table, found in series.items() if found})):
+        return None
+    export = _Export(files, series, clocks)
     for role in ("fix", "odom", "imu"):  # A file that the user names is used, whatever its name suggests.
         fitting = {topic.name: each for topic, each in export.series.items() if each.type == ROLES[role][0]}
         named = [name for name, each in fitting.items() if not each.prefix and each.table.path in files.named]
         named = named or (list(fitting) if role == "fix" and len(fitting) == 1 else [])
         if named and getattr(settings, f"{role}_topics") == PARAMETERS[f"{role}_topics"].default:
             settings = replace(settings, **{f"{role}_topics": tuple(named)})  # type: ignore[arg-type]
-    recording = BagRecording(export, settings)
+    recording = _ExportRecording(export, settings, files.tables)
     recording.notes += [f"{table.path.name} holds no message that is read." for table in others]
     files.describe(recording)
     return recording
 
 
+class _ExportRecording(BagRecording):
+    def __init__(self, export: Bag, settings: Settings, tables: list[Table]) -> None:
+        super().__init__(export, settings)
+        self._tables = tables
+
+    def __iter__(self) -> Iterator[Any]:
+        return refuse_if_all_void(super().__iter__(), self.inputs, self._tables, {})
+
+
 class _Export(Bag):
     """Its messages are rows. The counts of its topics are estimates."""
 
-    def __init__(self, files: Files, series_of: dict[Table, list[_Series]]) -> None:
+    def __init__(
+        self, files: Files, series_of: dict[Table, list[_Series]], clocks: dict[Table, TimeColumn]
+    ) -> None:
         super().__init__([])
         self.paths = files.named
         self.series: dict[Topic, _Series] = {}
-        self._rows: dict[Table, TimedRows] = {}
+        self._rows = {
+            table: TimedRows(table, files.name(table.path), time, self._warn)
+            for table, time in clocks.items()
+        }
         series = [each for found in series_of.values() for each in found]
-        has_receipts = all(_receipts(each.table) is not None for each in series)
         scales = {  # from its sample to the whole file
             table: table.path.stat().st_size / (1 + sum(len(",".join(row)) for _, row in table.sample))
             for table in series_of
@@ -98,11 +119,6 @@ class _Export(Bag):
             self.topics[topic] = 1 + round(
                 scales[table] * sum(bool(row[each.key]) for _, row in table.sample)
             )
-            if table not in self._rows:
-                stamps = None if has_receipts or len(series_of[table]) > 1 else each.stamps()
-                time = stamps or _time(table, _receipts(table) or 0)
-                time.check_resolution()
-                self._rows[table] = TimedRows(table, name, time, self._warn)
 
     def messages(self, topics: Collection[Topic]) -> Iterator[Any]:
         return heapq.merge(*(self._of(table, topics) for table in self._rows), key=itemgetter(1))
@@ -127,10 +143,58 @@ class _Export(Bag):
             self.findings.append(finding)
 
 
-def _receipts(table: Table) -> int | None:
-    """The column with the time of receipt, if there is one in numbers."""
-    columns = (at for at, name in enumerate(table.header) if name.lower().strip("_% ") == "time")
-    return next((at for at in columns if not any(":" in row[at] for _, row in table.sample[:1])), None)
+def _is_readable(series: _Series) -> bool:
+    """Whether its first rows are messages with stamps of their own. A zero stamp is the time of receipt."""
+    rows = [(line, cells) for line, cells in series.table.sample if cells[series.key].strip()]
+    fixes = []
+    try:
+        decode = _decoder(series)
+        for row in rows:
+            message = decode((0, row))
+            stamp = message.header.stamp.sec * SECOND + message.header.stamp.nanosec
+            fixes.append((stamp, (message.latitude, message.longitude)))
+    except InputError:
+        return False
+    clashes = sum(0 < stamp == later and place != other for (stamp, place), (later, other) in pairwise(fixes))
+    return clashes <= _MOST_CLASHES * len(fixes)
+
+
+def _clocks(series_of: dict[Table, list[_Series]]) -> dict[Table, TimeColumn] | None:
+    """What orders each table's rows: the times of receipt if all tables have them, else a topic's stamps."""
+    receipts = {table: _usable(table, partial(_receipts, table)) for table in series_of}
+    stamps = {
+        table: None if others else _usable(table, first.stamps)
+        for table, (first, *others) in series_of.items()
+    }
+    # A date of receipt may be in local time, which can step back.
+    has_dates = any(time and time.unit == "date and time" for time in receipts.values())
+    all_stamped = all(time and 0 not in time.sample() for time in stamps.values())
+    by_receipt = all(receipts.values()) and not (has_dates and all_stamped)
+    clocks = {}
+    for table in series_of:
+        time = receipts[table] if by_receipt else stamps[table] or receipts[table]
+        if not time:
+            return None
+        clocks[table] = time
+    return clocks
+
+
+def _usable(table: Table, clock: Callable[[], TimeColumn | None]) -> TimeColumn | None:
+    """The clock, if it can be read and tells the rows apart."""
+    with suppress(InputError):
+        if (time := clock()) and (time.sample() or not table.sample):
+            time.check_resolution()
+            return time
+    return None
+
+
+def _receipts(table: Table) -> TimeColumn | None:
+    position = _receipt_column(table)
+    return None if position is None else _time(table, position)
+
+
+def _receipt_column(table: Table) -> int | None:
+    return next((at for at, name in enumerate(table.header) if name.lower().strip("_% ") == "time"), None)
 
 
 def _is_rostopics(table: Table) -> bool:
@@ -171,7 +235,7 @@ def _series(table: Table) -> list[_Series]:
                 break
     # A lone message with more fields is of another type, and is better read by the names of its columns.
     is_foreign = any(not each.prefix for each in found) and not all(_EXTRA.fullmatch(path) for path in paths)
-    is_timed = _receipts(table) is not None or (len(found) == 1 and _SECONDS in found[0].fields)
+    is_timed = _receipt_column(table) is not None or (len(found) == 1 and _SECONDS in found[0].fields)
     return found if is_timed and not is_foreign else []
 
 

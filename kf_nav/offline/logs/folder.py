@@ -149,7 +149,7 @@ def _is_inverted(metadata: Path) -> bool:
     """Unless it is told to standardise, Sensor Logger on iOS gives the acceleration the opposite sign."""
     with suppress(InputError, IndexError):
         table = Table(metadata, lambda name: name == "platform")
-        row = next(table.rows(), (0, table.unit_row))[1]
+        row = [*(cells for _, cells in table.sample), *table.subheaders][0]
         facts = dict(zip(table.header, map(str.lower, row), strict=False))
         return facts.get("platform") == "ios" and facts.get("standardisation") != "true"
     return False

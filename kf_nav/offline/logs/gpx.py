@@ -16,9 +16,10 @@ from kf_nav.core.results import Finding
 from kf_nav.files.errors import InputError
 from kf_nav.files.text import open_text
 from kf_nav.offline.logs.order import Spool, Stamped
-from kf_nav.offline.logs.receiver import PLAIN_SIGMA, Receiver, Solution
+from kf_nav.offline.logs.receiver import ANDROID_HEIGHTS, PLAIN_SIGMA, Receiver, Solution
 
 _DEEPEST = 100
+_GPSLOGGER = re.compile(r"GPSLogger \d")  # It writes Android's altitude where GPX asks for sea level.
 _1970 = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
@@ -36,6 +37,8 @@ class GpxLog(Receiver):
             self._spool.add(chain(first, points), -start if is_reversed else start)
         self._skipped = self.skipped
         self.origins["fix"].add("track")
+        if self.is_ellipsoidal and any(math.isfinite(each.geoid) for _, _, each in self._spool):
+            self.remarks = [f"{self.name}: {ANDROID_HEIGHTS}"]
 
     def _solutions(self) -> Iterator[Stamped[Solution]]:
         self.skipped = self._skipped
@@ -61,7 +64,8 @@ class GpxLog(Receiver):
     def _elements(self) -> Iterator[tuple[int, Element]]:
         """Each is let go once it is read. The text is decoded here, whatever encoding it declares."""
         parser: Any = XMLPullParser(("start", "end"))
-        parents, segment = [], 0
+        parents: list[Element] = []
+        segment = 0
         with open_text(self.path) as file:
             text = re.sub(r"\A\s*<\?xml[^>]*>", "", file.read(1 << 16))
             if "<!ENTITY" in text:
@@ -70,6 +74,8 @@ class GpxLog(Receiver):
                 parser.feed(text)
                 for event, element in parser.read_events():
                     if event == "start":
+                        if not parents:
+                            self.is_ellipsoidal = bool(_GPSLOGGER.match(element.get("creator", "")))
                         parents.append(element)
                         if len(parents) > _DEEPEST:
                             raise InputError(

@@ -14,8 +14,9 @@ from kf_nav.messages.reader import stated_mountings
 from kf_nav.offline.logs.aiding import heading_reader, is_bearing, velocity_reader
 from kf_nav.offline.logs.cells import Cells
 from kf_nav.offline.logs.columns import Found, is_plain
-from kf_nav.offline.logs.positions import Read, fix_reader
+from kf_nav.offline.logs.positions import Read, fix_reader, has_android_heights
 from kf_nav.offline.logs.quantities import OTHER_AXES, POSE
+from kf_nav.offline.logs.receiver import ANDROID_HEIGHTS
 from kf_nav.offline.logs.roles import ROLE_QUANTITIES, complete_roles
 from kf_nav.offline.logs.rows import TimedRows
 from kf_nav.offline.logs.sizes import settle
@@ -79,6 +80,8 @@ class Log(TimedRows):
                 else "counter-clockwise from east"
             )
             self.notes.append(f"{name}: {heading} is read as {way}. --column heading= leaves it out.")
+        if has_android_heights(self._cells):
+            self.notes.append(f"{name}: {ANDROID_HEIGHTS}")
         if self._mounting is _CAMERA:
             self.notes.append(f"{name} moves along its z axis, so it is read as a camera: z forward, y down.")
 

@@ -35,6 +35,7 @@ _USUAL = [
     "age",
     "ratio",
 ]
+_VELOCITY_COLUMNS = 9
 _DMS = [f"{axis}{part}" for axis in ("latitude", "longitude") for part in ("", "'", '"')]
 
 
@@ -75,8 +76,11 @@ def _row(line: str, clock: str, names: list[str]) -> tuple[int, Solution]:
         stamp = GPS_EPOCH + int(time[6]) * WEEK
     stamp += round(Decimal(time[7]) * SECOND)
     numbers = [float(cell) for cell in _SEPARATORS.split(line[time.end() :]) if cell]
-    has_velocity = not clock and len(numbers) == len(names) + 9
-    row = dict(zip(names, numbers[: len(names)] if has_velocity else numbers, strict=True))
+    if not clock and len(numbers) == len(names) + _VELOCITY_COLUMNS:
+        numbers = numbers[: len(names)]
+    elif "ratio" in names and len(numbers) == names.index("ratio") + 1:
+        names = names[: len(numbers)]  # RTKLIB names a baseline's velocity, and never writes it.
+    row = dict(zip(names, numbers, strict=True))
     stamp = stamp if clock == "UTC" else stamp - 9 * 3600 * SECOND if clock == "JST" else from_gps(stamp)
     return stamp, _solution(row) if 1 <= row["Q"] <= 6 else Solution()  # 7 is dead reckoning.
 

@@ -3,59 +3,25 @@
 import math
 import re
 from collections.abc import Callable, Collection
-from functools import lru_cache
 from itertools import groupby
 
 from kf_nav.core.measurements import Covariance, Fix, GeoFix, Lever, Measurement, Unusable
 from kf_nav.offline.logs.cells import Cells
 from kf_nav.offline.logs.columns import words_of
 from kf_nav.offline.logs.quantities import GEODETIC, LOCAL
+from kf_nav.offline.logs.statuses import void_reader
 from kf_nav.offline.logs.table import Row
 from kf_nav.offline.recording import Geoid
 
 Read = Callable[[int, Row], Measurement | None]
 Accuracy = tuple[Covariance | None, float | None]  # and the altitude's variance
 
-_VOID = re.compile(
-    r"v|n|f|no|none|false|falsch|faux|falso|bad|estimated|(gps|gnss|status|fix|type)*"
-    r"(void|invalid|notvalid|no(gps|gnss|fix|signal|solution|position)|lost|searching|acquiring|unavailable"
-    r"|notavailable|deadreckoning|timeonly).*"
-)
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
 def numbers_in(cell: str) -> list[float]:
     """Of an array in one cell, as Python or numpy prints it."""
     return list(map(float, _NUMBER.findall(cell)))
-
-
-@lru_cache(1000)
-def is_void(name: str, value: float | str, counts_dimensions: bool = False) -> bool:
-    """Whether a status says that there is no fix. Where 3 is a 3D fix, 1 is none."""
-    if isinstance(value, str):
-        return bool(_VOID.fullmatch(re.sub("[^a-z]", "", value.lower())))
-    name = name.lower()
-    if value == 0:  # NavSatStatus counts it as a fix; NMEA's quality and u-blox's fix type do not.
-        return counts_dimensions or "status" not in name
-    return value < 0 or (value == 1 and counts_dimensions) or (value == 6 and "qual" in name)
-
-
-def void_reader(cells: Cells) -> Callable[[Row], bool]:
-    table = cells.table
-
-    def value(cell: str) -> float | str:
-        try:
-            return cell if cell.isalpha() else table.number(cell)
-        except ValueError:
-            return cell
-
-    def counts_dimensions(at: int) -> bool:
-        name = table.header[at].lower()
-        has_3d = 3 in {value(row[at]) for _, row in table.sample}
-        return has_3d and "qual" not in name and bool(re.search("fix|gps|gnss", name))
-
-    statuses = [(at, table.header[at], counts_dimensions(at)) for at in cells.statuses]
-    return lambda row: any(is_void(name, value(row[1][at]), counts) for at, name, counts in statuses)
 
 
 def accuracy_reader(
@@ -88,7 +54,8 @@ def accuracy_reader(
 def fix_reader(source: str, cells: Cells, has_other_sensors: bool, lever: Lever, geoid: Geoid) -> Read:
     is_geodetic, table = "lat" in cells.columns, cells.table
     first, second = map(cells.reader, GEODETIC if is_geodetic else LOCAL)
-    void, altitude = void_reader(cells), _altitude_reader(cells, geoid)
+    void = void_reader(table, cells.statuses)
+    altitude = _altitude_reader(cells, geoid)
 
     def matrix(row: Row) -> list[float]:
         position, _, _, factor = cells.columns["covariance"]
@@ -119,15 +86,20 @@ def fix_reader(source: str, cells: Cells, has_other_sensors: bool, lever: Lever,
     return read
 
 
+def has_android_heights(cells: Cells) -> bool:
+    """GPSLogger writes a geoid separation beside heights that have no need of it."""
+    names = {name.lower() for name in cells.table.header}
+    return names >= {"elevation", "provider", "geoidheight"} and bool(cells.sample("geoid"))
+
+
 def _altitude_reader(cells: Cells, geoid: Geoid) -> Callable[[int, Row], float]:
     """Beside a geoid separation, an altitude is above sea level as in NMEA, unless its header differs."""
     altitude, separation, above_sea = map(cells.reader, ("alt", "geoid", "msl"))
     if "alt" not in cells.columns or not cells.columns.keys() & {"geoid", "msl"}:
         return lambda _, row: altitude(row)
     words = words_of(cells.columns["alt"].name)
-    is_ellipsoidal = "msl" in cells.columns or any(
-        word.startswith(("ellips", "hae", "wgs")) for word in words
-    )
+    says_so = any(word.startswith(("ellips", "hae", "wgs")) for word in words)
+    is_ellipsoidal = says_so or "msl" in cells.columns or has_android_heights(cells)
     last = next(iter(cells.sample("geoid")), 0.0)
 
     def read(stamp: int, row: Row) -> float:

@@ -63,6 +63,8 @@ OTHER = (
     "correction hemisphere indicator source unit units previous prev cov covariance var variance valid "
     "validity"
 )
+FLAG_WORDS = {"status", "flags", "code", "bits", "mode", "type", "quality", "ok", "fault", "alarm", "warning"}
+RARE_NAMES = {"tx", "ty", "tz", "spd", "direction"}  # They give way to a quantity's other usual names.
 PUSH_WORDS, GYRO_WORDS = "acc accel acceleration accelerometer", "gyro gyr gyroscope angular rotation"
 _SIGMA, _VARIANCE = "accuracy std stdev stddev sd sigma deviation uncertainty", "cov covariance var variance"
 _ACCURACY, _RATES, _FAST = f"{_SIGMA} error err precision", "rate rates", "speed velocity vel"
@@ -71,7 +73,7 @@ _MOTION = f"{PUSH_WORDS} {_RATES} {_FAST} g force slip jerk dir direction mag ma
 _NO_PLACE = f"{_MOTION} {_ACCURACY}"
 _NO_SPREAD = f"{_MOTION} {GYRO_WORDS} v twist orientation quat q odom deg degrees rad"
 _NOT_THE_BODY = "engine wind air water fan motor rpm steering left right front rear"
-_NO_SPEED = f"{_ACCURACY} {GYRO_WORDS} {_NOT_THE_BODY} acc yaw turn"
+_NO_SPEED = f"{_ACCURACY} {GYRO_WORDS} {_NOT_THE_BODY} acc unc uncert yaw turn"
 _DOP = "dilution dop int"  # The eph of MAVLink's GPS_RAW_INT is one too.
 _NO_ANGLE = f"{_ACCURACY} {_RATES} acc wind"
 
@@ -174,7 +176,7 @@ QUANTITIES = {
         "speed v vel velocity groundspeed wheelspeed vehiclespeed odomspeed forwardspeed sog spd "
         "twisttwistlinearx",
         f"{_FAST} sog | odom odometry + twist + linear + x",
-        f"{_NO_SPEED} vertical lateral climb north east down up n e d y z",
+        f"{_NO_SPEED} vertical lateral climb north east down up n e d u y z",  # U is up, or uncertainty.
     ),
     "v_east": Quantity(_SPEED, "veast ve vele veleast", f"{_FAST} + east e", _NO_SPEED),
     "v_north": Quantity(_SPEED, "vnorth vn veln velnorth", f"{_FAST} + north n", _NO_SPEED),

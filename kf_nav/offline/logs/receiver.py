@@ -28,6 +28,10 @@ from kf_nav.offline.recording import Input, Source
 
 PLAIN_SIGMA = 2.5  # m on each axis at an HDOP of one, for a fix without corrections
 SAMPLE = 3000  # solutions with a fix, which show what a log holds
+ANDROID_HEIGHTS = (
+    "its heights are read as above the ellipsoid, as Android gives them. If the app was set to use sea "
+    "level (MSL), they are off by the geoid's height."
+)
 
 
 class Solution(NamedTuple):
@@ -63,6 +67,7 @@ class Receiver(Source, ABC):
         self.skipped: Counter[str] = Counter()  # in the latest pass
         self.origins: dict[str, set[str]] = {"fix": set(), "velocity": set(), "heading": set()}  # by role
         self.remarks: list[str] = []
+        self.is_ellipsoidal = False  # Then the altitudes need no geoid, even if the log gives one.
         self._prepare()
         sample = list(islice((row for row in self._counted() if row[2].place), SAMPLE))
         if not sample:
@@ -104,9 +109,8 @@ class Receiver(Source, ABC):
             if each.is_local:
                 yield Fix(stamp, name, *each.place, each.covariance, lever, each.altitude, each.var_up)
             else:  # As in NavSatFix, the altitude is above the ellipsoid.
-                yield GeoFix(
-                    stamp, name, *each.place, each.altitude + geoid, each.covariance, lever, each.var_up
-                )
+                altitude = each.altitude if self.is_ellipsoidal else each.altitude + geoid
+                yield GeoFix(stamp, name, *each.place, altitude, each.covariance, lever, each.var_up)
             if velocity and each.velocity is not None:
                 yield Velocity(
                     stamp, velocity, each.velocity.real, each.velocity.imag, each.var_velocity, lever

@@ -6,7 +6,7 @@ from importlib import import_module
 from operator import itemgetter
 from pathlib import Path
 
-from kf_nav.core.measurements import SECOND, Fix, GeoFix, Measurement
+from kf_nav.core.measurements import SECOND, Fix, GeoFix
 from kf_nav.core.results import Finding
 from kf_nav.core.settings import Settings
 from kf_nav.files.errors import InputError
@@ -18,8 +18,9 @@ from kf_nav.offline.logs.log import Log
 from kf_nav.offline.logs.quantities import GEODETIC, LOCAL, TIME_PARTS
 from kf_nav.offline.logs.receiver import Receiver
 from kf_nav.offline.logs.roles import ROLE_QUANTITIES, assign_quantities, has_fixes
+from kf_nav.offline.logs.statuses import refuse_if_all_void
 from kf_nav.offline.logs.table import Table
-from kf_nav.offline.recording import Recording
+from kf_nav.offline.recording import Arrival, Recording
 
 # Each is imported when it is needed, since its library may be missing.
 _RECEIVERS = {NMEA: "nmea.NmeaLog", GPX: "gpx.GpxLog", POS: "pos.PosLog", UBX: "ubx.UbxLog"}
@@ -67,7 +68,10 @@ class LogRecording(Recording):
         self._gather_notes()
         self._check_clocks()
 
-    def __iter__(self) -> Iterator[tuple[Measurement, None]]:
+    def __iter__(self) -> Iterator[Arrival]:
+        return refuse_if_all_void(self._arrivals(), self.inputs, self._files.tables, self._columns)
+
+    def _arrivals(self) -> Iterator[Arrival]:
         for measurement in heapq.merge(*self._logs, key=itemgetter(0)):
             self.progress = self._logs[0].progress
             yield measurement, None

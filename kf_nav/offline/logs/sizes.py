@@ -31,6 +31,9 @@ def settle(cells: Cells, sample: Timed) -> Iterator[tuple[str, str]]:
     for quantity in ("sigma_east", "sigma_north"):
         if 0 < median(cells.sample(quantity) or [0]) < 3e-4:
             cells.leave_out(quantity, "is too small for metres")
+    for quantity in ("sigma_h", "sigma_v"):
+        if _is_error_flag(cells, quantity):
+            cells.leave_out(quantity, "holds only 0 or 1, so it is a flag")
     for quantity in ("gyro", "yaw_rate"):
         sizes = list(map(abs, cells.sample(quantity)))
         if (
@@ -44,6 +47,15 @@ def settle(cells: Cells, sample: Timed) -> Iterator[tuple[str, str]]:
         del cells.columns["ground_speed"]
         text = f"column {speed} disagrees with the fixes by a factor of about {ratio:.2g}"
         yield "speed_unit", f"{text}, so it is left out. It is read as m/s."
+
+
+def _is_error_flag(cells: Cells, quantity: str) -> bool:
+    """An `error` may be a distance, or say whether there is one."""
+    source = cells.columns.get(quantity)
+    if not source or source.unit or quantity in cells.named:
+        return False
+    is_error = bool({"error", "err"}.intersection(words_of(source.name)))
+    return is_error and set(cells.sample(quantity)) in ({0}, {0, 1})
 
 
 def _check_degrees(cells: Cells, quantity: str) -> None:

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -18,9 +18,12 @@ from kf_nav.offline.logs.layouts import implied_header
 SAMPLE_ROWS = 3000  # Spelling and units are judged on this many, so that a long file is never held whole.
 LONGEST_LINE, MOST_COLUMNS = 1_000_000, 10_000
 _SAMPLE_CELLS = 1_000_000
+_MOST_SUBHEADERS = 4
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _NUMERIC = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
+_TIME_OF_DAY = re.compile(r"\d:\d\d:\d\d|^\d+:\d\d")
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _WORD_FIRST = re.compile(r"\W*[^\W\d]")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -49,9 +52,11 @@ class Table:
         if len(self.header) > MOST_COLUMNS:
             raise InputError(f"{path} has {len(self.header):,} columns, over the limit of {MOST_COLUMNS:,}")
         self.sample = list(islice(self.rows(), min(SAMPLE_ROWS, _SAMPLE_CELLS // len(self.header))))
-        self.unit_row = [""] * len(self.header)
-        if self.sample and not any(map(_NUMERIC.match, self.sample[0][1])):
-            self._header_line, self.unit_row = self.sample.pop(0)
+        self.subheaders: list[list[str]] = []  # rows of units, types or sources under the names
+        for number, cells in takewhile(_is_subheader, self.sample[:_MOST_SUBHEADERS]):
+            self._header_line = number
+            self.subheaders.append(cells)
+        del self.sample[: len(self.subheaders)]
         self._decimal_comma = self._has_decimal_comma()
 
     @property
@@ -71,6 +76,8 @@ class Table:
                     line = self._header_line + reader.line_num
                     if not line % 1024:
                         self.progress = file.buffer.tell() / size
+                    if cells and _SPREADSHEET_ERROR.fullmatch(cells[0]):  # It only looks like a comment.
+                        cells[0] = ""
                     if not any(map(str.strip, cells)) or cells[0].startswith("#") or self._is_header(cells):
                         continue
                     if short:
@@ -192,6 +199,12 @@ class Table:
                         [str(i + 1) for i in range(len(names))],
                     )
         return best
+
+
+def _is_subheader(row: Row) -> bool:
+    """A row of data has a time, which is a number or a time of day. A label may start with a digit."""
+    _, cells = row
+    return not any(_NUMERIC.fullmatch("".join(cell.split())) or _TIME_OF_DAY.search(cell) for cell in cells)
 
 
 def _is_remark(cells: list[str]) -> bool:
