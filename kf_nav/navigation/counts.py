@@ -1,6 +1,7 @@
 """The counts that are kept for each input."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import InputStatus
@@ -8,6 +9,14 @@ from kf_nav.estimation.engine import Health
 
 _RATE_WINDOW = 2 * SECOND, 4  # at least so long, and with more messages than this
 _MOST_MARKS = 20  # ten seconds of them, after which an input has no rate
+_STEADY = 0.25  # of the window; stamps that span more or less than the clock by this share show a pause
+
+
+class _Mark(NamedTuple):
+    clock: int
+    count: int  # of the messages that had come by then
+    dropped: int  # how many of those
+    last_stamp: int | None
 
 
 class InputCounts:
@@ -15,19 +24,20 @@ class InputCounts:
         self.queued = 0
         self.last_stamp: int | None = None
         self._dropped: Counter[str] = Counter()
-        self._marks: list[tuple[int, int]] = []  # the clock, and how many messages had come by then
+        self._marks: list[_Mark] = []
 
     def drop(self, reason: str, count: int = 1) -> None:
         self._dropped[reason] += count
 
     def mark(self, now: int) -> None:
         """Note the count so far, for the rate. A rate under 1 Hz takes its window from the messages."""
-        marks = [mark for mark in self._marks if mark[0] < now]
-        marks.append((now, self.queued + self._dropped.total()))
+        dropped = self._dropped.total()
+        marks = [mark for mark in self._marks if mark.clock < now]
+        marks.append(_Mark(now, self.queued + dropped, dropped, self.last_stamp))
         while len(marks) > _MOST_MARKS or (
             len(marks) > 2
-            and now - marks[1][0] >= _RATE_WINDOW[0]
-            and marks[1][1] + _RATE_WINDOW[1] < marks[-1][1]
+            and now - marks[1].clock >= _RATE_WINDOW[0]
+            and marks[1].count + _RATE_WINDOW[1] < marks[-1].count
         ):
             del marks[0]
         self._marks = marks
@@ -35,9 +45,18 @@ class InputCounts:
     def status(self, stamp: int, health: Health | None) -> InputStatus:
         nis, down_weighted, ignored, accuracy = health or Health()
         rate = 0.0
-        if len(self._marks) > 1 and stamp - self._marks[-1][0] < 2 * _RATE_WINDOW[0]:
-            (start, before), (end, after) = self._marks[0], self._marks[-1]
-            rate = (after - before) * SECOND / (end - start)
+        if len(self._marks) > 1 and stamp - self._marks[-1].clock < 2 * _RATE_WINDOW[0]:
+            rate = _rate(self._marks[0], self._marks[-1])
         used = self.queued - sum(count for _, count in ignored)
         dropped = dict(self._dropped + Counter(dict(ignored)))
         return InputStatus(rate, self.last_stamp, used, dropped, down_weighted, nis, accuracy)
+
+
+def _rate(first: _Mark, last: _Mark) -> float:
+    """By the messages' own stamps where it can, as a window of the clock holds one more or less by chance."""
+    span = last.clock - first.clock
+    if first.last_stamp is not None and last.last_stamp is not None and first.dropped == last.dropped:
+        stamped = last.last_stamp - first.last_stamp
+        if abs(stamped - span) < _STEADY * span:
+            span = stamped
+    return (last.count - first.count) * SECOND / span

@@ -4,11 +4,12 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from driving import run
 
 from kf_nav.core.findings import MESSAGES
-from kf_nav.core.measurements import SECOND
+from kf_nav.core.measurements import SECOND, Odometer
 from kf_nav.core.parameter import SettingsError
 from kf_nav.core.results import Mode
 from kf_nav.core.settings import FILTER_FORMS, PARAMETERS, Settings
@@ -125,3 +126,18 @@ def test_status_gives_rates_counts_and_health():
     assert [inputs[name].rate for name in ("fix", "speed", "gyro")] == pytest.approx([5, 20, 50], abs=0.5)
     assert inputs["fix"].used == 151
     assert 0.4 < inputs["fix"].nis < 2
+
+
+@pytest.mark.parametrize("rate", [2, 5, 8])
+def test_a_rate_does_not_depend_on_when_the_messages_arrive(rate):
+    navigator, random, rates = Navigator(), np.random.default_rng(rate), []
+    for index in range(1, 30 * rate):
+        stamp = index * SECOND // rate
+        received = stamp + int(random.integers(SECOND // 10))
+        navigator.add(Odometer(stamp, "speed", 1.0), received)
+        navigator.add(Odometer(stamp, "other", 1.0), received)
+        rates.append(navigator.status(received).inputs["speed"].rate)
+    assert rates[10 * rate :] == pytest.approx([rate] * len(rates[10 * rate :]))
+    for tenths in range(301, 320):
+        navigator.add(Odometer(stamp := tenths * SECOND // 10, "other", 1.0), stamp)
+    assert navigator.status(stamp).inputs["speed"].rate < rate
