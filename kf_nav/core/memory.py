@@ -1,6 +1,7 @@
 """What is kept across a restart. docs/unattended.md describes the file that holds it."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from kf_nav.core.measurements import Covariance
 
@@ -48,6 +49,12 @@ class Memory(NamedTuple):
     frames: tuple[StoredFrame, ...] = ()
     odometry: tuple[float, float, float] | None = None  # x, y and yaw of odometry/local
     is_clock_sound: bool = True  # Not so after a reboot, as the clock may have stood still. It is not stored.
+    settings: Mapping[str, Any] = {}  # those that it was learnt under, as far as they are known
+    keeps_map: bool = False  # The datum wins over the settings', as after a clean-up. It is not stored.
+
+    def has_changed(self, setting: str, value: Any) -> bool:
+        """Whether that setting is known to have had another value."""
+        return self.settings.get(setting, value) != value
 
     def at(self, stamp: int) -> "Memory":
         """The same moment, on a clock that has been stepped to this stamp."""

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, turned
+from kf_nav.core.memory import Memory
 from kf_nav.navigation.geodesy import LocalMap
 
 _GOOD_VARIANCE = 10.0**2  # m²
@@ -12,10 +14,25 @@ _PATIENCE = 5 * SECOND  # for a good fix, before a poor one will do
 _CONFIRMED = 10  # fixes near an automatic datum, after which it never moves
 _ANOTHER_SITE = 100e3  # m from a stored datum; a robot that wakes there has been shipped
 _FAR = (1000.0, 100.0)  # m, plus m/s since the last fix that was near
+_FURTHEST = 2e7  # m, half way round the Earth
+
+
+@dataclass
+class _Dispute:
+    """A run of fixes that were dropped as too far away, before any had confirmed the map."""
+
+    metres: float
+    start: int
+    end: float = math.inf
 
 
 def _is_poor(fix: GeoFix) -> bool:
     return fix.covariance is not None and max(fix.covariance) > _GOOD_VARIANCE
+
+
+def _distance(east: float, north: float) -> float:
+    """From the datum, also of a point beyond the map's horizon."""
+    return math.hypot(east, north) if math.isfinite(east + north) else _FURTHEST
 
 
 def would_wait_in_vain(fixes: Sequence[GeoFix]) -> bool:
@@ -24,19 +41,34 @@ def would_wait_in_vain(fixes: Sequence[GeoFix]) -> bool:
 
 
 class Datum:
-    def __init__(self, context: Context, stored: tuple[float, float, float, float] | None = None) -> None:
+    def __init__(self, context: Context, memory: Memory) -> None:
         self._context, self._yaw, datum = context, context.settings.datum_yaw, context.settings.datum
         self.map = LocalMap(datum[0], datum[1], (*datum, 0.0)[2], self._yaw) if datum else None
-        self._is_stored = self.map is None and stored is not None  # and no fix has been near it yet
-        if stored and self._is_stored:
-            self.map = LocalMap(*stored[:3], self._yaw or stored[3])
+        self._is_stored = self.map is None and memory.datum is not None  # and no fix has been near it yet
+        if memory.datum and memory.keeps_map:
+            self.map = LocalMap(*memory.datum)
+        elif memory.datum and self._is_stored:
+            latitude, longitude, altitude, yaw = memory.datum
+            if self._yaw or memory.has_changed("datum_yaw", self._yaw):
+                yaw = self._yaw
+            self.map = LocalMap(latitude, longitude, altitude, yaw)
         self._near, self._far = _CONFIRMED if self.map else 0, 0
         self._since: int | None = None
         self._first = 0j  # the first fix, in the map
+        self._disputes: list[_Dispute] = []
+        self._has_fix = False  # whether any has been in the map
+
+    def disputed_by(self, stamp: int) -> float:
+        """How many metres away the fixes at that stamp were, if they were dropped for it; else zero."""
+        for dispute in self._disputes:
+            if dispute.start <= stamp < dispute.end:
+                return dispute.metres
+        return 0.0
 
     def set(self, latitude: float, longitude: float, altitude: float, yaw: float) -> None:
         self.map, self._near = LocalMap(latitude, longitude, altitude, yaw), _CONFIRMED
         self._is_stored = False
+        self._disputes = []
 
     def oriented(self, fix: Fix) -> Fix:
         """A fix that came in the map, with the direction of east there."""
@@ -62,9 +94,9 @@ class Datum:
             self._is_stored = not math.hypot(east, north) < _ANOTHER_SITE
             self._far = self._is_stored * (self._far + 1)
             if 0 < self._far < _CONFIRMED:
-                return "far from the stored datum"
+                return self._dispute(fix, east, north, "far from the stored datum")
             if self._far:
-                east, north = self._move_to(fix, math.hypot(east, north), "the stored datum")
+                east, north = self._move_to(fix, _distance(east, north), "the stored datum")
         elif self._near < _CONFIRMED:
             if (
                 abs(complex(east, north) - self._first)
@@ -73,19 +105,26 @@ class Datum:
                 self._near, self._far = self._near + 1, 0
             elif self._far < max(self._near, 2):
                 self._far += 1
-                return "far from the first fixes"
+                return self._dispute(fix, east, north, "far from the first fixes")
             else:
-                east, north = self._move_to(fix, math.hypot(east, north), "those that followed")
+                east, north = self._move_to(fix, _distance(east, north), "those that followed")
         if not math.isfinite(east + north):
-            return "beyond the map's horizon"
+            reason = "beyond the map's horizon"
+            return reason if self._has_fix else self._dispute(fix, east, north, reason)
+        self._has_fix = True
+        if self._disputes:
+            self._disputes[-1].end = min(self._disputes[-1].end, fix.stamp)
         up, angle = fix.altitude - self.map.datum[2], self.map.east_at(fix.longitude)
         covariance = fix.covariance and turned(fix.covariance, angle)
         return Fix(fix.stamp, fix.source, east, north, covariance, fix.lever, up, fix.var_up, angle)
 
+    def _dispute(self, fix: GeoFix, east: float, north: float, reason: str) -> str:
+        if not self._disputes or self._disputes[-1].end < math.inf:
+            self._disputes.append(_Dispute(_distance(east, north), fix.stamp))
+        return reason
+
     def _move_to(self, fix: GeoFix, distance: float, other: str) -> tuple[float, float]:
-        self._context.say(
-            "datum_moved", fix.source, distance=distance if distance < 2e7 else 2e7, other=other
-        )
+        self._context.say("datum_moved", fix.source, distance=distance, other=other)
         self.map, self._is_stored = self._start_at(fix, 0j), False
         return 0.0, 0.0
 

@@ -8,7 +8,17 @@ from dataclasses import replace
 from typing import Any
 
 from kf_nav.core.context import Context
-from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Gyro, Measurement, Odometer, Placement
+from kf_nav.core.measurements import (
+    SECOND,
+    Covariance,
+    Fix,
+    GeoFix,
+    Gyro,
+    Measurement,
+    Odometer,
+    Placement,
+    Pose,
+)
 from kf_nav.core.memory import Memory, StoredPose
 from kf_nav.core.parameter import SettingsError
 from kf_nav.core.results import DISABLED, Estimate, Finding, FixRecord, InputStatus, Mode, Status
@@ -24,11 +34,13 @@ from kf_nav.navigation.datum import Datum
 from kf_nav.navigation.dead_reckoning import DeadReckoning
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.history import History
+from kf_nav.navigation.premises import premises, revised
 from kf_nav.navigation.scatter import Scatter
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
 from kf_nav.navigation.supervisor import Supervisor
 
 _FIXES, _RATES = (Fix, GeoFix), (Odometer, Gyro)
+_POSITIONS = Fix, Pose
 _TIDYING = SECOND // 2  # between the times that old measurements are forgotten, and calibration is handed on
 LONGEST_STEP_BACK = 10 * SECOND  # Time that goes back further, or half way to its start, is a bag that loops.
 _LASTING = "imu_facing", "steady_state"  # findings that hold for good
@@ -52,8 +64,8 @@ class Navigator:
         memory: Memory | None = None,
     ) -> None:
         self._context = Context(settings := settings or Settings(), record, smooth)
-        memory = memory or Memory()
-        self._datum = Datum(self._context, memory.datum)
+        memory = revised(memory or Memory(), settings)
+        self._datum = Datum(self._context, memory)
         memory = self.map.carried(memory) if self.map else memory
         if settings.initial_pose and not memory.pose:
             x, y, yaw = settings.initial_pose
@@ -68,6 +80,7 @@ class Navigator:
         self._now: int | None  # the present, which only a restart takes back
         self._last_stamp: int
         self._late_run: int
+        self.last_position: int | None  # the stamp of the latest fix or localiser's pose
         self._restart_clock(memory)
 
     @property
@@ -95,7 +108,9 @@ class Navigator:
         if not self._history.add(checked):
             return counts.drop("repeated stamp")
         counts.queued, counts.last_stamp = counts.queued + 1, checked[0]
-        if self._local and isinstance(checked, _RATES):
+        if type(checked) in _POSITIONS:
+            self.last_position = checked.stamp
+        elif self._local and isinstance(checked, _RATES):
             self._local.add(checked)
         return None
 
@@ -153,6 +168,7 @@ class Navigator:
         self._now, self._began = None, 0
         self._tidied, self._last_stamp, self._late_run = 0, -(2**62), 0
         self._clocks = Clocks(self._context)
+        self.last_position = None
         if self._local:
             self._local.restart()
         self._start_from(memory or Memory())
@@ -160,13 +176,20 @@ class Navigator:
     def estimate(self, stamp: int) -> Estimate | None:
         """From the measurements stamped at or before `stamp`; None before the first fix."""
         estimate = self._history.estimate(stamp)
-        return estimate and self._supervisor.judged(estimate, self._context.settings.alert_limit)
+        return estimate and self._judged(estimate, self._supervisor)
+
+    def _judged(self, estimate: Estimate, supervisor: Supervisor) -> Estimate:
+        if metres := self._datum.disputed_by(estimate.stamp):
+            level = estimate.protection_level + metres
+            estimate = estimate._replace(protection_level=level, is_localized=False)
+        return supervisor.judged(estimate, self._context.settings.alert_limit)
 
     def memory(self) -> Memory:
         """What a later start should know, as of the last estimate."""
         memory = self._remembered(self._history.reached)
         odometry = self._local.pose if self._local else self._history.engine.memory.odometry
-        return memory._replace(datum=(*self.map.datum, self.map.yaw) if self.map else None, odometry=odometry)
+        datum = (*self.map.datum, self.map.yaw) if self.map else None
+        return memory._replace(datum=datum, odometry=odometry, settings=premises(self._context.settings))
 
     def _remembered(self, stamp: int) -> Memory:
         self._history.estimate(stamp)  # If the arithmetic fails, that leaves a fresh engine.
@@ -276,8 +299,8 @@ class Navigator:
         """The estimates at `stamps`, each from the whole recording."""
         end = self._history.run_to_end()
         steps = snapshot(self._history.engine).smoothed(end)
-        supervisor, limit = Supervisor(), self._context.settings.alert_limit
-        return (supervisor.judged(each, limit) for each in resampled(steps, stamps))
+        supervisor = Supervisor()
+        return (self._judged(each, supervisor) for each in resampled(steps, stamps))
 
 
 def _is_upheaval(before: Settings, after: Settings) -> bool:

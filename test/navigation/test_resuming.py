@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from driving import Run, run
+from driving import Run, altered, run
 from scenes import Scene, rows
 
-from kf_nav.core.measurements import SECOND
+from kf_nav.core.measurements import SECOND, GeoFix
 from kf_nav.core.results import Estimate, Mode
 from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.navigation.navigator import Navigator
@@ -152,3 +152,65 @@ def test_localized_does_not_flicker_at_the_limit():
         for index, level in enumerate(levels)
     ]
     assert np.flatnonzero(np.diff(said)).tolist() == [10, 218]
+
+
+@pytest.fixture(scope="module")
+def docked():
+    """A drive with no fixes after 62 s, and what was known at 70 s."""
+    drive = mower(heard=lambda scene: scene.t < 62).drive
+    return drive, run(drive, between(drive, 0, 70)).navigator.memory()
+
+
+@pytest.mark.parametrize("is_older", [False, True], ids=["with its settings", "from an older file"])
+@pytest.mark.parametrize(
+    ("name", "value"), [("odometer_scale", 1.25), ("gyro_bias", 0.01), ("fix_latency", 0.4)]
+)
+def test_a_setting_that_was_changed_wins_over_what_was_learnt(docked, name, value, is_older):
+    _, memory = docked
+    memory = memory._replace(settings={}) if is_older else memory
+    before = {each.name for each in memory.calibration}
+    after = Navigator(Settings(**{name: value}), memory=memory).memory().calibration
+    assert name in before and after == tuple(each for each in memory.calibration if each.name != name)
+
+
+def test_new_wheels_are_driven_on_the_scale_that_was_set_for_them(docked):
+    drive, memory = docked
+    changed = altered(drive, "speed", lambda each: each._replace(speed=each.speed * 1.25 / 1.02), 80)
+    later = [each for each in changed if each.stamp >= 80 * SECOND]
+    result = run(drive, later, memory=memory, odometer_scale=1.25)
+    assert result.status.calibration["odometer_scale"].value == pytest.approx(1.25, abs=0.01)
+    assert result.worst(80) < 1
+
+
+def test_what_was_learnt_under_a_setting_is_kept_until_that_changes_even_back_to_its_default():
+    drive, settings = mower(rows(2, speed=1.0)).drive, {"odometer_scale": 1.06, "datum_yaw": 0.5}
+    memory = run(drive, **settings).navigator.memory()
+    same, default = Navigator(Settings(**settings), memory=memory), Navigator(memory=memory)
+    assert same.memory().calibration == memory.calibration and same.map.yaw == 0.5
+    assert "odometer_scale" not in {each.name for each in default.memory().calibration}
+    assert default.map.yaw == 0 and default.memory().pose.yaw == pytest.approx(memory.pose.yaw + 0.5)
+
+
+@pytest.mark.parametrize(
+    ("latitude", "has_datum"),
+    [(50.7, False), (50.7, True), (-60.0, False), (-60.0, True)],
+)
+def test_a_robot_that_was_shipped_is_not_localized_from_the_first_fix_on(docked, latitude, has_datum):
+    drive, memory = docked
+    fixes = [GeoFix(t * SECOND, "fix", latitude, 11.0, 0.0, (1.0, 0.0, 1.0)) for t in range(83, 90)]
+    datum = drive.map.datum if has_datum else ()
+    result = run(drive, between(drive, 80, 90) + fixes, memory=memory, datum=datum)
+    assert result.column("is_localized")[result.during(81, 83)].all()
+    assert not result.column("is_localized")[result.during(83)].any()
+    if not has_datum:
+        assert result.column("protection_level")[result.during(83)].min() > 290e3
+
+
+def test_one_wild_fix_at_the_start_costs_a_resumed_robot_only_a_moment(docked):
+    drive, memory = docked
+    here = drive.map.to_geodetic(memory.pose.east, memory.pose.north)
+    fixes = [GeoFix(t * SECOND, "fix", *here, 0.0, (1.0, 0.0, 1.0)) for t in range(82, 90)]
+    fixes[0] = fixes[0]._replace(latitude=50.7)
+    result = run(drive, between(drive, 80, 90) + fixes, memory=memory, datum=())
+    assert result.t[~result.column("is_localized")].tolist() == [82, 82.5, 83]
+    assert result.navigator.map.datum == drive.map.datum
