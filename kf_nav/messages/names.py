@@ -7,10 +7,9 @@ def _words(words: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])({words.replace(' ', '|')})(?![a-z])", re.IGNORECASE)
 
 
-ESTIMATE = _words(
-    "filtered fused fusion ekf ukf kf_nav amcl slam combined estimated? locali[sz]ation local_position "
-    "kinematic_state odometry/(gps|global|local|map)"
-)
+_FILTERS = "filtered fused fusion ekf ukf kf_nav combined odometry/(gps|global|local|map)"
+FILTER = _words(_FILTERS)  # one that fuses the same sensors, which a localiser does not
+ESTIMATE = _words(f"{_FILTERS} amcl slam estimated? locali[sz]ation local_position kinematic_state")
 NO_SENSOR = _words("(ground_?)?truth gt initialpose goal waypoints? datum origin home base_station")
 COMMAND = _words("cmd cmdvel commands? commanded setpoint target desired ref reference teleop joy limit max")
 RECEIVER = _words("gps gnss navsat fix ublox novatel oem7 rtk ins enu ned ecef utm")

@@ -1,5 +1,6 @@
 """Finds the receiver of a robot that has not named one."""
 
+import re
 import time
 
 from rclpy.node import Node
@@ -34,13 +35,13 @@ class Discovery:
                 if topic.startswith(f"{namespace}/") and _may_be_ours(topic, namespace, topics):
                     infos = self._node.get_publishers_info_by_topic(topic)
                     nodes = {(info.node_namespace, info.node_name) for info in infos}
-                    if nodes - known and not any(_is_filter(name) for _, name in nodes):
+                    if nodes - known and not any(is_filter(name) for _, name in nodes):
                         found[topic] = nodes
         return list(found)
 
 
-def _is_filter(node_name: str) -> bool:
-    return bool(names.ESTIMATE.search(node_name)) or "navsat_transform" in node_name
+def is_filter(node_name: str, words: re.Pattern[str] = names.ESTIMATE) -> bool:
+    return bool(words.search(node_name)) or "navsat_transform" in node_name
 
 
 def _may_be_ours(topic: str, namespace: str, topics: dict[str, list[str]]) -> bool:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate, Finding, Mode
 from kf_nav.navigation.geodesy import LocalMap
 
@@ -16,7 +17,8 @@ class Journal:
         self._findings: dict[tuple[str, str], tuple[Finding, float]] = {}  # each with the time that it ends
         self._map: LocalMap | None = None
         self._has_heading, self._has_fixes = False, False
-        self._lost: int | None = None  # the stamp at which the fixes were
+        self._is_outage = False  # and it has been logged
+        self._last_position: int | None = None  # the stamp of the last before any outage
 
     def say(self, findings: Iterable[Finding], seconds: float = _LINGERING) -> None:
         """Log each that is new. It stands for so many seconds, unless it is said again."""
@@ -28,24 +30,39 @@ class Journal:
     def standing(self) -> list[Finding]:
         return [finding for finding, end in self._findings.values() if time.monotonic() < end]
 
-    def follow(self, estimate: Estimate | None, local_map: LocalMap | None) -> None:
-        """Log the datum, the heading once it is found, and each outage."""
+    def clock_jumped(self) -> None:
+        """An outage that spans the jump has no known length."""
+        self._last_position = None
+
+    def follow_map(self, local_map: LocalMap | None) -> None:
         if local_map and local_map is not self._map:
             latitude, longitude, altitude = local_map.datum
             place = f"{latitude:.8f}, {longitude:.8f}, {altitude:.2f} m"
             self._log.info(f"The datum is {place}, with yaw {local_map.yaw:.4f} rad.")
         self._map = local_map
+
+    def follow(self, estimate: Estimate | None, last_position: int | None) -> None:
+        """Log the heading once it is found, and each outage."""
         if estimate is None:
             self._has_heading = False
             return
         if estimate.mode is Mode.TRACKING and not self._has_heading:
             self._log.info(f"The heading is found: {estimate.yaw:.2f} ± {estimate.var_yaw**0.5:.2f} rad.")
         has_fixes = estimate.mode is not Mode.DEAD_RECKONING
+        self._follow_outage(estimate.stamp, has_fixes, last_position)
+        self._has_heading = estimate.mode is Mode.TRACKING or (self._has_heading and not has_fixes)
+
+    def _follow_outage(self, stamp: int, has_fixes: bool, last_position: int | None) -> None:
+        """It lasts from fix to fix, though it is noticed only some periods after the first."""
         if self._has_fixes and not has_fixes:
             self._log.info("The fixes are lost. Dead reckoning goes on.")
-            self._lost = estimate.stamp
-        elif has_fixes and self._lost is not None:
-            self._log.info(f"The fixes are back after {(estimate.stamp - self._lost) / 1e9:.0f} s.")
-            self._lost = None
+            self._is_outage = True
+        elif has_fixes and self._is_outage and last_position is not None:
+            length = ""
+            if self._last_position is not None:
+                length = f" after {(min(last_position, stamp) - self._last_position) / SECOND:.0f} s"
+            self._log.info(f"The fixes are back{length}.")
+            self._is_outage = False
+        if has_fixes and last_position is not None and last_position <= stamp:
+            self._last_position = last_position
         self._has_fixes = has_fixes
-        self._has_heading = estimate.mode is Mode.TRACKING or (self._has_heading and not has_fixes)

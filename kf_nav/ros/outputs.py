@@ -24,6 +24,7 @@ LOCAL_TOPIC = "odometry/local"
 SLIP_TOPIC = "wheel_slip"
 LEVEL_TOPIC = "protection_level"
 LOCALIZED_TOPIC = "localized"
+LOST_TOPIC = "localization_lost"
 
 
 def own_topics(node: Node, settings: Settings) -> set[str]:
@@ -52,6 +53,7 @@ class Outputs:
         self._slip = advertise(node, cleanup, Bool, SLIP_TOPIC)
         self._level = advertise(node, cleanup, Float32, LEVEL_TOPIC)
         self._localized = advertise(node, cleanup, Bool, LOCALIZED_TOPIC)
+        self._lost = advertise(node, cleanup, Bool, LOST_TOPIC)
         if settings.publish_local:
             self._local = advertise(node, cleanup, Odometry, LOCAL_TOPIC)
 
@@ -62,6 +64,8 @@ class Outputs:
     def publish_localized(self, is_localized: bool) -> None:
         if self._localized.get_subscription_count():
             self._localized.publish(boolean(is_localized))
+        if self._lost.get_subscription_count():
+            self._lost.publish(boolean(not is_localized))
 
     def publish(self, estimate: Estimate, local_map: LocalMap | None) -> None:
         settings, base = self._settings, self._frames.base

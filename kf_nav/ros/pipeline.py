@@ -100,6 +100,8 @@ class Pipeline:
         self._latest = now if restarted else max(now, self._latest)
         if restarted:
             self._next_stamp = 0
+        if restarted or step:
+            self._journal.clock_jumped()
         self._transforms.take_mountings()
         self._inputs.take(self._timeline)
         self._services.step(now)
@@ -111,6 +113,7 @@ class Pipeline:
         stamp = output_stamp(index, self._frequency)
         self._estimate = estimate = self.navigator.estimate(stamp)
         local = self.navigator.local(stamp, estimate)
+        self._journal.follow(estimate, self.navigator.last_position)
         if self.active:
             if estimate:
                 self._outputs.publish(estimate, self.navigator.map)
@@ -130,7 +133,7 @@ class Pipeline:
         journal.say(self._converter.findings(), math.inf)  # A driver's habits do not change.
         journal.say(navigator.findings())
         journal.say(self._keeper.step() if self._keeper else (), 2 * DIAGNOSTICS_PERIOD)
-        journal.follow(self._estimate, navigator.map)
+        journal.follow_map(navigator.map)
         if self.active and not now:  # Simulated time has yet to start.
             self._outputs.publish_localized(False)
         if self.active and wall >= self._next_diagnostics:

@@ -7,7 +7,8 @@ from rclpy.node import Node
 from kf_nav.core.results import Estimate, Finding
 from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import COMMAND_TYPES
-from kf_nav.messages.names import COMMAND
+from kf_nav.messages.names import COMMAND, ESTIMATE, FILTER, NO_SENSOR
+from kf_nav.ros.discovery import is_filter
 from kf_nav.ros.inputs import Inputs, Topic, is_installed
 from kf_nav.ros.outputs import LEVEL_TOPIC, POSE_TOPIC, own_topics
 from kf_nav.ros.services import SET_POSE_TOPICS
@@ -16,6 +17,7 @@ PATIENCE = 5.0  # s
 # By default, AMCL publishes after 0.25 m and slam_toolbox after 0.5 m.
 _BRISK = 0.4  # m/s; below it, a localiser's silence counts by distance, so that PATIENCE is at least 2 m
 _AT_REST = 0.05  # m/s; a lower speed may be noise, which would add up over a long stop
+_IMU = "sensor_msgs/msg/Imu"  # An IMU's own filter only adds the orientation.
 
 
 class Silence:
@@ -91,11 +93,19 @@ class Silence:
             f"{name} ({kind.split('/')[-1]})"
             for name, kinds in self._node.get_topic_names_and_types()
             for kind in kinds
-            if kind in topic.types
-            and name not in taken
-            and not (kind in COMMAND_TYPES and COMMAND.search(name))
+            if kind in topic.types and name not in taken and self._is_sensor(name, kind, topic.roles)
         ]
         return f"Topics of a fitting type: {', '.join(fitting) or 'none'}."
+
+    def _is_sensor(self, name: str, kind: str, roles: list[str]) -> bool:
+        """Whether it is published, and is no command, goal or filter's output."""
+        filters = FILTER if "pose" in roles else ESTIMATE
+        if NO_SENSOR.search(name) or (kind in COMMAND_TYPES and COMMAND.search(name)):
+            return False
+        if filters.search(name) and kind != _IMU:
+            return False
+        publishers = self._node.get_publishers_info_by_topic(name)
+        return any(each.topic_type == kind and not is_filter(each.node_name, filters) for each in publishers)
 
 
 def _weight(topic: Topic, estimate: Estimate | None) -> float:

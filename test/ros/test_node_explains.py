@@ -2,7 +2,9 @@
 
 import time
 
+import rclpy
 from courses import DATUM, Course
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from harness import at
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
@@ -36,7 +38,7 @@ def test_diagnostics_follow_the_filter_through_its_modes(robot):
     assert 0.01 < float(whole["position sigma (m)"]) < 1 and float(whole["yaw sigma (rad)"]) < 0.2
     assert abs(float(whole["odometer_scale"]) - 1) < 0.03 and abs(float(whole["gyro_bias"])) < 0.01
     assert (fix["used"], fix["dropped: no fix"], fix["age (s)"], fix["level"]) == ("98", "2", "0.200", OK)
-    assert abs(float(fix["rate (Hz)"]) - 5) < 0.5 and 0.2 < float(fix["innovation (NIS, 1 is healthy)"]) < 3
+    assert fix["rate (Hz)"] == "5.0" and 0.2 < float(fix["innovation (NIS, 1 is healthy)"]) < 3
 
     robot.play(course.events(20.1, 30, ("odom", "imu/data")))
     assert robot.diagnostics()["filter"]["mode"] == "dead reckoning"
@@ -75,3 +77,33 @@ def test_says_when_there_is_no_odom_frame_to_publish_against(robot, tf2_msgs):
     robot.publish("gps/fix", fix)
     assert "map_to_base" in robot.said("[no_odom_transform]")
     assert robot.outputs and not heard
+
+
+def test_an_outage_is_logged_from_fix_to_fix_and_has_no_length_across_a_loop(robot):
+    course = Course()
+
+    def events(end, outage):
+        fixes = [(at(t), "gps/fix", course.fix(t)) for t in range(end) if t not in outage]
+        return fixes + course.events(0, end, ["odom"])
+
+    robot.start(datum=DATUM)
+    robot.play(events(25, [*range(7, 12), *range(18, 25)]))
+    assert robot.said("The fixes are back").endswith("after 6 s.")
+    assert robot.log.count("The fixes are lost") == 2
+    robot.tick(at(-1))
+    robot.diagnostics()
+    robot.play(events(3, []), output_from=at(1.5))
+    assert robot.said("The fixes are back.") and robot.log.count("The fixes are back") == 2
+
+
+def test_only_sensors_that_are_published_are_suggested(robot):
+    ekf = rclpy.create_node("ekf_filter_node", context=robot.context)
+    ekf.create_publisher(Odometry, "/robot_state", 1)
+    robot.listen(Odometry, "/only_heard")
+    for name in ("/wheels", "/odometry/global", "/ground_truth"):
+        robot.advertise(name, Odometry)
+    robot.advertise("/amcl_pose", PoseWithCovarianceStamped)
+    robot.start(topics={}, pose_topics=["located"], use_sim_time=False)
+    assert "type: /wheels (Odometry). " in robot.said("Waiting for /odom,")
+    assert "type: /amcl_pose (PoseWithCovarianceStamped), /wheels (Odometry). " in robot.said("for /located,")
+    ekf.destroy_node()

@@ -79,14 +79,17 @@ def test_a_state_file_that_cannot_be_written_gets_one_warning(robot):
 
 def test_it_says_when_the_robot_must_not_drive_and_writes_no_file_unasked(robot):
     localized, levels = robot.listen(Bool, "localized"), robot.listen(Float32, "protection_level")
+    lost = robot.listen(Bool, "localization_lost")
     robot.start(datum=DATUM, alert_limit=5.0, fix_latency_sigma=0.0)
-    robot.wait(lambda: localized, "a word before any input")
-    assert not localized[0].data
+    robot.wait(lambda: localized and lost, "a word before any input")
+    assert not localized[0].data and lost[0].data
 
     def says(word, level):
         localized.clear()
+        lost.clear()
         robot.reach(robot.now + 10**8)
         robot.wait(lambda: localized and localized[-1].data == word, f"localized to be {word}")
+        robot.wait(lambda: lost and lost[-1].data != word, f"localization_lost to be {not word}")
         return robot.diagnostics()["filter"]["level"] == level
 
     course = Course(sigma=0.02)
