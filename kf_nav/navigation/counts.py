@@ -14,7 +14,7 @@ _STEADY = 0.25  # of the window; stamps that span more or less than the clock by
 
 class _Mark(NamedTuple):
     clock: int
-    count: int  # of the messages that had come by then
+    received: int  # messages so far
     dropped: int  # how many of those
     last_stamp: int | None
 
@@ -37,7 +37,7 @@ class InputCounts:
         while len(marks) > _MOST_MARKS or (
             len(marks) > 2
             and now - marks[1].clock >= _RATE_WINDOW[0]
-            and marks[1].count + _RATE_WINDOW[1] < marks[-1].count
+            and marks[1].received + _RATE_WINDOW[1] < marks[-1].received
         ):
             del marks[0]
         self._marks = marks
@@ -59,4 +59,4 @@ def _rate(first: _Mark, last: _Mark) -> float:
         stamped = last.last_stamp - first.last_stamp
         if abs(stamped - span) < _STEADY * span:
             span = stamped
-    return (last.count - first.count) * SECOND / span
+    return (last.received - first.received) * SECOND / span
