@@ -1,20 +1,16 @@
-"""The state file: a Memory as JSON, replaced atomically."""
+"""The state file: read with care, and replaced atomically."""
 
+import errno
 import json
-import math
 import os
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
 
-from kf_nav.core.memory import Memory, StoredError, StoredFrame, StoredPose
+from kf_nav.core.memory import Memory
 from kf_nav.core.results import Finding
-from kf_nav.files.text import destination
-
-FORMAT, VERSION = "kf_nav state", 1
+from kf_nav.files.state_format import FORMAT, VERSION, from_document, to_document
+from kf_nav.files.text import destination, keep_modes
 
 _LARGEST = 1 << 20  # bytes; a state is a few thousand
-_FURTHEST = 1e8  # No stored number but a stamp or a variance is larger.
-_DATUM, _ODOMETRY = ("latitude", "longitude", "altitude", "yaw"), ("x", "y", "yaw")
 
 
 class StateFile:
@@ -27,25 +23,37 @@ class StateFile:
         self.path, self._boot = path, boot
         self.memory: Memory | None = None
         self.findings: list[Finding] = []
+        self._obstacle = ""  # what is wrong with NAME.new, which is then left alone too
         if problem := self._load():
-            self.path = path.with_name(f"{path.name}.new")
-            self._load()
+            self.path = Path(f"{path}.new")
+            self._obstacle = self._load()
             start = f"starts from {self.path.name}" if self.memory else "starts without it"
             message = f"{path} {problem}. kf_nav {start}, and keeps its state in {self.path.name} instead."
             self.findings.append(Finding("state_unusable", "", f"{message} Look at the file, and remove it."))
 
+    @property
+    def scratch(self) -> Path:
+        """One name, so that crashes leave no litter."""
+        target = destination(self.path)
+        return target.with_name(f".{target.name}.tmp")
+
+    def check_writable(self) -> None:
+        """Raises OSError if a write would replace something that is no state."""
+        if self._obstacle and os.path.lexists(self.path):
+            raise FileExistsError(errno.EEXIST, f"it {self._obstacle}, and is left alone until you remove it")
+        self._obstacle = ""
+
     def save(self, memory: Memory) -> None:
         """The file is whole after a crash or a power cut at any moment. Raises OSError."""
-        target = destination(self.path)
-        scratch = target.with_name(f".{target.name}.tmp")  # One name, so that crashes leave no litter.
+        self.check_writable()
+        target, scratch = destination(self.path), self.scratch
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with scratch.open("w", encoding="utf-8") as file:
-                file.write(json.dumps(_document(memory, self._boot), indent=1) + "\n")
+                file.write(json.dumps(to_document(memory, self._boot), indent=1) + "\n")
                 file.flush()
                 os.fsync(file.fileno())
-            if target.exists():
-                scratch.chmod(target.stat().st_mode)
+            keep_modes(target, scratch)
             os.replace(scratch, target)
         except OSError:
             scratch.unlink(missing_ok=True)
@@ -68,58 +76,7 @@ class StateFile:
         if (version := document.get("version")) != VERSION:
             return f"has format version {version!r:.20}, and this kf_nav reads only version {VERSION}"
         try:
-            self.memory = _memory(document, self._boot)
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            self.memory = from_document(document, self._boot)
+        except ValueError as error:
             return f"has a missing or wrong value: {error}"
         return ""
-
-
-def _document(memory: Memory, boot: str) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "version": VERSION,
-        "stamp": memory.stamp,
-        "boot": boot,
-        "datum": memory.datum and dict(zip(_DATUM, memory.datum, strict=True)),
-        "pose": memory.pose and memory.pose._asdict(),
-        "calibration": [each._asdict() for each in memory.calibration],
-        "frames": [each._asdict() for each in memory.frames],
-        "odometry": memory.odometry and dict(zip(_ODOMETRY, memory.odometry, strict=True)),
-    }
-
-
-def _memory(document: dict[str, Any], boot: str) -> Memory:
-    datum, pose, odometry = (document[name] for name in ("datum", "pose", "odometry"))
-    memory = Memory(
-        _checked("stamp", document["stamp"], int),
-        datum and tuple(_checked(name, datum[name], float) for name in _DATUM),
-        pose and _record(StoredPose, pose),
-        tuple(_record(StoredError, each) for each in document["calibration"]),
-        tuple(_record(StoredFrame, each) for each in document["frames"]),
-        odometry and tuple(_checked(name, odometry[name], float) for name in _ODOMETRY),
-        not (boot and document["boot"]) or boot == document["boot"],
-    )
-    if memory.datum and not (abs(memory.datum[0]) <= 90 and abs(memory.datum[1]) <= 180):
-        raise ValueError("datum")
-    if memory.pose:
-        ee, en, nn = memory.pose.covariance
-        if not (ee > 0 and ee * nn > en * en):
-            raise ValueError("covariance")
-    return memory
-
-
-def _record(kind: Any, entries: dict[str, Any]) -> Any:
-    return kind(*(_checked(name, entries[name], hint) for name, hint in get_type_hints(kind).items()))
-
-
-def _checked(name: str, value: Any, kind: Any) -> Any:
-    if parts := get_args(kind):
-        return tuple(_checked(name, *each) for each in zip(value, parts, strict=True))
-    if kind is float and type(value) in (int, float):
-        least = 0.0 if "sigma" in name or "var_" in name else -math.inf
-        most = _FURTHEST ** (1 + ("var" in name))
-        if least < value and abs(value) < most:
-            return float(value)
-    elif type(value) is kind and (kind is not int or abs(value) < 2**63):
-        return value
-    raise ValueError(f"{name} is {value!r:.40}")

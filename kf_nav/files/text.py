@@ -95,7 +95,7 @@ def atomic(path: Path, *, folder: bool = False) -> Iterator[Path]:
                 raise  # It is about an input.
             raise InputError(f"cannot write {path}: {error.strerror or error}") from None
         with writing(path):
-            _keep_modes(target, new)
+            keep_modes(target, new)
             if folder and target.exists():
                 os.replace(target, old)
             os.replace(new, target)
@@ -105,10 +105,10 @@ def atomic(path: Path, *, folder: bool = False) -> Iterator[Path]:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _keep_modes(old: Path, new: Path) -> None:
+def keep_modes(old: Path, new: Path) -> None:
     if old.exists():
         for file in new.iterdir() if new.is_dir() else ():
-            _keep_modes(old / file.name, file)
+            keep_modes(old / file.name, file)
         with suppress(OSError):  # Only root may give a file away, and some file systems have no modes.
             os.chown(new, old.stat().st_uid, old.stat().st_gid)
         with suppress(OSError):

@@ -1,8 +1,8 @@
 """From a recording to a track, a verdict, a summary and a report."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from kf_nav.core.results import Finding
 from kf_nav.core.settings import Settings
+from kf_nav.files.claim import Claim
 from kf_nav.files.config import load_settings
 from kf_nav.files.errors import InputError
 from kf_nav.files.state import StateFile
@@ -76,15 +77,14 @@ def replay(
         if findings.setdefault((finding.code, finding.source), finding) is finding and on_finding:
             on_finding(finding)
 
-    with ExitStack() as stack:
+    with ExitStack() as held, ExitStack() as stack:
         source = stack.enter_context(open_recording(inputs, checked, columns, units))
-        _check_outputs(
-            [*outputs, *_paths(report), *_paths(state)],
-            [*inputs, *source.files, *_paths(config), *_paths(truth)],
-        )
+        written = [*outputs, *_paths(report)]
+        read = [*inputs, *source.files, *_paths(config), *_paths(truth)]
+        _check_outputs(written, read)
+        stored = held.enter_context(_claimed_state(Path(state), written, read)) if state else None
         writers = [stack.enter_context(writer(path, checked, source.geoid)) for path in outputs]
         page = stack.enter_context(atomic(Path(report))) if report else None
-        stored = StateFile(Path(state)) if state else None
         for finding in stored.findings if stored else ():
             say(finding)
         run = Run(source, checked, say, smooth, bool(report), stored.memory if stored else None)
@@ -129,9 +129,10 @@ def replay(
             title += " (its longest stretch)" if len(run.stretches) > 1 else ""
             with page.open("w", encoding="utf-8", errors="replace") as file:
                 file.writelines(render(title, evidence, remarks, summary))
-    if stored:
-        with writing(stored.path):
-            stored.save(run.navigator.memory())
+        stack.close()  # The state moves on only once the other outputs are in place.
+        if stored:
+            with writing(stored.path):
+                stored.save(run.navigator.memory())
     track = None
     if keep_track:
         whole = joined([piece for stretch in run.stretches for piece in stretch.pieces])
@@ -187,6 +188,20 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
         check_output(path, inputs)
         if places.count(place) > 1 or any(place in other.parents for other in places):
             raise InputError(f"{path} is named for two outputs")
+
+
+@contextmanager
+def _claimed_state(path: Path, outputs: list[Path], inputs: list[Path]) -> Iterator[StateFile]:
+    """Each file that keeping the state may write is checked as an output."""
+    stored, claim = StateFile(path), Claim(path)
+    _check_outputs([*outputs, *dict.fromkeys([path, stored.path, stored.scratch, claim.path])], inputs)
+    with writing(stored.path):
+        stored.check_writable()
+        claim.take()
+    try:
+        yield stored
+    finally:
+        claim.release()
 
 
 def _progress_bar(wanted: bool) -> tqdm:
