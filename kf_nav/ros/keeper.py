@@ -4,29 +4,21 @@ import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from pathlib import Path
 
 from kf_nav.core.memory import Memory
 from kf_nav.core.results import Finding
-from kf_nav.files.state import StateFile
 from kf_nav.navigation.navigator import Navigator
+from kf_nav.ros.continuity import Store
 
 _PERIOD, _REST_PERIOD = 0.9, 60.0  # s; the second spares an SD card
 # m and rad, or a sigma if that is more: a parked pose that moves less is not worth a write.
 _MOVED = 0.05, 0.02
-_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
-
-
-def open_state(name: str) -> StateFile:
-    boot = ""
-    with suppress(OSError):
-        boot = _BOOT_ID.read_text().strip()
-    return StateFile(Path(name).expanduser(), boot)
 
 
 class Keeper:
-    def __init__(self, cleanup: ExitStack, file: StateFile, navigator: Navigator) -> None:
-        self._file, self._navigator = file, navigator
+    def __init__(self, cleanup: ExitStack, store: Store, navigator: Navigator) -> None:
+        self._file, self._claim = store
+        self._navigator = navigator
         self._writer = ThreadPoolExecutor(1)
         self._writing: Future | None = None
         self._written: Memory | None = None
@@ -36,23 +28,30 @@ class Keeper:
 
     def step(self) -> list[Finding]:
         """Write if that is due. Returns what is wrong at present."""
+        if self._claim.is_refused:
+            message = f"Another kf_nav keeps its state in {self._file.path}. This one leaves the file alone"
+            return [Finding("state_unwritable", "", f"{message}. Give each node a state_file of its own.")]
         now = time.monotonic()
         if now - self._looked >= _PERIOD and not (self._writing and not self._writing.done()):
             self._looked, self._error = now, self._writing.exception() if self._writing else None
             memory = self._navigator.memory()
             if self._error or now - self._wrote >= _REST_PERIOD or _has_changed(self._written, memory):
-                self._writing = self._writer.submit(self._file.save, memory)
+                self._writing = self._writer.submit(self._save, memory)
                 self._written, self._wrote = memory, now
         if not self._error:
             return []
         cause = getattr(self._error, "strerror", None) or self._error
         message = f"{self._file.path} cannot be written: {cause}. kf_nav goes on, and keeps trying."
-        return [Finding("state_unwritable", "", f"{message} Free some space, or set state_file.")]
+        return [Finding("state_unwritable", "", f"{message} Mend that, or set another state_file.")]
 
     def _close(self) -> None:
         self._writer.shutdown()
         with suppress(OSError):  # That has had its warning.
-            self._file.save(self._navigator.memory())
+            self._save(self._navigator.memory())
+
+    def _save(self, memory: Memory) -> None:
+        self._claim.take()
+        self._file.save(memory)
 
 
 def _has_changed(before: Memory | None, after: Memory) -> bool:

@@ -12,6 +12,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 
 from kf_nav.core.parameter import SettingsError
+from kf_nav.ros.continuity import Continuity
 from kf_nav.ros.heartbeat import Heartbeat
 from kf_nav.ros.inputs import disabled_sources
 from kf_nav.ros.parameters import declare_settings, own, values_of
@@ -25,6 +26,7 @@ class NavigationNode(LifecycleNode):
         except ParameterException as error:  # One of ROS's own, such as use_sim_time, has the wrong type.
             raise SettingsError(str(error)) from None
         self._pipeline: Pipeline | None = None
+        self._continuity = Continuity()
         self._heartbeat, self._is_managed = Heartbeat(self), False
         self._settings, self._given = declare_settings(self, parameter_files)
         # This checks every input's name. A wrong one should stop start-up, not a later transition.
@@ -45,12 +47,14 @@ class NavigationNode(LifecycleNode):
 
     def close(self) -> None:
         self._release()
+        self._continuity.close()
         self._heartbeat.close()
         self.destroy_node()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
-            self._pipeline = Pipeline(self, self._settings, "fix_topics" not in self._given)
+            start = self._continuity.start(self._settings)
+            self._pipeline = Pipeline(self, self._settings, "fix_topics" not in self._given, start)
         except Exception as error:  # rclpy would drop it without a word.
             self.get_logger().error(f"Cannot configure: {error!r}")
             return TransitionCallbackReturn.FAILURE
@@ -69,7 +73,9 @@ class NavigationNode(LifecycleNode):
         return self._release()
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
-        return self._release()
+        result = self._release()
+        self._continuity.close()
+        return result
 
     def _set_active(self, active: bool) -> TransitionCallbackReturn:
         assert self._pipeline is not None
@@ -80,6 +86,7 @@ class NavigationNode(LifecycleNode):
         self._heartbeat.stop()
         if self._pipeline is not None:
             self._pipeline.close()
+            self._continuity.leave(self._settings, self._pipeline.navigator.memory())
             self._pipeline = None
         return TransitionCallbackReturn.SUCCESS
 

@@ -16,10 +16,11 @@ from kf_nav.messages.converter import Converter
 from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.ros.anchors import Anchors
+from kf_nav.ros.continuity import Start
 from kf_nav.ros.diagnostics import Diagnostics
 from kf_nav.ros.inputs import Inputs, disabled_sources
 from kf_nav.ros.journal import Journal
-from kf_nav.ros.keeper import Keeper, open_state
+from kf_nav.ros.keeper import Keeper
 from kf_nav.ros.outputs import Outputs
 from kf_nav.ros.services import Services
 from kf_nav.ros.timeline import Timeline
@@ -35,11 +36,10 @@ CLOCK_POLL = 0.002  # s; simulated time gives no notice of when it will reach th
 
 
 class Pipeline:
-    def __init__(self, node: Node, settings: Settings, may_choose_fixes: bool) -> None:
+    def __init__(self, node: Node, settings: Settings, may_choose_fixes: bool, start: Start) -> None:
         self.active = False
-        stored = open_state(settings.state_file) if settings.state_file else None
         named = replace(settings, disabled_topics=disabled_sources(node, settings))
-        self.navigator = Navigator(named, memory=stored.memory if stored else None)
+        self.navigator = Navigator(named, memory=start.memory)
         self._frequency = settings.frequency
         self._log = node.get_logger()
         self._journal, self._alert_limit = Journal(self._log), settings.alert_limit
@@ -59,11 +59,11 @@ class Pipeline:
         self._diagnostics = Diagnostics(node, cleanup, self._inputs)
         self._watch = Watch(node, settings, self._inputs, self._transforms, may_choose_fixes)
         self._log.info(f"Listening on {', '.join(names)}.")
-        self._keeper = Keeper(cleanup, stored, self.navigator) if stored else None
-        if stored:
-            self._journal.say(stored.findings, math.inf)
-        if stored and stored.memory:
-            self._log.info(f"The state is restored from {stored.path}: {_described(stored.memory)}.")
+        self._keeper = Keeper(cleanup, start.store, self.navigator) if start.store else None
+        if start.store:
+            self._journal.say(start.store.file.findings, math.inf)
+        if start.memory:
+            self._log.info(f"The state is restored from {start.origin}: {_described(start.memory)}.")
 
     @property
     def receiver(self) -> str | None:

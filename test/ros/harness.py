@@ -75,7 +75,7 @@ class Robot:
         self.now = 0
         self.restarts = 0  # how often the test has set the clock back
         self.outputs, self.fixes = [], []
-        self._others, self._publishers = [], {}
+        self._others, self._inputs, self._publishers = [], [], {}
 
     def __enter__(self):
         self.context = rclpy.Context()
@@ -114,14 +114,23 @@ class Robot:
     def connect(self, topics=TYPES, qos=100, simulated=True):
         self.outputs = self.listen(Odometry, "odometry/filtered")
         self.fixes = self.listen(NavSatFix, "gps/filtered")
-        publishers = [self.advertise(topic, kind, qos) for topic, kind in topics.items()]
+        self._inputs = [self.advertise(topic, kind, qos) for topic, kind in topics.items()]
+        self.meet(simulated)
+
+    def meet(self, simulated=True):
+        """Wait until the node's present subscriptions are connected."""
         if simulated:  # One subscription is rclpy's own, which the node does not go by.
             self.wait(lambda: self._clock.get_subscription_count() >= 2, "its subscription to /clock")
-        self.wait(lambda: all(each.get_subscription_count() for each in publishers), "its subscriptions")
+        self.wait(lambda: all(each.get_subscription_count() for each in self._inputs), "its subscriptions")
         self.state()
         if latched := self._publishers.get("/tf_static"):  # DDS sends it some time after the two have met.
             self.wait(latched.get_subscription_count, "its subscription to /tf_static")
             assert latched.wait_for_all_acked(Duration(seconds=PATIENCE))
+
+    def part(self):
+        """Wait until a node that was cleaned up is known to have gone, so that `meet` sees it come back."""
+        self.wait(lambda: self._clock.get_subscription_count() < 2, "it to leave /clock")
+        self.wait(lambda: not any(each.get_subscription_count() for each in self._inputs), "it to leave")
 
     def run_beside(self, module, *arguments):
         self._others.append(start_module(module, arguments, self.folder / f"{module}.log"))

@@ -106,3 +106,19 @@ def test_it_says_when_the_robot_must_not_drive_and_writes_no_file_unasked(robot)
         time.sleep(0.05)
     assert says(False, ERROR)
     assert {each.name for each in robot.folder.iterdir()} <= {"node.log", "ros"}
+
+
+def test_a_second_node_on_a_state_file_is_warned_and_leaves_it_alone(robot):
+    state = robot.folder / "state.json"
+    robot.start(state_file=str(state), datum=DATUM)
+    robot.wait(state.exists, "the state")
+    assert robot.change("deactivate") and robot.change("cleanup")  # Its claim lasts through that.
+    text = state.read_text()
+    (robot.folder / "second").mkdir()
+    with Robot(robot.folder / "second", "/second") as second:
+        second.start("-r", "__ns:=/second", state_file=str(state), datum=[10.0, 20.0])
+        assert "Another kf_nav" in second.said("[state_unwritable]") and "restored" not in second.log
+        assert robot.stop() == 0
+        second.play(Course(datum=(10.0, 20.0, 0.0)).events(0, 2), output_from=at(0.5))
+        second.finish()
+    assert state.read_text() == text and not list(robot.folder.glob(".state*"))
