@@ -14,6 +14,9 @@ from kf_nav.files.errors import explained_imports, how_to_install
 from kf_nav.offline.bags.files import as_rosbag2_opens, bag_files
 from launch import LaunchDescription
 
+# s from when rosbag2 has made its publishers until it uses them. It does not wait for DDS to connect them.
+DISCOVERY = "3"
+
 
 def generate_launch_description():
     default_file = Path(get_package_share_directory("kf_nav"), "config", "kf_nav.yaml")
@@ -33,6 +36,18 @@ def _node_and_player(context):
     if not bag.exists() or not bag_files(bag):
         raise RuntimeError(f"{bag} is not a bag")
     topics, notes, has_clock, is_whole = _contents(bag, params_file)
+    player = ExecuteProcess(
+        cmd=_player(bag, given["rate"], has_clock, is_whole),
+        name="player",
+        output="screen",
+        on_exit=Shutdown(),
+    )
+
+    def play(event, context):
+        if context.is_shutdown:
+            return None
+        return Shutdown(reason="the wait for kf_nav has failed") if event.returncode else player
+
     return [
         *(LogInfo(msg=note) for note in notes),
         Node(
@@ -42,11 +57,12 @@ def _node_and_player(context):
             output="screen",
             on_exit=Shutdown(),
         ),
-        ExecuteProcess(
-            cmd=_player(bag, given["rate"], has_clock, is_whole),
-            name="player",
+        Node(
+            executable=sys.executable,
+            arguments=["-m", "kf_nav.ros.ready"],
+            exec_name="ready",
             output="screen",
-            on_exit=Shutdown(),
+            on_exit=play,
         ),
     ]
 
@@ -89,5 +105,5 @@ def _player(bag, rate, has_clock, is_whole):
         and (name := as_rosbag2_opens(bag, os.environ.get("ROS_DISTRO", "")))
     ):
         clock = [] if has_clock else ["--clock", "100"]
-        return ["ros2", "bag", "play", str(name), *clock, "--rate", rate, "--delay", "3"]
+        return ["ros2", "bag", "play", str(name), *clock, "--rate", rate, "--delay", DISCOVERY]
     return [sys.executable, "-m", "kf_nav.ros.player", str(bag), "--rate", rate]

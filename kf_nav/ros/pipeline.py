@@ -113,6 +113,7 @@ class Pipeline:
         stamp = output_stamp(index, self._frequency)
         self._estimate = estimate = self.navigator.estimate(stamp)
         local = self.navigator.local(stamp, estimate)
+        self._journal.follow_map(self.navigator.map)
         self._journal.follow(estimate, self.navigator.last_position)
         if self.active:
             if estimate:

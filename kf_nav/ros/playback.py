@@ -9,9 +9,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 
 from kf_nav.core.measurements import SECOND
+from kf_nav.files.config import NODE
 
 CLOCK_STEP = SECOND // 100
-DISCOVERY = 1.0  # s from the first listener until the rest of its subscriptions can be counted on
+DISCOVERY = 1.0  # s from the first of the node's subscriptions until the rest can be counted on
 
 Event = tuple[int, str, Any]  # time in nanoseconds, topic, and a message or its bytes
 
@@ -24,19 +25,22 @@ class Playback:
             for topic, kind in types.items()
         }
         self._clock = None if "/clock" in types else node.create_publisher(Clock, "/clock", 10)
+        self._node = node
         self._should_stop = should_stop
 
     def wait_for_listener(self, timeout: float) -> bool:
-        """Whether something came to listen on one of the topics."""
+        """Whether kf_nav came to listen on a topic. DDS may find another listener seconds sooner."""
         deadline = time.monotonic() + timeout
-        while not any(
-            each.get_subscription_count() for topic, each in self._publishers.items() if topic != "/clock"
-        ):
+        while not any(self._is_heard(topic) for topic in self._publishers if topic != "/clock"):
             if time.monotonic() > deadline or self._should_stop():
                 return False
             time.sleep(0.05)
         time.sleep(DISCOVERY)
         return True
+
+    def _is_heard(self, topic: str) -> bool:
+        listeners = self._node.get_subscriptions_info_by_topic(topic)
+        return any(each.node_name == NODE for each in listeners)
 
     def play(self, events: Iterable[Event], rate: float) -> None:
         """Publish at `rate` times real time. Each tick of the clock follows the messages up to its time."""

@@ -46,7 +46,7 @@ def _play(bag: Bag, rate: float, stop: StopSignal) -> None:
         raise InputError(f"no topic has an installed type. {bag.listing()}")
     playback = Playback(node, {topic.name: kind for topic, kind in types.items()}, lambda: stop.requested)
     if not playback.wait_for_listener(timeout=15.0):
-        log.warning(f"Nothing listens to the bag. {bag.listing()}")
+        log.warning(f"kf_nav does not listen to the bag. {bag.listing()}")
     playback.play(((time, topic.name, data) for topic, time, data in bag.ros2_messages(types)), rate)
     for finding in bag.findings:
         log.warning(f"[{finding.code}] {finding.message}")

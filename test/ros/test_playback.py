@@ -3,18 +3,21 @@
 import re
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
 from bags import write_bag
 from courses import position
 from harness import PATIENCE, ROOT, start_module
+from sensor_msgs.msg import NavSatFix
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.messages.fields import stamp_of
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.offline.bags.reader import Bag
 from kf_nav.offline.simulator import Scenario, simulate
+from kf_nav.ros.playback import DISCOVERY
 
 
 def play(robot, bag, rate, **parameters):
@@ -85,6 +88,30 @@ def test_the_husky_follows_its_fixes_and_replay_gives_the_same_track(robot, shar
         f"{equal.sum()} of {len(stamps)} stamps, at most {apart[equal].max():.4f} m; all: {apart.max():.4f} m"
     )
     assert equal.sum() > 100 and equal.mean() > 0.95 and apart[equal].max() < 0.05
+
+
+def test_the_wait_for_the_node_ends_only_once_it_is_active(robot):
+    robot.launch(autostart=False, use_sim_time=True)
+    assert robot.change("configure")
+    ready = robot.run_beside("kf_nav.ros.ready")
+    robot.wait(lambda: robot.node.count_subscribers("/localized"), "the wait to begin")
+    assert robot.state() == "inactive" and ready.poll() is None
+    assert robot.change("activate")
+    assert ready.wait(PATIENCE) == 0
+
+
+def test_the_player_waits_for_the_node_and_not_for_another_listener(robot):
+    fixes = robot.listen(NavSatFix, "gps/fix")
+    write_bag(bag := robot.folder / "drive.db3", simulate(Scenario(duration=3.0, outage=0)).measurements)
+    robot.launch(autostart=False, use_sim_time=True)
+    assert robot.state() == "unconfigured"
+    robot.run_beside("kf_nav.ros.player", bag)
+    robot.wait(lambda: robot.node.count_publishers("/gps/fix"), "the player")
+    later = time.monotonic() + 2 * DISCOVERY
+    robot.wait(lambda: time.monotonic() > later, "the time that a player gives its listener")
+    assert not fixes and robot.change("configure")
+    robot.wait(lambda: fixes, "the first fix")
+    assert f"{fixes[0].latitude:.8f}, {fixes[0].longitude:.8f}" in robot.said("The datum is")
 
 
 def test_the_player_names_what_it_cannot_play(tmp_path):
