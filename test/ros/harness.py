@@ -183,6 +183,11 @@ class Robot:
             assert time.monotonic() < deadline, f"Timed out waiting for {what}:\n{self.log}"
             self.executor.spin_once(timeout_sec=0.02)
 
+    def idle(self, seconds):
+        """Give something that must not happen the time to. A busy machine can only hide it."""
+        end = time.monotonic() + seconds
+        self.wait(lambda: time.monotonic() > end, "time to pass")
+
     def request(self, kind, name, **fields):
         client = self.node.create_client(kind, self.name(name))
         self.wait(client.service_is_ready, name)

@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -95,6 +94,7 @@ def test_the_wait_for_the_node_ends_only_once_it_is_active(robot):
     assert robot.change("configure")
     ready = robot.run_beside("kf_nav.ros.ready")
     robot.wait(lambda: robot.node.count_subscribers("/localized"), "the wait to begin")
+    robot.idle(2 * DISCOVERY)
     assert robot.state() == "inactive" and ready.poll() is None
     assert robot.change("activate")
     assert ready.wait(PATIENCE) == 0
@@ -107,8 +107,7 @@ def test_the_player_waits_for_the_node_and_not_for_another_listener(robot):
     assert robot.state() == "unconfigured"
     robot.run_beside("kf_nav.ros.player", bag)
     robot.wait(lambda: robot.node.count_publishers("/gps/fix"), "the player")
-    later = time.monotonic() + 2 * DISCOVERY
-    robot.wait(lambda: time.monotonic() > later, "the time that a player gives its listener")
+    robot.idle(2 * DISCOVERY)
     assert not fixes and robot.change("configure")
     robot.wait(lambda: fixes, "the first fix")
     assert f"{fixes[0].latitude:.8f}, {fixes[0].longitude:.8f}" in robot.said("The datum is")
