@@ -34,4 +34,5 @@ def test_each_requirement_has_one_pin_within_its_range(name, python, further):
             assert pins.setdefault(canonicalize_name(pin.name), exact.version) == exact.version
     files = [ROOT / f"requirements/{each}.txt" for each in ("demo", "test", *further)]
     for wanted in (Requirement(line) for file in files for line in lines(file) if not line.startswith("-r")):
-        assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+        if wanted.marker is None or wanted.marker.evaluate(environment):
+            assert pins[canonicalize_name(wanted.name)] in wanted.specifier
