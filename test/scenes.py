@@ -72,13 +72,22 @@ class Scene:
         places = self.position + lever * np.exp(1j * self.yaw) + error
         return self._add(rate, make, places, sigma if stated is None else stated, heard)
 
-    def wheels(self, velocity=None):
-        """They read 2 % high. `velocity` is what they turn at, by default the truth."""
+    def wheels(self, velocity=None, turns=None):
+        """They read 2 % high. `velocity` is what they turn at, by default the truth.
+
+        They give a yaw rate if `turns` is one, or is True for the truth.
+        """
         velocity = self.velocity if velocity is None else velocity + 0j
-        noise = self.random.normal(0, 0.01, len(self.t)) * (abs(velocity) > 1e-3)
-        return self._add(
-            10, lambda stamp, v: Odometer(stamp, "speed", v.real, None, v.imag), 1.02 * velocity + noise
-        )
+        is_moving = abs(velocity) > 1e-3
+        noise = self.random.normal(0, 0.01, len(self.t)) * is_moving
+        if turns is not None:
+            turns = (self.yaw_rate if turns is True else turns) + self.random.normal(0, 0.01, len(self.t))
+            turns *= is_moving
+
+        def make(stamp, velocity, yaw_rate):
+            return Odometer(stamp, "speed", velocity.real, yaw_rate, velocity.imag)
+
+        return self._add(10, make, 1.02 * velocity + noise, turns)
 
     def gyro(self, extra=0.0):
         rates = self.yaw_rate + extra + self.random.normal(0.003, 0.003, len(self.t))

@@ -70,7 +70,7 @@ MESSAGES = {
         "is turned to match. Put that yaw in tf or imu_rpy, so that it serves from the start."
     ),
     "wheel_slip": (
-        "The vehicle's speed has differed by {speed:.1f} m/s from what {source} says, so the other sources "
+        "The vehicle's motion has differed {how} from what {source} says, so the other sources "
         "are followed: the wheels spin or skid, or the vehicle is carried. The topic wheel_slip is true "
         "whenever that lasts. If the wheels did grip, check odometer_scale and the other sources."
     ),

@@ -85,6 +85,25 @@ class Accuracy(NamedTuple):
     believed: float  # of the errors that can be seen, which leaves out one that all its fixes share
 
 
+class Exclusion(NamedTuple):
+    """A time for which one quantity of an input was set aside, and the warning that says why."""
+
+    source: str
+    quantity: str
+    code: str
+    how: str  # such as "by 2.1 m"; empty where the code says all
+    since: int
+    until: int | None = None  # None while it lasts
+
+    @property
+    def what(self) -> str:
+        return {"gyro": "yaw rate", "wheel_yaw_rate": "yaw rate"}.get(self.quantity, self.quantity)
+
+    @property
+    def why(self) -> str:
+        return f"{self.code}, {self.how}" if self.how else self.code
+
+
 @dataclass
 class InputStatus:
     rate: float = 0.0  # Hz, lately
@@ -95,6 +114,7 @@ class InputStatus:
     nis: float | None = None  # recent mean per degree of freedom; 1 is healthy
     accuracy: Accuracy | None = None  # of a receiver
     is_set_aside: bool = False
+    exclusions: tuple[Exclusion, ...] = ()
     frame: StoredFrame | None = None  # of a localiser
     datum: tuple[float, float, float, float] | None = None  # and the yaw, that would make that frame the map
 

@@ -23,8 +23,6 @@ from kf_nav.filters.factors import Array
 CLEAR = 2.0**2  # A signal's square over its noise's. Regressing on a weaker one would bias what is learnt.
 
 _WILDEST_SCALE = 3.0  # its logarithm; beyond a factor of 20, the filter has diverged
-_LARGEST_BIAS = 0.1  # rad/s; any more is a turn
-_STILL = 10.0, 25.0  # A gyro at rest reads within so many variances of its noise, and of its bias.
 _UNSHOWN = "axle", "turn_lag", "visual_yaw_rate_scale", "visual_curvature"
 _UNKNOWN_AGE = HOUR  # of a calibration, where the clock cannot tell
 _TURN_ON = 0.5, 60.0  # A gyro's bias moves by this share of its sigma when it has been off for so many s.
@@ -43,25 +41,17 @@ class Rate(NamedTuple):
     variance: float
 
 
-def best_of(
-    readings: list[Reading], last: Inputs, dt: float, is_disputed: bool
-) -> tuple[Reading | None, Reading | None]:
+def best_of(readings: list[Reading], last: Inputs, dt: float) -> tuple[Reading | None, Reading | None]:
     """The speed and the yaw rate that drift least, over the step and a metre.
 
     A lidar or a camera wins. Beside wheels that only roll, an odometry that sees sideways motion is one.
-    While the odometries are in dispute, a gyro wins.
     """
     in_use = [each.key for each in last[:2] if isinstance(each, Reading)]
 
-    def drift(reading: Reading) -> tuple[bool, bool, bool, float]:
+    def drift(reading: Reading) -> tuple[bool, bool, float]:
         variance = reading.variance * dt + reading.errors.drift_per_metre**2
         variance /= _KEPT if reading.key in in_use else 1.0
-        return (
-            is_disputed and reading.key[1] != GYRO,
-            reading.errors.has_wheels,
-            not reading.has_sideways,
-            variance,
-        )
+        return reading.errors.has_wheels, not reading.has_sideways, variance
 
     speeds, turns = _by_rate(readings)
     return min(speeds, key=drift, default=None), min(turns, key=drift, default=None)
@@ -77,23 +67,6 @@ def calibrated(state: State, reading: Reading, speed: float, dt: float) -> Rate:
     gradient = [(scale.key, values * -float(is_clear)), *([(bias.key, -bias_gain * gains)] if bias else [])]
     drift = per_metre**2 * abs(speed) + (per_turn * abs(reading.value)) ** 2
     return Rate(reading, values, gains, gradient, reading.variance + drift / dt)
-
-
-def at_standstill(state: State, readings: list[Reading], seems_still: bool, dt: float) -> State | None:
-    """The state after each gyro has read its bias, if the wheels or else the IMU say that all is still."""
-    has_speed = any(each.key[1] == SPEED for each in readings)
-    if not ((has_speed or seems_still) and all(each.is_zero for each in readings if each.key[1] != GYRO)):
-        return None
-    for reading in readings:
-        if reading.key[1] == GYRO:
-            rate = calibrated(state, reading, 0.0, dt)
-            bias = state.indices[rate.gradient[1][0]]
-            explained = _STILL[0] * reading.scatter + _STILL[1] * state.bank.variance(bias)
-            if state.bank.weights.dot(rate.values) ** 2 > min(explained, _LARGEST_BIAS**2):
-                return None
-            jacobians = state.row(None, rate.gradient[1:])
-            state, _ = state.updated(Observation(-rate.values, jacobians, math.sqrt(reading.scatter)))
-    return state
 
 
 class CrossCalibration:

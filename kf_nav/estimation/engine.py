@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.memory import Memory, StoredFrame
-from kf_nav.core.results import Accuracy, Estimate, FixRecord, Learnt, Mode
+from kf_nav.core.results import Accuracy, Estimate, Exclusion, FixRecord, Learnt, Mode
 from kf_nav.estimation.state import Key
 
 _NIS_GAIN, _LARGEST_NIS = 0.05, 25.0  # a mean of some twenty measurements, which no one outlier can swamp
@@ -38,8 +38,8 @@ class EngineStatus(NamedTuple):
     regimes: tuple[tuple[str, tuple[str, float]], ...] = ()
     calibration: tuple[tuple[Key, Learnt], ...] = ()
     in_use: tuple[Key, ...] = ()  # the speed and the yaw rate
-    faults: tuple[tuple[Key, str], ...] = ()
-    set_aside: frozenset[str] = frozenset()
+    unused: frozenset[Key] = frozenset()  # what the judge holds off or excludes
+    exclusions: tuple[Exclusion, ...] = ()
     frames: tuple[StoredFrame, ...] = ()
 
 

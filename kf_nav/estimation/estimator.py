@@ -1,17 +1,15 @@
 """The default filter. It decides when to take a step, takes it, and alone keeps the belief."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from kf_nav.core.context import Context
-from kf_nav.core.measurements import SECOND, Lever, Placement
-from kf_nav.core.memory import Memory, StoredFrame, StoredPose
-from kf_nav.core.results import Estimate, FixRecord, Learnt, Mode
+from kf_nav.core.measurements import SECOND, Placement
+from kf_nav.core.memory import Memory, StoredPose
+from kf_nav.core.results import Estimate, FixRecord, Learnt
 from kf_nav.core.snapshot import snapshot
 from kf_nav.estimation.calibration import (
     CrossCalibration,
-    at_standstill,
     best_of,
     by_name,
     learnt,
@@ -19,18 +17,17 @@ from kf_nav.estimation.calibration import (
     stored,
     unused_priors,
 )
-from kf_nav.estimation.checks import InputChecks
-from kf_nav.estimation.coasting import Coasting
-from kf_nav.estimation.engine import Engine, EngineStatus, mode_at
+from kf_nav.estimation.engine import Engine, EngineStatus
 from kf_nav.estimation.imm import Imm, ModeSequence, likeliest_regimes
-from kf_nav.estimation.integrity import Action, Integrity
-from kf_nav.estimation.motion.kinematics import LATENCY
+from kf_nav.estimation.integrity.judge import Judge
+from kf_nav.estimation.integrity.recorder import ESTIMATE
+from kf_nav.estimation.integrity.recovery import Checkpoint, Reset, Scope
 from kf_nav.estimation.motion.motion import Motion
 from kf_nav.estimation.motion.transitions import first_state
-from kf_nav.estimation.motion.vertical import ImuMeans
-from kf_nav.estimation.odometry_vote import OdometryVote
-from kf_nav.estimation.output import LONGEST_STEP, Output, OutputInputs, RateGain, RateSince
+from kf_nav.estimation.output import LONGEST_STEP, Output
 from kf_nav.estimation.position_update import PositionUpdate
+from kf_nav.estimation.positions import Positions
+from kf_nav.estimation.rate_traces import record_rates
 from kf_nav.estimation.readings import CREEP, HEADING, ImuReading, Inputs, Reading
 from kf_nav.estimation.resumption import Resumption, stored_pose
 from kf_nav.estimation.slip import SlipDetector
@@ -38,22 +35,22 @@ from kf_nav.estimation.smoothing import Epoch, Tape, smoothed_steps
 from kf_nav.estimation.sources import SOURCES
 from kf_nav.estimation.sources.position import PositionSource
 from kf_nav.estimation.sources.source import NEVER, NOW, Source, silence_after
-from kf_nav.estimation.state import Change, Key, Log, Redraw
-from kf_nav.filters.mixture import Mixture
+from kf_nav.estimation.state import Change, Log, Redraw, State
+from kf_nav.estimation.view import StateView
 from kf_nav.models.motion import POSITION
 
 _STEP = 500_000_000  # ns; rates are folded into steps this long, unless a source wants one sooner
-_SILENT_STEP = 0.1, 1.25  # In silence a step is this share of its length so far, and the last may be longer.
+_SILENT_SHARE = 0.1  # In silence a step is this share of its length so far,
+_SILENT_SLACK = 1.25  # and the last may be longer by this factor.
 _RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
-_SETTLED = 10  # fixes; a restart before that only leaves a wrong first fix behind
-_MOVED_SIGMAS = 10.0  # times a step's length: the position is then wholly the fix's
+_MOVED_SIGMAS = 10.0  # times a step's length: the position is then wholly the next fix's
+_CONFIRMING = 3.0  # m of driving under fixes, which show a stored heading to be right
 
 
 class Estimator(Engine):
     """Steps follow from the measurements alone, not from their order of arrival or the output rate.
 
-    With a sequence of `modes`, it is the smoother's pass: one filter, which logs its every step. It is also
-    the View that the sources read.
+    With a sequence of `modes`, it is the smoother's pass: one filter, which logs its every step.
     """
 
     stamp: int
@@ -64,18 +61,55 @@ class Estimator(Engine):
         super().__init__(context, memory)
         pose = self.memory.pose
         self._resumption = Resumption(pose, False, self.memory.is_clock_sound) if pose else None
-        self.state, self.motion = first_state(0j, context.settings), Motion(context)
-        self._sources: dict[str, Any] = {}
-        self._imm, self._checks = Imm(modes, context.is_smoothable), InputChecks(context)
-        self._integrity, self._vote = Integrity(context), OdometryVote(context)
-        self._calibration, self._slip = CrossCalibration(), SlipDetector(context)
-        self._is_started = self._is_placed = False  # the latter: by a person, since the last fix
-        self._heard, self._longest, self._restarted = 0, _STEP, NEVER  # ns
+        self._view: StateView | None = None
+        self._state = first_state(0j, context.settings)
+        self.motion = Motion(context)
+        self._sources: dict[str, Source] = {}
+        self._positions = Positions()
+        self._imm = Imm(modes, context.is_smoothable)
+        self._judge = Judge(context)
+        self._calibration = CrossCalibration()
+        self._slip = SlipDetector(context)
+        self._is_started = False
+        self._is_placed = False  # by a person, since the last fix
+        self._unconfirmed = 0.0  # m still to drive under fixes, to confirm a stored pose
+        self._heard = 0  # the stamp of the last measurement
+        self._longest = _STEP  # ns, for the open step
+        self._restarted = NEVER
         self._period = 1.0  # s, of the fastest input
         self._corrections = 0j  # m, the sum of all that updates have moved the position
-        self._shown: tuple[int, dict[str, Learnt]] = NEVER, {}  # the calibration, for those
-        self._tape, self._log = Tape(), Log()  # of what was absorbed, and of fix records
-        self._output: tuple[Mixture, Output] | None = None
+        self._shown: tuple[int, dict[str, Learnt]] = NEVER, {}  # the calibration that fix records carry
+        self._tape = Tape()  # of what was absorbed
+        self._log = Log()  # of fix records
+
+    @property
+    def state(self) -> State:
+        return self._state
+
+    @state.setter
+    def state(self, state: State) -> None:
+        if state is not self._state:
+            self._state, self._view = state, None
+
+    @property
+    def view(self) -> StateView:
+        if self._view is None:
+            self._view = StateView(
+                self.stamp,
+                self._state,
+                self.motion,
+                self.memory,
+                self.east_angle,
+                self._judge.ledger.unused,
+                self._judge.ledger.excluded,
+                self._sources,
+                self._positions,
+                self._judge,
+                self._slip,
+                self._corrections if self._is_started else None,
+                self._is_placed,
+            )
+        return self._view
 
     def absorb(self, measurements: Sequence[Any]) -> None:
         if self.stamp is None:
@@ -94,7 +128,7 @@ class Estimator(Engine):
                     self._place(measurement)
                     continue
                 source = self._sources[name] = SOURCES[type(measurement)](name, self.context)
-            if (wait := source.add(measurement, self)) == NOW:
+            if (wait := source.add(measurement, self._view or self.view)) == NOW:
                 self._step(stamp)
             elif wait:
                 self._longest = wait
@@ -103,150 +137,252 @@ class Estimator(Engine):
         """One step of the filter: a prediction up to `stamp`, then an update by each source that is due."""
         due = [source for source in self._sources.values() if source.release(stamp)]
         positions = [source for source in due if isinstance(source, PositionSource)]
-        for source in positions:
-            self._hear_position(source, stamp)
+        self._choose_leader(positions, stamp)
         if not self._is_started:
             self._read_rates(stamp)
             return
-        self._change([change for source in self._sources.values() for change in source.expire(stamp)])
-        for source in due:
-            self._change(source.prepare(self))
+        self._prepare(due, stamp)
         if stamp > self.stamp:
             self._predict(stamp)
         predicted = self.state.position
-        for source in sorted(positions, key=lambda each: not each.leads):
-            self._update_position(source)
+        self._correct(due, positions)
+        self._cross_check()
+        self._finish(positions, self.state.position - predicted)
+
+    def _predict(self, stamp: int) -> None:
+        """Choose the rates and the model, mix the modes, and move each."""
+        dt = min((stamp - self.stamp) / SECOND, LONGEST_STEP)
+        before = self.view
+        self._watch_slip(before.output)
+        self._note_epoch()
+        rates, imu = self._read_rates(stamp)
+        inputs = self._choose_inputs(rates, imu, before.output, dt)
+        self._switch(inputs, before.output, dt)
+        self._move(inputs, before.output, dt)
+        self._record_rates(rates, self.motion.inputs.imu, before.state, dt)
+
+    def _choose_leader(self, positions: list[PositionSource], stamp: int) -> None:
+        """The first position also starts the filter."""
+        for source in positions:
+            fix, is_first = source.batch.fix, self._positions.leader is None
+            if not source.compass and fix.east_angle != self.east_angle:
+                self.east_angle = fix.east_angle
+            self._start(stamp, complex(fix.east, fix.north))
+            self._positions.hear(source, self._judge.ledger.unused)
+            if is_first:
+                self.state = self._imm.start(self.state, self.stamp, source.possible())
+
+    def _prepare(self, due: list[Source], stamp: int) -> None:
+        """Drop the error states that are of no more use, and add those of the sources that are due."""
+        self._change([change for source in self._sources.values() for change in source.expire(stamp)])
+        for source in due:
+            self._change(source.prepare(self.view))
+
+    def _watch_slip(self, last: Output) -> None:
+        leader = self._positions.leader
+        heard = leader if leader and leader.is_heard(self.stamp) else None
+        self._slip.watch(self.state, last, self.motion, heard, self._judge)
+
+    def _read_rates(self, stamp: int) -> tuple[list[Reading], ImuReading | None]:
+        start, view, sources = self.stamp, self.view, self._sources.values()
+        readings = [each for source in sources if stamp > start for each in source.read(start, stamp, view)]
+        self.stamp, self._view = stamp, None
+        imu = next((each for each in readings if isinstance(each, ImuReading)), None)
+        return [each for each in readings if isinstance(each, Reading)], imu
+
+    def _choose_inputs(self, rates: list[Reading], imu: ImuReading | None, last: Output, dt: float) -> Inputs:
+        """The rates that drive the step. Their sensors are calibrated against each other, and at rest."""
+        motion, unused, is_disputed = self.motion, self._judge.ledger.unused, self._judge.is_disputed
+        used = [each for each in rates if each.is_filled and each.key not in unused]
+        state = self.state.changed(
+            block for each in used for block in (each.errors.scale, each.errors.bias) if block
+        )
+        state = self._calibration.step(state, used, dt, last.inputs.is_slip_likely or is_disputed)
+        is_outage = self._positions.is_outage(self.stamp)
+        self.state = motion.rest.step(state, used, imu, motion.strapdown.acceleration, is_outage, dt)
+        speed, turn = best_of(used, motion.inputs, dt)
+        headings = (each for each in self._sources.values() if (each.name, HEADING) not in unused)
+        has_heading = any(each.heading(self.stamp) is not None for each in headings)
+        has_heading |= self._positions.give_heading(self.stamp, unused)
+        return motion.rest.described(Inputs(speed, turn, imu, has_heading))
+
+    def _switch(self, inputs: Inputs, last: Output, dt: float) -> None:
+        """The model, and then the regimes."""
+        state = self.motion.select(self.state, inputs, last, dt)
+        conditions = self.motion.conditions(state, inputs, last, self._positions.is_outage(self.stamp), dt)
+        self.state = self._imm.switch(state, self.stamp, dt, conditions, inputs, self._positions.leader)
+
+    def _move(self, inputs: Inputs, last: Output, dt: float) -> None:
+        processes = [process for each in self._sources.values() for process in each.process(dt, self.view)]
+        self.state = self.motion.predict(self.state, inputs, processes, last, dt)
+        for source in self._sources.values():
+            source.monitor(dt, self.view)
+
+    def _record_rates(self, rates: list[Reading], imu: ImuReading | None, before: State, dt: float) -> None:
+        recorder, now = self._judge.recorder, self.stamp / SECOND
+        record_rates(recorder, rates, self.motion, before, now, dt)
+        acceleration = self.motion.felt_acceleration(self.state)
+        if imu and acceleration is not None:
+            recorder.add_push(imu.source, acceleration, now, dt)
+
+    def _correct(self, due: list[Source], positions: list[PositionSource]) -> None:
+        for position in sorted(positions, key=lambda each: not each.leads):
+            self._update_position(position)
         for source in due:
             if source not in positions:
                 self._update(source)
-        self._corrections += self.state.position - predicted
+
+    def _update(self, source: Source) -> None:
+        """By a heading, a velocity or any other kind of sensor, if the judge lets it."""
+        judge, now = self._judge, self.stamp / SECOND
+        if (yaw := source.heading(self.stamp)) is not None and judge.ledger.uses(source.input):
+            self.state = self.motion.expect_heading(self.state, yaw, self.view.output)
+        if not (observation := source.observe(self.view)):
+            return
+        state, fit = self.state.updated(observation)
+        nis = fit.nis.item(state.bank.weights.argmax())
+        misfit = source.misfit(self.view, observation, fit)
+        source.record(judge.recorder, self.view)
+        reset = judge.review(source.input, misfit, now)
+        if reset:
+            self._reset(reset, source)
+        elif judge.ledger.uses(source.input):
+            self.state = state.weighed(fit.log_likelihoods)
+        self._view = None
+        source.tally(source.input, 1, self.view)
+        if source.input not in judge.ledger.excluded:
+            source.review(nis / fit.whitened.shape[1], nis > observation.gate)
+
+    def _update_position(self, source: PositionSource) -> None:
+        """As any update, with the lead, the height and the heading that a position source may have."""
+        judge, now, before = self._judge, self.stamp / SECOND, self.state.position
+        update = PositionUpdate.of(source, self.view, self._imm)
+        misfit = update.misfit(source, self.view, self._unconfirmed > 0)
+        source.record(judge.recorder, self.view)
+        reset = judge.review(source.input, misfit, now)
+        if source.leads:
+            self._positions.last_fix = self.stamp
+        if reset:
+            self._reset(reset, source)
+        if judge.ledger.uses(source.input) and not (reset and reset.scope is Scope.FRAME):
+            update = PositionUpdate.of(source, self.view, self._imm) if reset else update
+            self._take_position(source, update)
+        judge.follow_estimate(self.state.position - before)
+        self._is_placed, self._view = False, None
+        is_excluded = source.input in judge.ledger.excluded
+        source.tally(source.input, source.buffer.released_count, self.view)
+        if not is_excluded:
+            source.review(update.nis / 2, update.is_outlier or bool(reset))
+        if self.context.record and source.count:
+            if self.stamp - self._shown[0] >= SECOND:
+                self._shown = self.stamp, by_name(learnt(self.state, self.context.settings))
+            self._log = Log(update.record(source.batch.fix, is_excluded, self._shown[1]), self._log)
+
+    def _take_position(self, source: PositionSource, update: PositionUpdate) -> None:
+        unused = self._judge.ledger.unused
+        self.state = self.motion.normalised(update.state)
+        source.learn(self.state)
+        if self._positions.gives_height(source, unused):
+            self.motion.lever = source.batch.fix.lever
+            self.state = self.motion.height.update(self.state, source.altitude())
+        if source.compass and source.compass.release(self.stamp):
+            self._change(source.compass.prepare(self.view))
+            self._update(source.compass)
+        for other in self._positions.others(source, unused):
+            other.is_placed_by(source)
+        if source.leads and not self.motion.inputs.is_at_rest:
+            way = abs(self.motion.forward_speed(self.state)) * source.period
+            self._unconfirmed -= way * _CONFIRMING / (_CONFIRMING + 5 * source.sigma)
+
+    def _cross_check(self) -> None:
+        """About once a second, the judge tests the raw inputs against each other."""
+        judge, now, leader = self._judge, self.stamp / SECOND, self._positions.leader
+        if not judge.is_due(now):
+            return
+        state, motion = self.state, self.motion
+        present = motion.checkpoint(state, now)
+        if motion.has_yaw(state):
+            judge.recorder.add_heading(ESTIMATE, present.yaw, 0.0, now)
+        defects = [each for source in self._sources.values() for each in source.defects()]
+        if not motion.inputs.is_at_rest and (motion.inputs.speed or abs(motion.forward_speed(state)) > CREEP):
+            defects += judge.recorder.frozen()
+        reset = judge.cross_check(
+            present, leader.input if leader else None, defects, self.east_angle, motion.rest.is_carried
+        )
+        if reset:
+            self._reset(reset, None)
+            judge.follow_estimate(self.state.position - state.position)
+        self._view = None
+
+    def _finish(self, positions: list[PositionSource], correction: complex) -> None:
+        self._corrections += correction
+        self._view = None
+        self.motion.review_heading(self.view.output.var_yaw + self.view.output.inputs.yaw_doubt**2)
         self._longest = _STEP
-        periods = [each.period for each in self.motion.inputs[:2] if isinstance(each, Reading)]
-        if stamp <= self._heard:  # A step through silence says nothing of the inputs' rates.
-            periods = periods or [each.period for each in self._integrity.sources.values()]
-            self._period = min(periods, default=1.0)
+        if self.stamp <= self._heard:  # A step through silence says nothing of the inputs' rates.
+            rates = [each.period for each in (self.motion.inputs.speed, self.motion.inputs.turn) if each]
+            self._period = min(
+                rates or [each.period for each in self._positions.sources.values()], default=1.0
+            )
         for source in positions:
-            source.buffer.settle(self, source.batch.fix.lever)
-
-    def _predict(self, stamp: int) -> None:
-        motion, sources, leader = self.motion, self._sources.values(), self._integrity.leader
-        dt, last = min((stamp - self.stamp) / SECOND, LONGEST_STEP), self._present()
-        self._note_epoch()
-        self._slip.watch(self.state, last, motion, leader if leader and leader.is_heard(self.stamp) else None)
-
-        # Choose the rates that drive the step, and calibrate their sensors.
-        rates, imu = self._read_rates(stamp)
-        yaws = {(one.name, HEADING): yaw for one in sources if (yaw := one.heading(stamp)) is not None}
-        has_heading = any(key not in self.faults and not self._sources[key[0]].is_disturbed for key in yaws)
-        sound = [each for each in rates if each.is_filled and each.key not in self.faults]
-        trusted = [each for each in sound if each.key[0] not in self._vote.aside]
-        state = self.state.changed(block for each in sound for block in each.errors[:2] if block)
-        state = self._calibration.step(state, trusted, dt, last.inputs.is_slip_likely or self._vote.is_parted)
-        resting = at_standstill(state, trusted, motion.seems_still(state, imu), dt)
-        speed, turn = best_of(trusted, motion.inputs, dt, self._vote.is_disputed(trusted))
-        inputs = Inputs(speed, turn, imu, has_heading, bool(resting))
-
-        # Choose the model, mix the modes, and move each.
-        inputs = motion.parked(inputs, self._integrity.is_outage(stamp), dt)
-        state = before = motion.select(resting or state, inputs, last, dt)
-        conditions = motion.conditions(state, inputs, last)
-        self.state = self._imm.switch(state, stamp, dt, conditions, inputs, leader)
-        processes = [process for each in sources for process in each.process(dt, self)]
-        self.state = motion.predict(self.state, inputs, processes, last, dt)
-
-        # Check the sensors against that motion, and against each other.
-        for source in sources:
-            source.monitor(dt, self)
-        rates = [each for each in rates if each.key[0] not in self._vote.aside]
-        self._checks.step(rates, yaws, self, last, dt)
-        if redraws := self._vote.step(sound, self, last, self._integrity.sighting(stamp), dt):
-            self._change(redraws)
-            self._realign()
-        if len(self._integrity.sources) > 1:
-            self._integrity.coasting.step(before, last, motion)
-
-    def _read_rates(self, stamp: int) -> tuple[list[Reading], ImuReading | None]:
-        start, self.stamp, sources = self.stamp, stamp, self._sources.values()
-        readings = [each for source in sources if stamp > start for each in source.read(start, stamp, self)]
-        imu = next((each for each in readings if isinstance(each, ImuReading)), None)
-        return [each for each in readings if isinstance(each, Reading)], imu
+            source.buffer.settle(self.view, source.batch.fix.lever)
 
     def _change(self, changes: Sequence[Change]) -> None:
         self.state = self.state.changed(changes)
 
-    def _update(self, source: Source) -> None:
-        if (yaw := source.heading(self.stamp)) is not None and (source.name, HEADING) not in self.faults:
-            self.state = self.motion.expect_heading(self.state, yaw, self._present(), source.is_lost)
-        if observation := source.observe(self):
-            state, fit = self.state.updated(observation)
-            nis = fit.nis.item(state.bank.weights.argmax())
-            self.state = state.weighed(fit.log_likelihoods)
-            source.review(nis / fit.whitened.shape[1], nis > observation.gate)
+    def _reset(self, reset: Reset, source: Source | None) -> None:
+        """The one way in which the judge changes the state. The `source` is one that the estimate follows."""
+        position = source if isinstance(source, PositionSource) else None
+        if position and self._judge.ledger.uses(position.input):
+            self._positions.hear(position, self._judge.ledger.unused)
+        match reset:
+            case Reset(scope=Scope.FRAME) if position:
+                position.forget_frame()
+            case Reset(scope=Scope.HEADING):
+                self.state = self.motion.with_yaw_error(self.state, reset.error)
+            case Reset(scope=Scope.POSITION):
+                self._shift(reset.shift, position)
+            case Reset(scope=Scope.CALIBRATION, checkpoint=Checkpoint() as start):
+                self._change(start.calibration(self.state))
+            case Reset(scope=Scope.POSE, checkpoint=Checkpoint() as start):
+                state = self.motion.rolled_back(self.state, reset.answer, start, reset.error)
+                self._go_on_from(state.changed(start.calibration(state)))
+            case _:
+                self._restart(reset, source)
 
-    def _hear_position(self, source: PositionSource, stamp: int) -> None:
-        """Before the step: the first position starts the filter, and the best source leads."""
-        fix, is_first = source.batch.fix, self._integrity.leader is None
-        self.east_angle = self.east_angle if source.compass else fix.east_angle
-        self._start(stamp, complex(fix.east, fix.north))
-        self._integrity.hear(source)
-        if is_first:
-            self.state = self._imm.start(self.state, self.stamp, source.possible())
+    def _shift(self, shift: complex, source: PositionSource | None) -> None:
+        """The frame of a localiser that agreed with the old position goes with a step of the map's fixes."""
+        sigma = _MOVED_SIGMAS * (abs(shift) + (source.sigma if source else 0.0))
+        self._change([Redraw(POSITION, sigma, (shift.real, shift.imag), kept=1.0)])
+        if source is None:
+            return
+        if not source.has_own_frame:
+            for other in self._positions.sources.values():
+                self._change(other.moved(shift) if self._judge.ledger.uses(other.input) else [])
+        self._change(source.realign(self.view))
 
-    def _update_position(self, source: PositionSource) -> None:
-        """As any update, but Integrity first says what to make of the fix."""
-        fix, integrity, state = source.batch.fix, self._integrity, self.state
-        update = PositionUpdate.of(source, self, self._imm)
-        action = integrity.judge(source, update.misfit, state.position)
-        is_misled = action is Action.USE and source.leads and self._checks.finds_fault(source)
-        if is_misled or action not in (Action.USE, Action.HOLD):
-            self._recover(source, Action.RESTART if is_misled else action, update.misfit.residual, is_misled)
-        is_used, is_outlier = action not in (Action.HOLD, Action.REPLACE_FRAME), update.is_outlier
-        if is_used:
-            update = update if self.state is state else PositionUpdate.of(source, self, self._imm)
-            self.state = self.motion.normalised(update.state)
-            source.learn(self.state)
-            if integrity.gives_height(source):
-                self.motion.lever = fix.lever
-                self.state = self.motion.height.update(self.state, source.altitude())
-            if source.compass and source.compass.release(self.stamp):
-                self._change(source.compass.prepare(self))
-                self._update(source.compass)
-            integrity.settle(source, update.offset, self.state.position - state.position)
-        self._is_placed, self._output = False, None
-        source.review(update.misfit.nis / 2, is_outlier, integrity.is_named(source))
-        if self.context.record and source.count:
-            if self.stamp - self._shown[0] >= SECOND:
-                self._shown = self.stamp, by_name(learnt(self.state, self.context.settings))
-            self._log = Log(update.record(fix, integrity.is_named(source), self._shown[1]), self._log)
+    def _restart(self, reset: Reset, source: Source | None) -> None:
+        state, leader = self.state, self._positions.leader
+        if reset.scope is Scope.EVERYTHING or self.stamp - self._restarted < _RELAPSE:
+            state = state.uncalibrated()
+        self._restarted, self._unconfirmed = self.stamp, 0.0
+        self._judge.start_afresh()
+        self._go_on_from(self.motion.restarted(state, state.position + reset.shift))
+        if (
+            reset.scope is Scope.EVERYTHING
+            and leader
+            and leader is not source
+            and leader.is_heard(self.stamp)
+        ):
+            self.state = PositionUpdate.of(leader, self.view, self._imm).state
 
-    def _recover(self, source: PositionSource, action: Action, residual: complex, is_misled: bool) -> None:
-        integrity, motion, state = self._integrity, self.motion, self.state
-        self._checks.forget_legs()
-        if action is Action.REPLACE_FRAME:
-            return source.forget_frame()
-        if action is Action.MOVE:
-            sigma = _MOVED_SIGMAS * (abs(residual) + source.sigma)
-            frames = () if source.has_own_frame else integrity.sources.values()
-            moved = [change for each in frames for change in each.moved(residual)]
-            step = Redraw(POSITION, sigma, (residual.real, residual.imag), kept=1.0)
-            return self._change([step, *moved, *source.realign(self)])
-        if action is Action.REVERT and (coast := integrity.coast):
-            state = motion.placed(state, coast.placement(self.stamp)).changed(coast.calibration(state))
-        else:  # Let go of the position and the heading and, if misled, of the calibration.
-            if source.count > _SETTLED and not is_misled:
-                self.context.say("recovered", source.name)
-            state = state.uncalibrated() if is_misled or self.stamp - self._restarted < _RELAPSE else state
-            state = motion.restarted(state, complex(*source.batch.fix[2:4]))
-            self._restarted = self.stamp
-            integrity.start_afresh(self.stamp)
-            integrity.hear(source)
-        assert integrity.leader
-        self.state = self._imm.start(state, self.stamp, integrity.leader.possible())
+    def _go_on_from(self, state: State) -> None:
+        """The regimes and the sources' passing errors begin anew with it."""
+        if leader := self._positions.leader:
+            state = self._imm.start(state, self.stamp, leader.possible())
+        self.state = state
         self._slip = SlipDetector(self.context)
-        return self._realign()
-
-    def _realign(self) -> None:
-        self._change([change for each in self._sources.values() for change in each.realign(self)])
+        self._change([change for each in self._sources.values() for change in each.realign(self.view)])
 
     def _start(self, stamp: int, position: complex) -> None:
         if not self._is_started:
@@ -255,7 +391,7 @@ class Estimator(Engine):
             log = Log() if self._imm.sequence else None
             self.state = first_state(position, self.context.settings)._replace(priors=known, log=log)
             self._is_started, self._imm.switched = True, stamp
-            self._integrity.start_afresh(stamp)
+            self._positions.last_fix, self._view = stamp, None
 
     def _place(self, placement: Placement) -> None:
         """Put the vehicle where a person says it is."""
@@ -263,133 +399,69 @@ class Estimator(Engine):
         self._step(placement.stamp)
         self._corrections += complex(placement.east, placement.north) - self.state.position
         self.state = self.motion.placed(self.state, placement)
+        self.motion.review_heading(placement.var_yaw, is_given=True)
         self._slip, self._is_placed = SlipDetector(self.context), True
-        self._integrity.start_afresh(self.stamp)
-        self._integrity.coasting = Coasting()
+        self._positions.last_fix, self._unconfirmed = self.stamp, 0.0
+        self._judge.start_afresh()
+        self._view = None
 
     def _resume(self, resumption: Resumption, measurement: Any) -> None:
         if placement := resumption.offer(measurement, self.context.settings):
             self._place(placement)
-            self._integrity.doubt_pose()
+            self._unconfirmed = _CONFIRMING
         self._resumption = None if resumption.is_over else resumption
 
     def _catch_up(self, stamp: int) -> None:
         """Take the step that the last measurement made due, then ever longer ones through any silence."""
         if self._heard - self.stamp >= self._longest:
             self._step(self._heard)
-        share, slack = _SILENT_STEP
-        while stamp - self.stamp > slack * (step := max(SECOND, int((self.stamp - self._heard) * share))):
+        while stamp - self.stamp > _SILENT_SLACK * (
+            step := max(SECOND, int((self.stamp - self._heard) * _SILENT_SHARE))
+        ):
             if self._is_started and self.motion.inputs.speed and not self._resumption:
                 self._resumption = Resumption(self._stored_pose(self._heard), is_running=True)
             self._step(self.stamp + step)
 
-    @property
-    def faults(self) -> Mapping[Key, str]:
-        return self._checks.faults
-
-    @property
-    def fix_sigma(self) -> float:
-        leader = self._integrity.leader
-        return leader.seen_sigma if leader and self._integrity.is_trusted(leader, self.stamp) else math.inf
-
-    @property
-    def drift_rate(self) -> float | None:
-        if self.fix_sigma == math.inf or self._present().inputs.is_slip_likely:
-            return None
-        return self.motion.drift_rate(self.state)
-
-    def dead_reckoned(self, stamp: int, lever: Lever) -> complex:
-        if not self._is_started:
-            return 0j
-        return self._present().point(stamp, *self._rates_since(stamp), lever) - self._corrections
-
-    def predicted(self, stamp: int) -> Estimate | None:
-        if not self._is_started:
-            return None
-        leader, (speed, turn, imu) = self._integrity.leader, self._rates_since(stamp)
-        correction = leader.buffer.correction if leader else None
-        return self._present().at(stamp, speed, turn, imu, self._mode(stamp), correction, self._alive_until)
-
     def estimate(self, stamp: int) -> Estimate | None:
         if self._is_started and stamp - self.stamp >= _STEP:
             self._catch_up(stamp)
-        return self.predicted(stamp)
-
-    def _rates_since(self, stamp: int) -> tuple[RateSince | None, RateSince | None, ImuMeans | None]:
-        inputs, imu = self._present().inputs, self.motion.inputs.imu
-        means = self._sources[imu.source].accelerometer.axes.means() if imu else None
-        return self._since(inputs.speed, stamp), self._since(inputs.turn, stamp), means
-
-    def _since(self, rate: RateGain | None, stamp: int) -> RateSince | None:
-        """Carry a rate on from the last step, by the samples that have come since."""
-        if rate is None:
-            return None
-        reading, gain, offset = rate
-        stream = self._sources[reading.key[0]].streams[reading.key[1]]
-        mean, variance = stream.mean(self.stamp, stamp), stream.hold_variance(self.stamp, stamp)
-        return gain * mean + offset, gain * stream.latest[1] + offset, reading.sample_variance, variance
+        return self.view.predicted(stamp, self._localized_until)
 
     @property
-    def _alive_until(self) -> int:
+    def _localized_until(self) -> int:
         """When all inputs will have missed their turn, if no other message comes."""
+        if not self.motion.is_steerable:
+            return NEVER
         return self._heard + round(silence_after(self._period) * SECOND)
-
-    def _mode(self, stamp: int) -> Mode:
-        if (leader := self._integrity.leader) and leader.is_waiting(self):
-            return Mode.TRACKING
-        return mode_at(stamp, self._integrity.last_fix, leader.period if leader else 1.0)
-
-    def _present(self) -> Output:
-        if self._output is None or self._output[0] is not self.state.bank:
-            bank = self.state.bank
-            self._output = bank, Output(self._output_inputs(), bank.mean, bank.covariance)
-        return self._output[1]
-
-    def _output_inputs(self) -> OutputInputs:
-        state, integrity, leader = self.state, self._integrity, self._integrity.leader
-        inputs = self.motion.output_inputs(state, self.stamp)
-        is_slipping, doubt = self._slip.is_slipping or self._vote.is_slipping, self._vote.doubt
-        if leader is None or self._is_placed:
-            return inputs._replace(is_slipping=is_slipping, doubt=doubt)
-        sigma = state.blocks[LATENCY].sigma if LATENCY in state.blocks else 0.0
-        return inputs._replace(
-            is_slipping=is_slipping,
-            latency=(self.context.settings.fix_latency, state.indices.get(LATENCY), sigma),
-            fix_bias=state.indices.get(leader.key),
-            common=leader.common_variance + self._slip.disputed_variance,
-            held_off=integrity.held_off,
-            doubt=doubt + integrity.doubt(self.stamp),
-        )
 
     def status(self) -> EngineStatus:
         health = {name: source.health for name, source in self._sources.items()}
         if not self._is_started:
             return EngineStatus(self.state.model.name, health)
-        regimes, calibration = likeliest_regimes(self.state), tuple(learnt(self.state, self.context.settings))
-        in_use = tuple(reading.key for reading in self.motion.inputs[:2] if reading)
-        positions = self._integrity.sources
-        aside = self._vote.aside | {
-            name for name, each in positions.items() if self._integrity.is_named(each)
-        }
-        model, faults = self.state.model.name, tuple(self.faults.items())
-        return EngineStatus(model, health, regimes, calibration, in_use, faults, aside, self._frames())
+        return EngineStatus(
+            self.state.model.name,
+            health,
+            likeliest_regimes(self.state),
+            tuple(learnt(self.state, self.context.settings)),
+            tuple(reading.key for reading in (self.motion.inputs.speed, self.motion.inputs.turn) if reading),
+            self._judge.ledger.unused,
+            self._judge.ledger.exclusions,
+            self._positions.frames(self.state),
+        )
 
     def remembered(self, stamp: int) -> Memory:
         if not self._is_started:
             return self.memory._replace(pose=self._resumption.pose if self._resumption else None)
         settings, frames = self.context.settings, {each.source: each for each in self.memory.frames}
         calibration = *stored(self.state, settings), *unused_priors(self.state, settings)
-        frames |= {each.source: each for each in self._frames()}
+        frames |= {each.source: each for each in self._positions.frames(self.state)}
         pose = self._resumption.pose if self._resumption else self._stored_pose(stamp)
         return Memory(stamp, None, pose, calibration, tuple(frames.values()))
 
     def _stored_pose(self, stamp: int) -> StoredPose:
-        estimate = self.predicted(max(stamp, self.stamp))
+        estimate = self.view.predicted(max(stamp, self.stamp))
         assert estimate
-        return stored_pose(estimate, self.motion.inputs.is_at_rest and abs(estimate.speed) < CREEP)
-
-    def _frames(self) -> tuple[StoredFrame, ...]:
-        return tuple(filter(None, (each.frame(self.state) for each in self._integrity.sources.values())))
+        return stored_pose(estimate, self.motion.rest.holds_for(estimate))
 
     def fix_records(self) -> list[FixRecord]:
         return self._log.entries(FixRecord)
@@ -423,5 +495,5 @@ class Estimator(Engine):
 
     def _note_epoch(self) -> None:
         if self.state.log:
-            epoch = Epoch(self._output_inputs(), self._mode(self.stamp), self._alive_until)
+            epoch = Epoch(self.view.output_inputs(), self.view.mode(self.stamp), self._localized_until)
             self.state = self.state._replace(log=Log(epoch, self.state.log))

@@ -31,6 +31,7 @@ class Conditions(NamedTuple):
 
     is_blind: bool  # whether speed or yaw rate is unmeasured
     has_imu: bool
+    has_gyro: bool  # whether one gives the yaw rate
     may_slip: bool
     may_reverse: bool
     is_stopping: bool
@@ -174,7 +175,7 @@ def _within(seconds: float, changes: Array, rates: Array) -> Array:
 
 @cache
 def _motion_rates(conditions: Conditions) -> tuple[Array, Array]:
-    is_blind, has_imu, may_slip, may_reverse, is_stopping, is_steady, adapts = conditions
+    is_blind, has_imu, has_gyro, may_slip, may_reverse, is_stopping, is_steady, adapts = conditions
     usual = MANOEUVRE if is_blind and not adapts else GRIP
     possible = {GRIP: adapts, MANOEUVRE: is_blind, REVERSE: may_reverse, usual: True}
     possible |= {
@@ -182,6 +183,7 @@ def _motion_rates(conditions: Conditions) -> tuple[Array, Array]:
         table.SLIP: adapts and may_slip,
         JOLT: adapts,
     }
+    possible[table.WARMING] = adapts and has_gyro and not is_blind
     possible[table.SHAKEN] = adapts and has_imu
     rates = np.zeros((_MOTIONS, _MOTIONS))
     for source, switches in table.SWITCHES.items():

@@ -60,8 +60,8 @@ class OutputInputs(NamedTuple):
     latency: tuple[float, int | None, float] = (0.0, None, 0.0)  # the setting, the index and its first sigma
     fix_bias: slice | None = None  # where the leading receiver's is
     common: float = 0.0  # m² on each axis, of errors that no state holds
-    held_off: complex = 0j  # m, towards fixes that are not being used
     doubt: float = 0.0  # m to another position that may be the true one, which no covariance holds
+    yaw_doubt: float = 0.0  # rad, the same for the yaw
 
     @property
     def is_slip_likely(self) -> bool:
@@ -124,7 +124,7 @@ class Output(Shared):
             self._vertical = self._vertical._replace(height=height)
         # Where the estimate and the fixes disagree, either may be right.
         disputed = complex(*mean[inputs.fix_bias][:2].tolist()) if inputs.fix_bias else 0j
-        for error in (velocity * latency_error, disputed, inputs.held_off):
+        for error in (velocity * latency_error, disputed):
             rows[0][0] += error.real**2
             rows[0][1] += error.real * error.imag
             rows[1][1] += error.imag**2
@@ -166,7 +166,10 @@ class Output(Shared):
         ee, nn = ee + free * (2 * eu + free * uu) + growth, nn + free * (2 * nv + free * vv) + growth
         en += free * (ev + nu + free * uv)
         level = LEVEL_SIGMAS * math.sqrt(abs(ee + nn) / 2 + math.hypot((ee - nn) / 2, en)) + inputs.doubt
-        var_yaw, noise = self.var_yaw + yaw_drift * since + abs(turn_drift), acceleration * since
+        var_yaw, noise = (
+            self.var_yaw + inputs.yaw_doubt**2 + yaw_drift * since + abs(turn_drift),
+            acceleration * since,
+        )
         has_yaw, yaw = var_yaw < UNKNOWN_YAW, math.remainder(self.yaw + mean_turn.real * dt, math.tau)
         pose = position.real, position.imag, velocity.real, velocity.imag, yaw
         of_yaw = (var_yaw, ey + free * uy, ny + free * vy) if has_yaw else (UNKNOWN_YAW, 0.0, 0.0)

@@ -6,61 +6,84 @@ import numpy as np
 
 from kf_nav.core.measurements import Fix
 from kf_nav.core.results import FixRecord, Learnt
-from kf_nav.estimation.imm import HeldOff, Imm, motion_regimes
+from kf_nav.estimation.imm import HeldOff, Imm
+from kf_nav.estimation.integrity.evidence import PATIENCE, Misfit
+from kf_nav.estimation.readings import PLACE
 from kf_nav.estimation.sources.position import PositionSource
-from kf_nav.estimation.sources.source import View
+from kf_nav.estimation.sources.source import LEAP_SIGMAS, View
 from kf_nav.estimation.state import State
 from kf_nav.filters.factors import Array, positive_diagonal
 
-_SLACK = 0.01, 0.015  # m, plus s at the vehicle's speed
-
-
-class Misfit(NamedTuple):
-    """Of a batch of fixes, in the mode that was the likeliest before it."""
-
-    residual: complex
-    offset: complex  # from the position alone, so with the source's bias
-    variance: float  # of the residual, per axis
-    nis: float
-    is_unexplained: bool  # by every mode
-    slack: float  # m, by which mounting and timing may set two sound sources apart
-    is_witnessed: bool  # whether other sensors would have felt any true motion: none is missing or slipping
+_MOUNTING = 0.01  # m, by which mounting may set two sound sources apart
+_TIMING = 0.015  # s, the same for timing
+_SOUND = 1.3  # stated sigmas. Of a source that has lately been worse, a leap is as often the way back.
+_KEPT = 0.7  # of a leap, which must remain as an offset from the estimate
+_NOTICED = 1.5  # sigmas; a leap within the filter's own uncertainty is its own error
+_FAR = 5.0  # sigmas from a stored pose, at which a fix wins
 
 
 class PositionUpdate(NamedTuple):
+    """The residual and its figures are those of the mode that was the likeliest before the update."""
+
     state: State
-    misfit: Misfit
-    offset: complex  # the misfit's, after the update
-    gate: float
+    residual: complex
+    offset: complex  # from the position alone, so with the source's bias
     triangle: Array  # a factor of the residual's covariance
+    nis: float
+    gate: float
+    is_unexplained: bool  # by every mode
     log_likelihood: float
 
     @classmethod
     def of(cls, source: PositionSource, view: View, imm: Imm) -> "PositionUpdate":
         state, observation = view.state, source.observe(view)
-        best, (updated, fit) = state.bank.weights.argmax(), state.updated(observation)
+        best = state.bank.weights.argmax()
+        updated, fit = state.updated(observation)
         bank, log_likelihood = updated.bank.weighed(fit.log_likelihoods)
-        residual, triangle = observation.residuals.item(best), fit.triangles[best]
-        is_unexplained = imm.is_unexplained(HeldOff(*source.batch.fix[:2]), fit.nis.min() / observation.gate)
-        offset = residual + complex(*state.means(source.key)[best, :2].tolist())
-        variance = float((triangle * triangle).sum()) / 2
-        speed, turn, imu = view.motion.inputs[:3]
-        is_witnessed = bool(turn and (speed or imu) and not motion_regimes(state).slips[best])
-        slack = _SLACK[0] + _SLACK[1] * abs(view.motion.forward_speed(state))
-        misfit = Misfit(residual, offset, variance, fit.nis.item(best), is_unexplained, slack, is_witnessed)
-        left = residual - observation.jacobians[best].dot(bank.means[best] - state.bank.means[best])
-        left += complex(*updated.means(source.key)[best, :2].tolist())
+        residual = observation.residuals.item(best)
         return cls(
-            State(bank, *updated[1:]), misfit, complex(left), observation.gate, triangle, log_likelihood
+            State(bank, *updated[1:]),
+            residual,
+            residual + complex(*state.means(source.key)[best, :2].tolist()),
+            fit.triangles[best],
+            fit.nis.item(best),
+            observation.gate,
+            imm.is_unexplained(HeldOff(*source.batch.fix[:2]), fit.nis.min() / observation.gate),
+            log_likelihood,
         )
 
     @property
     def is_outlier(self) -> bool:
-        return self.misfit.nis > self.gate
+        return self.nis > self.gate
+
+    def misfit(self, source: PositionSource, view: View, is_pose_stored: bool) -> Misfit:
+        """For the judge. A stored pose that no fix has confirmed gives way at once."""
+        slack = _MOUNTING + _TIMING * abs(view.motion.forward_speed(view.state))
+        variance = float((self.triangle * self.triangle).sum()) / 2
+        is_far = self.nis > LEAP_SIGMAS**2
+        leap = source.batch.leap
+        is_leap = leap.is_sure and is_far and _KEPT * abs(leap.step) < abs(self.offset)
+        is_small = bool(leap.step) and not is_leap and self.nis > _NOTICED**2 and view.drift_rate is not None
+        is_moved = is_pose_stored and abs(self.offset) ** 2 > _FAR**2 * (variance + source.sigma**2)
+        return Misfit(
+            PLACE,
+            source.heard_until(view),
+            self.offset,
+            source.sigma,
+            variance + slack**2,
+            is_outlier=self.is_unexplained or is_moved or (is_far and not source.leads),
+            is_leap=is_leap,
+            is_witnessed=view.is_witnessed and source.seen_sigma < _SOUND * source.sigma,
+            patience=0.0 if is_moved else PATIENCE,
+            small_leap=leap.step if is_small else 0j,
+            has_heading=source.compass is not None,
+            has_own_frame=source.has_own_frame,
+            starts_a_map=is_moved and source.has_own_frame and source.is_at_origin,
+        )
 
     def record(self, fix: Fix, is_set_aside: bool, calibration: dict[str, Learnt]) -> FixRecord:
-        residual, factor = self.misfit.residual, positive_diagonal(self.triangle)
-        innovation, weight = (residual.real, residual.imag), min(self.gate / max(self.misfit.nis, 1e-9), 1.0)
+        residual, factor = self.residual, positive_diagonal(self.triangle)
+        innovation, weight = (residual.real, residual.imag), min(self.gate / max(self.nis, 1e-9), 1.0)
         east, north = np.linalg.norm(factor, axis=0).tolist()
         first, second = np.linalg.solve(factor.T, innovation).tolist()
         fit = (east, north), (first, second), weight * (not is_set_aside), self.log_likelihood

@@ -6,8 +6,16 @@ from kf_nav.estimation.state import Block, Key
 from kf_nav.filters.factors import Array
 from kf_nav.models.inertial import Increment
 
-# Kinds of reading. Each of the first three has a setting of its name plus _sigma.
-SPEED, WHEEL_YAW_RATE, GYRO, HEADING = "speed", "wheel_yaw_rate", "gyro", "heading"
+# The quantities that inputs measure. Each of the first three has a setting of its name plus _sigma.
+SPEED = "speed"
+WHEEL_YAW_RATE = "wheel_yaw_rate"
+GYRO = "gyro"
+ACCELEROMETER = "accelerometer"
+HEADING = "heading"
+PLACE = "position"
+OTHER = "measurement"
+
+FRAME_TURN = "frame_turn"  # the state that holds the yaw of a localiser's frame
 CREEP = 0.1  # m/s; anything faster is surely motion
 
 
@@ -38,6 +46,7 @@ class Reading(NamedTuple):
     errors: RateErrors
     period: float = 0.0  # s, between samples
     has_sideways: bool = False  # whether a speed has ever had a sideways part
+    is_frozen: bool = False  # whether it repeats one value to the bit, though it used to be noisy
 
 
 class ImuReading(NamedTuple):
@@ -50,6 +59,7 @@ class ImuReading(NamedTuple):
     pitch: float = 0.0
     is_realigned: bool = False  # whether its axes have just been turned
     looks_misaligned: bool = False  # whether they may be about to be
+    jolt: float = 0.0  # m/s², by which the level force has changed since the step before, beyond its noise
 
 
 class Inputs(NamedTuple):
@@ -61,6 +71,7 @@ class Inputs(NamedTuple):
     has_heading: bool = False
     is_at_rest: bool = False
     is_parked: bool = False  # long at rest in an outage, where nothing could show it to move
+    is_long_stop: bool = False
 
     @property
     def is_visual(self) -> bool:

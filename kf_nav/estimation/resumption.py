@@ -8,10 +8,10 @@ from kf_nav.core.measurements import SECOND, Fix, Odometer, Placement, Pose
 from kf_nav.core.memory import StoredPose
 from kf_nav.core.results import Estimate
 from kf_nav.core.settings import Settings
+from kf_nav.estimation.motion.rest import STILL_SPEED
 from kf_nav.estimation.output import LEVEL_SIGMAS, UNKNOWN_YAW
 from kf_nav.estimation.sources.fixes import stated_sigma
 
-_STILL = 0.05, 0.02  # m/s and rad/s: no estimate of a vehicle that stands is further from zero
 _DRIVING = 0.25  # m/s; a first speed beyond the noise of any standstill shows that it has left
 _PARKED = 0.03, 0.005  # m and rad, the least sigmas of a vehicle that was left: it is leant on, and settles
 # s: more than any sensor's period; longer than a node takes to start.
@@ -28,7 +28,6 @@ def stored_pose(estimate: Estimate, is_at_rest: bool) -> StoredPose:
     extra = (e.protection_level / LEVEL_SIGMAS) ** 2 - (e.var_east + e.var_north) / 2
     extra = max(extra - math.hypot((e.var_east - e.var_north) / 2, e.cov_east_north), 0.0)
     covariance = e.var_east + extra, e.cov_east_north, e.var_north + extra
-    is_at_rest |= math.hypot(e.speed, e.sideways) < _STILL[0] and abs(e.yaw_rate) < _STILL[1]
     rates = e.speed, e.sideways, e.yaw_rate
     return StoredPose(e.stamp, e.east, e.north, e.yaw, covariance, e.var_yaw, *rates, bool(is_at_rest))
 
@@ -90,5 +89,5 @@ class Resumption:
         ee, nn = (max(each + sigma**2, _PARKED[0] ** 2) for each in (ee, nn))
         var_yaw = max(pose.var_yaw + (_UNSEEN[2] * seconds) ** 2 + turn**2 / 4, _PARKED[1] ** 2)
         var_yaw = var_yaw if var_yaw < UNKNOWN_YAW else _NO_HEADING
-        speed = pose.speed * (not pose.is_at_rest), _STILL[0] + 2 * _UNSEEN[0] * seconds
+        speed = pose.speed * (not pose.is_at_rest), STILL_SPEED + 2 * _UNSEEN[0] * seconds
         return Placement(stamp, "", place.real, place.imag, pose.yaw + turn, (ee, en, nn), var_yaw, *speed)

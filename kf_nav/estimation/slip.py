@@ -3,6 +3,7 @@
 import math
 
 from kf_nav.core.context import Context
+from kf_nav.estimation.integrity.judge import Judge
 from kf_nav.estimation.motion.motion import Motion
 from kf_nav.estimation.output import Output
 from kf_nav.estimation.sources.position import PositionSource
@@ -34,7 +35,9 @@ class SlipDetector:
     def disputed_variance(self) -> float:
         return abs(self._disputed) ** 2
 
-    def watch(self, state: State, output: Output, motion: Motion, leader: PositionSource | None) -> None:
+    def watch(
+        self, state: State, output: Output, motion: Motion, leader: PositionSource | None, judge: Judge
+    ) -> None:
         """After a step and its measurements. There is no leader in an outage."""
         stated, seen = (leader.sigma, leader.seen_sigma) if leader and leader.count else (0.0, 0.0)
         wheels, driven = motion.inputs.speed, abs(motion.kinematics.velocity)
@@ -47,7 +50,9 @@ class SlipDetector:
             usual = seen if self._fix_error is None else self._fix_error
             self._fix_error = usual + (seen - usual) * dt / (dt + _ERROR_MEMORY)
 
-        is_lost = motion.inputs.turn and driven > _CLEAR_SPEED[0] and output.var_yaw > _CLEAR_YAW**2
+        is_lost = judge.is_yaw_disputed or (
+            driven > _CLEAR_SPEED[0] and _is_yaw_to_blame(output, motion, judge)
+        )
         is_sure = wheels and (self.is_slipping or not is_lost) and output.inputs.slip_chance > _SURE
         speed = math.hypot(*state.bank.mean[SLIP].tolist())
         is_clear = is_sure and speed > _CLEAR_SPEED[0] + _CLEAR_SPEED[1] * driven and self._heard > _SETTLING
@@ -57,5 +62,13 @@ class SlipDetector:
         else:
             self._evidence = max(self._evidence - dt / _LASTING, 0.0)
         if wheels and self._evidence == 1:
-            self._context.say("wheel_slip", wheels.key[0], speed=speed)
+            self._context.say("wheel_slip", wheels.key[0], how=f"by {speed:.1f} m/s")
         self.is_slipping = self._evidence == 1 or (self.is_slipping and self._evidence > 0)
+
+
+def _is_yaw_to_blame(output: Output, motion: Motion, judge: Judge) -> bool:
+    """A vague yaw looks like slip. So does a compass that is off, where the slip is sideways."""
+    if motion.inputs.turn and output.var_yaw > _CLEAR_YAW**2:
+        return True
+    slip = output.slip / output.facing
+    return judge.has_unproven_heading and abs(slip.imag) > abs(slip.real)

@@ -91,6 +91,18 @@ class Observation(NamedTuple):
     noise: Any
     gate: float = GATE
 
+    def in_rows(self) -> "Observation":
+        """The same, with real residuals in a row for each mode, and a matrix of noise."""
+        residuals, jacobians, noise, gate = self
+        if residuals.dtype == complex:
+            residuals = residuals[:, None].view(float)
+            jacobians = jacobians[:, :, None].view(float).transpose(0, 2, 1)
+        elif residuals.ndim == 1:
+            residuals, jacobians = residuals[:, None], jacobians[:, None]
+        if isinstance(noise, float):
+            noise = noise * identity(residuals.shape[1])
+        return Observation(residuals, jacobians, noise, gate)
+
 
 class Log(NamedTuple):
     """A list that only grows, and whose copies share their past."""
@@ -149,6 +161,12 @@ class State(NamedTuple):
     def mean(self, key: Key) -> float:
         """Over all modes; zero for a block that is not there."""
         return self.bank.mean.item(self.indices[key]) if key in self.indices else 0.0
+
+    def estimate_of(self, block: Block) -> tuple[float, float]:
+        """The mean and the sigma of a block of one state, also before it is added."""
+        if (index := self.indices.get(block.key)) is None:
+            return 0.0, block.sigma
+        return self.bank.mean.item(index), math.sqrt(self.bank.covariance.item(index, index))
 
     def row(self, by_motion: Array | None = None, gradient: Iterable[tuple[Key, Any]] = ()) -> Array:
         """A Jacobian for each mode, from its derivatives by the motion and by some blocks."""
@@ -225,15 +243,7 @@ class State(NamedTuple):
 
     def updated(self, observation: Observation) -> tuple["State", Fit]:
         """Correct each mode, and leave the weights alone."""
-        residuals, jacobians, noise, gate = observation
-        if residuals.dtype == complex:
-            residuals = residuals[:, None].view(float)
-            jacobians = jacobians[:, :, None].view(float).transpose(0, 2, 1)
-        elif residuals.ndim == 1:
-            residuals, jacobians = residuals[:, None], jacobians[:, None]
-        if isinstance(noise, float):
-            noise = noise * identity(residuals.shape[1])
-        bank, fit = self.bank.updated(residuals, jacobians, noise, gate)
+        bank, fit = self.bank.updated(*observation.in_rows())
         return State(bank, *self[1:]), fit
 
     def weighed(self, log_likelihoods: Array) -> "State":

@@ -25,6 +25,8 @@ class OdometerReader(Reader):
     _variance = math.inf  # of the last speed that was used
     _place: tuple[int, complex] = 0, 0j  # the previous message's stamp and position
     _in_world = 0  # votes for a twist on the odom frame's axes, less those against
+    _pose: tuple[int, complex] = 0, 0j  # the previous message's stamp and position, for the sign
+    _unsigned = 0  # votes for a twist that stays positive in reverse, less those against
 
     @cached_property
     def _poses(self) -> PoseOdometry:
@@ -83,6 +85,8 @@ class OdometerReader(Reader):
             self._check_frame(stamp, complex(twist.linear.x, left), pose)
         if self._in_world >= _VOTES:
             return self._from_pose(stamp, pose, mounting)
+        if speed and self._unsigned > -_VOTES and mounting.forward[0] == 1:
+            speed = self._signed(stamp, speed, pose)
         if not (self._speed_filled and self._yaw_rate_filled):
             self._speed_filled |= speed is not None and abs(speed) > 0
             self._yaw_rate_filled |= yaw_rate is not None and abs(yaw_rate) > 0
@@ -122,6 +126,19 @@ class OdometerReader(Reader):
                 f"{self.source} gives its twist on the axes of its odom frame, so its pose is used instead. "
                 "Have its driver give the twist in child_frame_id.",
             )
+
+    def _signed(self, stamp: int, speed: float, pose: Any) -> float:
+        """Some drivers give the twist's size alone. The pose then goes backwards at that very speed."""
+        (before, place), self._pose = self._pose, (stamp, complex(pose.position.x, pose.position.y))
+        if speed < 0:
+            self._unsigned -= speed < -_CLEAR_SPEED
+        if speed < 0 or stamp <= before:
+            return speed
+        moved = (
+            (self._pose[1] - place) * cmath.exp(-1j * yaw_of(pose.orientation)) * SECOND / (stamp - before)
+        )
+        self._unsigned += speed > _CLEAR_SPEED and _CLEARLY * abs(moved + speed) < speed
+        return -speed if moved.real < 0 and self._unsigned >= _VOTES else speed
 
     def _count_pose_step(self, moved: bool) -> None:
         self._pose_steps += moved

@@ -92,19 +92,23 @@ MOTION_REGIMES = (
     # Only in the inertial model. The odometry is right and the IMU is not: it is knocked, loose or clipped.
     MotionRegime("shaken",     0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  is_shaken=True,
                  is_felt=True, force=0.7, tilt=0.02),
+    # The wheels grip, and the yaw rate's bias is on the move, as when a gyro warms up.
+    MotionRegime("warming",    0.015, 0.3,   0.015, 0.3,  0.0,   0.01,  0.01, 0.02, learns_scale=True,
+                 is_felt=True),
 )
 # fmt: on
-GRIP, MANOEUVRE, REVERSE, ROUGH, SLIP, JOLT, SHAKEN = range(len(MOTION_REGIMES))
+GRIP, MANOEUVRE, REVERSE, ROUGH, SLIP, JOLT, SHAKEN, WARMING = range(len(MOTION_REGIMES))
 TURN_BIAS_TIME = 200.0  # s, for which a passing bias lasts
 
 # Switches of the motion, per second. Slip is rare, so that it takes clear evidence.
 SWITCHES: Mapping[int, Mapping[int, float]] = {
-    GRIP: {MANOEUVRE: 0.06, ROUGH: 2e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3},
+    GRIP: {MANOEUVRE: 0.06, ROUGH: 2e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3, WARMING: 1e-3},
     MANOEUVRE: {GRIP: 0.2, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
     REVERSE: {GRIP: 2.0},  # To and from reverse only through a stop.
     ROUGH: {GRIP: 0.003, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3},
     SLIP: {GRIP: 0.05, JOLT: 0.03},
     JOLT: {GRIP: 2.0, SLIP: 1.0},
+    WARMING: {GRIP: 0.005, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3},
     SHAKEN: {GRIP: 0.2, JOLT: 1e-4},
 }
 USUAL_REVERSE, REVERSING_SPEED = 3.0, 2.0  # m, m/s; further and faster is ever less likely

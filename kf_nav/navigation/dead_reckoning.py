@@ -7,6 +7,7 @@ from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Gyro, Odometer
 from kf_nav.core.results import Estimate, Learnt, Mode
 from kf_nav.estimation.engine import EngineStatus
+from kf_nav.estimation.motion.rest import Standstill
 from kf_nav.estimation.output import UNKNOWN_YAW, UNKNOWN_YAW_RATE
 from kf_nav.estimation.readings import GYRO, SPEED, WHEEL_YAW_RATE
 from kf_nav.estimation.sources.rates import RateStream
@@ -14,7 +15,6 @@ from kf_nav.estimation.state import Key
 
 _LONGEST_STEP = SECOND  # A stalled node or a jump of the clock moves it no further.
 _CATCHING_UP = 2.0, 0.3  # times the rate, plus m/s or rad/s: how fast late data may make up for a held sample
-_STILL_SPEED, _STILL_TURN, _SETTLING = 1e-3, 0.03, 0.5  # m/s; rad/s, above any bias; s for the body to settle
 _BIAS_MEMORY = 30.0  # s of rest, after which a gyro's bias has wandered as far as its noise averages out
 _FORGOTTEN = 3.0  # A sigma that has grown by this factor is that of a filter that has started afresh.
 _SCALE_ERROR = 0.01  # of a calibrated sensor
@@ -41,7 +41,7 @@ class DeadReckoning:
         self._rates: dict[Key, RateStream] = {}
         self._owed: dict[Key, complex] = {}
         self._stamp: int | None = None
-        self._still = self._turning = 0.0  # s at rest, and the smoothed yaw rate
+        self._standstill = Standstill()
 
     def calibrate(self, status: EngineStatus) -> None:
         """Take over what the filter has learnt. After a reset, it first has to know as much again."""
@@ -106,8 +106,7 @@ class DeadReckoning:
     def _best(self, stamp: int, kind: str) -> Key | None:
         """The filter's choice, or else the first that is heard, filled in and not known to be wrong."""
         heard = (key for key, each in self._rates.items() if each.is_filled and not each.is_silent(stamp))
-        keys = [key for key in heard if key[1] == kind and key not in dict(self._status.faults)]
-        keys = [key for key in keys if key[0] not in self._status.set_aside]
+        keys = [key for key in heard if key[1] == kind and key not in self._status.unused]
         return max(keys, key=self._status.in_use.__contains__, default=None)
 
     def _error(self, source: str, name: str, default: float) -> float:
@@ -129,15 +128,13 @@ class DeadReckoning:
         if not speed:
             return False
         wheels = [self._rates.get((speed[0], kind)) for kind in (SPEED, WHEEL_YAW_RATE)]
-        is_still = all(abs(each.latest[1]) < _STILL_SPEED for each in wheels if each)
         bias = self._calibration(turn, 0.0)[1]
-        self._turning += (yaw_rate - bias - self._turning) * dt / (dt + _SETTLING / 2)
-        self._still = self._still + dt if is_still and abs(self._turning) < _STILL_TURN else 0.0
-        if self._still > _SETTLING and turn[1] == GYRO:
+        rests = self._standstill.step([each.latest[1] for each in wheels if each], yaw_rate - bias, dt)
+        if rests and turn[1] == GYRO:
             bias, seconds = self._biases.get(turn[0], (bias, 0.0))
             seconds = min(seconds + dt, _BIAS_MEMORY)
             self._biases[turn[0]] = bias + (yaw_rate - bias) * dt / seconds, seconds
-        return self._still > _SETTLING
+        return rests
 
     def _estimate(
         self, stamp: int, velocity: complex, yaw_rate: float, has_speed: bool, has_turn: bool

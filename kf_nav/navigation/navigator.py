@@ -21,11 +21,12 @@ from kf_nav.core.measurements import (
 )
 from kf_nav.core.memory import Memory, StoredPose
 from kf_nav.core.parameter import SettingsError
-from kf_nav.core.results import DISABLED, Estimate, Finding, FixRecord, InputStatus, Mode, Status
+from kf_nav.core.results import DISABLED, Estimate, Exclusion, Finding, FixRecord, InputStatus, Mode, Status
 from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.core.snapshot import snapshot
 from kf_nav.estimation.calibration import by_name
 from kf_nav.estimation.estimator import Estimator
+from kf_nav.estimation.readings import ACCELEROMETER, WHEEL_YAW_RATE
 from kf_nav.estimation.smoothing import resampled
 from kf_nav.estimation.textbook import Textbook
 from kf_nav.navigation.clock import Clocks
@@ -211,9 +212,8 @@ class Navigator:
 
     def standing(self) -> list[Finding]:
         """The findings whose cause has been seen since the last call."""
-        context, (faults, set_aside) = self._context, self._history.engine.status()[5:7]
-        keys = context.repeated | {(code, source) for (source, _), code in faults}
-        keys |= {("source_faulty", source) for source in set_aside}
+        context, exclusions = self._context, self._history.engine.status().exclusions
+        keys = context.repeated | {(each.code, each.source) for each in exclusions if each.until is None}
         keys |= {
             (code, source)
             for source in self._clocks.restamping
@@ -224,18 +224,18 @@ class Navigator:
 
     def status(self, stamp: int) -> Status:
         estimate = self.estimate(stamp)
-        model, health, regimes, calibration, _, _, set_aside, frames = self._history.engine.status()
+        engine = self._history.engine.status()
         inputs: dict[str, InputStatus] = {
-            source: counts.status(stamp, health.get(source)) for source, counts in self._counts.items()
+            source: counts.status(stamp, engine.health.get(source)) for source, counts in self._counts.items()
         }
-        for source, each in inputs.items():
-            each.is_set_aside = source in set_aside
-        for frame in (each for each in frames if each.source in inputs):
+        for source, status in inputs.items():
+            status.exclusions = tuple(each for each in engine.exclusions if each.source == source)
+            status.is_set_aside = any(map(_sets_aside, status.exclusions))
+        for frame in (each for each in engine.frames if each.source in inputs):
             inputs[frame.source].frame = frame
             inputs[frame.source].datum = self.map.datum_of(frame) if self.map else None
-        return Status(
-            estimate.mode if estimate else Mode.WAITING, model, inputs, by_name(calibration), dict(regimes)
-        )
+        mode = estimate.mode if estimate else Mode.WAITING
+        return Status(mode, engine.model, inputs, by_name(engine.calibration), dict(engine.regimes))
 
     def drop(self, source: str, reason: str, count: int = 1) -> None:
         """Count messages that the driver shed or lost."""
@@ -301,6 +301,12 @@ class Navigator:
         steps = snapshot(self._history.engine).smoothed(end)
         supervisor = Supervisor()
         return (self._judged(each, supervisor) for each in resampled(steps, stamps))
+
+
+def _sets_aside(exclusion: Exclusion) -> bool:
+    """Whether it lasts, and is not of a part that many sound sensors lack."""
+    is_lacking = (exclusion.quantity, exclusion.code) == (WHEEL_YAW_RATE, "yaw_rate_unfilled")
+    return exclusion.until is None and not (is_lacking or exclusion.quantity == ACCELEROMETER)
 
 
 def _is_upheaval(before: Settings, after: Settings) -> bool:

@@ -108,7 +108,11 @@ def replay(
             drawn = joined([drawn_columns(piece) for piece in longest.pieces])
             if not keep_track:
                 longest.pieces.clear()
-            evidence = Evidence(drawn, longest.records, longest.witness, unlearnt(status, findings.values()))
+            exclusions = (
+                each for counts in (longest.status or status).inputs.values() for each in counts.exclusions
+            )
+            hidden = unlearnt(status, findings.values())
+            evidence = Evidence(drawn, longest.records, longest.witness, hidden, exclusions)
             evidence.recount(status)
         on_truth = (
             _on_truth(evidence, run, Path(truth) if truth else None, source, units or {}, say)

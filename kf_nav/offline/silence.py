@@ -9,7 +9,7 @@ from kf_nav.offline.recording import Input
 
 SILENT = 5 * SECOND
 # Reasons to drop that are no news, or have a warning of their own.
-_NAMED = "no fix", "no orientation", "no pose", "repeated pose", "contradicts the fixes", SET_ASIDE, DISABLED
+_NAMED = "no fix", "no orientation", "no pose", "repeated pose", SET_ASIDE, DISABLED
 
 
 class Silences:

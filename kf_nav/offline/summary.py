@@ -1,24 +1,18 @@
 """The few lines that end a run."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import SET_ASIDE, Finding, InputStatus, Learnt, Status
+from kf_nav.core.results import Exclusion, Finding, InputStatus, Learnt, Status
 from kf_nav.core.settings import PARAMETERS
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.run import Run
 from kf_nav.offline.track import Track
 
 _BINS = np.geomspace(1e-4, 1e6, 2301)  # 1 % wide, which gives a median in constant memory
-# With these warnings the filter takes an input's messages, but leaves out a part of them.
-_LEFT_OUT = {
-    **dict.fromkeys(("speed_unit", "dead_encoder"), "speed"),
-    **dict.fromkeys(("yaw_rate_sign", "yaw_rate_unit", "yaw_rate_unfilled"), "yaw rate"),
-    "heading_wrong": "heading",
-    "accelerometer_unusable": "accelerometer",
-}
+_MOST_EXCLUSIONS = 4  # that are listed for one input
 
 
 class Totals:
@@ -51,13 +45,19 @@ def metres(value: float) -> str:
     )
 
 
-def describe_counts(counts: InputStatus, codes: Collection[str] = ()) -> str:
-    """`codes` are those of the warnings about this input."""
-    faults = [f"{_LEFT_OUT[code]} not used while wrong ({code})" for code in codes if code in _LEFT_OUT]
-    parts = [f"{counts.used} {'read' if faults else 'used'}", *faults]
-    parts += ["set aside at times"] if "source_faulty" in codes and SET_ASIDE not in counts.dropped else []
+def describe_counts(counts: InputStatus) -> str:
+    parts = [f"{counts.used} used"]
     parts += [f"{counts.down_weighted} down-weighted"] if counts.down_weighted else []
     return ", ".join(parts + [f"{count} dropped ({reason})" for reason, count in counts.dropped.items()])
+
+
+def describe_exclusions(exclusions: Sequence[Exclusion], start: int) -> Iterator[str]:
+    """Times are from the `start` stamp."""
+    for each in exclusions[:_MOST_EXCLUSIONS]:
+        until = "the end" if each.until is None else f"{(each.until - start) / SECOND:.1f} s"
+        yield f"{each.what} set aside from {(each.since - start) / SECOND:.1f} s to {until} ({each.why})"
+    if len(exclusions) > _MOST_EXCLUSIONS:
+        yield f"and {len(exclusions) - _MOST_EXCLUSIONS} more"
 
 
 def describe_calibration(calibration: Mapping[str, Learnt]) -> str:
@@ -78,8 +78,9 @@ def summarise(
 ) -> list[tuple[str, str]]:
     lines = [("note", note) for note in recording.notes]
     for role, source, origin in recording.inputs:
-        codes = [each.code for each in findings if each.source == source]
-        counts = describe_counts(status.inputs.get(source, InputStatus()), codes)
+        own = status.inputs.get(source, InputStatus())
+        exclusions = describe_exclusions(own.exclusions, run.stretches[-1].witness.start)
+        counts = "; ".join((describe_counts(own), *exclusions))
         if gap := run.silences.longest.get(source):
             counts += f"; longest gap {gap[0] / SECOND:.0f} s"
         lines.append((role, f"{source} ({origin}): {counts}"))

@@ -68,6 +68,9 @@ class Diagnostics:
             **{f"dropped: {reason}": str(count) for reason, count in status.dropped.items()},
             "innovation (NIS, 1 is healthy)": "none" if status.nis is None else f"{status.nis:.2f}",
         }
+        for each in status.exclusions:
+            if each.until is None:
+                values[f"set aside: {each.what}"] = f"since {each.since / SECOND:.1f} s ({each.why})"
         if status.accuracy:
             stated, believed = status.accuracy
             values["stated sigma (m)"] = "none" if stated is None else f"{stated:.3f}"

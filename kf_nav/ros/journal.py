@@ -1,11 +1,12 @@
 """The node's log, and which of its findings still hold."""
 
+import math
 import time
 from collections.abc import Iterable
 from typing import Any
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Estimate, Finding, Mode
+from kf_nav.core.results import Estimate, Exclusion, Finding, Mode, Status
 from kf_nav.navigation.geodesy import LocalMap
 
 _LINGERING = 10.0  # s for which a finding stands after it was last seen, so that /diagnostics shows an event
@@ -15,6 +16,7 @@ class Journal:
     def __init__(self, log: Any) -> None:
         self._log = log
         self._findings: dict[tuple[str, str], tuple[Finding, float]] = {}  # each with the time that it ends
+        self._exclusions: dict[tuple[str, str], tuple[Exclusion, float]] = {}  # the last logged, and when
         self._map: LocalMap | None = None
         self._has_heading, self._has_fixes = False, False
         self._is_outage = False  # and it has been logged
@@ -26,6 +28,31 @@ class Journal:
             if (key := (finding.code, finding.source)) not in self._findings:
                 self._log.warning(f"[{finding.code}] {finding.message}")
             self._findings[key] = finding, time.monotonic() + seconds
+
+    def follow_exclusions(self, status: Status) -> None:
+        """Log when each begins and ends. An input that keeps failing gets a few lines a minute at most."""
+        exclusions = [each for counts in status.inputs.values() for each in counts.exclusions]
+        for each in exclusions:
+            key = each.source, each.quantity
+            logged, wall = self._exclusions.get(key, (None, -math.inf))
+            if logged and logged.until is None and each.until is not None and each.until > logged.since:
+                seconds = (each.until - each.since) / SECOND
+                self._log.info(f"The {each.what} of {each.source} is used again after {seconds:.0f} s.")
+                self._exclusions[key] = each, wall
+            elif (
+                each.until is None
+                and not (logged and logged.until is None)
+                and time.monotonic() > wall + _LINGERING
+            ):
+                since = each.since / SECOND
+                self._log.warning(
+                    f"The {each.what} of {each.source} is set aside since {since:.1f} s ({each.why})."
+                )
+                self._exclusions[key] = each, time.monotonic()
+        known = {(each.source, each.quantity) for each in exclusions}
+        self._exclusions = {
+            key: each for key, each in self._exclusions.items() if key in known
+        }  # as after a reset
 
     def standing(self) -> list[Finding]:
         return [finding for finding, end in self._findings.values() if time.monotonic() < end]

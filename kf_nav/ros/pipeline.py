@@ -137,12 +137,13 @@ class Pipeline:
         journal.follow_map(navigator.map)
         if self.active and not now:  # Simulated time has yet to start.
             self._outputs.publish_localized(False)
-        if self.active and wall >= self._next_diagnostics:
+        if wall >= self._next_diagnostics:
             self._next_diagnostics = wall + DIAGNOSTICS_PERIOD - CHECK_PERIOD / 2
+            status = navigator.status(now)
             journal.say(navigator.standing())
-            self._diagnostics.publish(
-                now, navigator.status(now), self._estimate, journal.standing(), self._alert_limit
-            )
+            journal.follow_exclusions(status)
+            if self.active:
+                self._diagnostics.publish(now, status, self._estimate, journal.standing(), self._alert_limit)
 
 
 def _described(memory: Memory) -> str:

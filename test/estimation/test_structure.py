@@ -22,20 +22,32 @@ from kf_nav.estimation.state import Block, Redraw
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def test_the_manuals_new_sensor_bridges_an_outage(monkeypatch):
+def with_beacons(monkeypatch, scene, error=lambda t, name: 0.3):
+    """The drive, with ranges to two beacons by the manual's example of a new kind of sensor."""
     example = {}
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/code.md").read_text("utf-8"), re.S)[1], example)
     monkeypatch.setitem(SOURCES, example["Range"], example["RangeSource"])
-    scene = Scene(1, rows(4, 1.0))
-    scene.fixes(heard=scene.t < 35).wheels(scene.velocity * np.where(scene.t > 50, 1.1, 1)).gyro()
     ranges = [
-        example["Range"](round(t * SECOND), name, abs(place - beacon) + 0.3, beacon)
+        example["Range"](round(t * SECOND), name, abs(place - beacon) + error(t, name), beacon)
         for t, place in zip(scene.t[::20].tolist(), scene.position[::20].tolist(), strict=True)
         for name, beacon in (("one", 40 + 0j), ("other", 40j))
     ]
-    assert (
-        run(scene.drive, scene.drive.measurements + ranges).rmse(55) < 0.2 < 0.5 < run(scene.drive).rmse(55)
-    )
+    return run(scene.drive, scene.drive.measurements + ranges)
+
+
+def test_the_manuals_new_sensor_bridges_an_outage(monkeypatch):
+    scene = Scene(1, rows(4, 1.0))
+    scene.fixes(heard=scene.t < 35).wheels(scene.velocity * np.where(scene.t > 50, 1.1, 1)).gyro()
+    assert with_beacons(monkeypatch, scene).rmse(55) < 0.2 < 0.5 < run(scene.drive).rmse(55)
+
+
+@pytest.mark.parametrize(("fixes_end", "step_end", "worst"), [(80, 70, 0.1), (35, 55, 0.4), (35, 80, 5.0)])
+def test_the_manuals_new_sensor_is_judged_with_no_further_code(monkeypatch, fixes_end, step_end, worst):
+    scene = Scene(1, rows(4, 1.0))
+    scene.fixes(heard=scene.t < fixes_end).wheels().gyro()
+    result = with_beacons(monkeypatch, scene, lambda t, name: 3.0 * (name == "one" and 45 <= t < step_end))
+    assert result.named("source_faulty") == {"one"} and not result.status.inputs["one"].is_set_aside
+    assert result.worst(15) < worst and not result.misled()
 
 
 def test_only_the_motion_package_knows_the_models_and_only_the_estimator_keeps_the_belief():

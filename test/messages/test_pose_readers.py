@@ -66,6 +66,17 @@ def test_a_twist_on_the_odom_frames_axes_is_named_and_the_pose_used(is_in_odom_f
     assert measurement.speed == pytest.approx(SPEED if is_in_odom_frame else velocity.real)
 
 
+@pytest.mark.parametrize("has_sign", [True, False])
+def test_a_twist_without_a_sign_takes_that_of_the_pose(has_sign):
+    read, converter = reader("odom", ODOMETRY)
+    place, speeds = 0j, []
+    for tick in range(10, 90):
+        speed = 0.8 if tick % 40 < 25 else -0.5
+        place += cmath.rect(speed / 10, 2.0)
+        speeds.append(read(odometry(tick / 10, speed if has_sign else abs(speed), 0.01, place, 2.0)).speed)
+    assert speeds[30:70] == pytest.approx([0.8] * 25 + [-0.5] * 15) and not codes(converter)
+
+
 @pytest.mark.parametrize(("wheelbase", "has_gyro"), [(0.0, False), (0.0, True), (2.5, False)])
 def test_steering_that_cannot_be_used_is_named_unless_a_gyro_stands_in(wheelbase, has_gyro):
     read, converter = reader("odom", ACKERMANN, wheelbase=wheelbase)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from driving import altered, run, shifted
+from scenes import Scene
 
 from kf_nav.core.measurements import SECOND, Fix, Gyro, Heading, Odometer, Velocity
 from kf_nav.core.results import Mode
@@ -138,6 +139,18 @@ def test_a_receivers_velocity_is_used(sources):
         return abs(np.diff(result.error[result.during(60, 75)][[0, -1]])[0])
 
     assert drift(aided) < min(0.5, drift(unaided))
+
+
+def test_a_velocity_that_is_late_is_learnt_to_be_and_does_not_drag_the_estimate_off():
+    scene = Scene(0, [(4, 0, 0), *[(12, 12, 0), (6, 6, 0.3), (10, 14, 0), (6, 7, -0.3)] * 3], ease=1.5)
+    late = np.interp(scene.t - 0.6, scene.t, scene.velocity * np.exp(1j * scene.yaw))
+    velocities = [
+        Velocity(round(t * SECOND), "velocity", each.real, each.imag)
+        for t, each in zip(scene.t[::20].tolist(), late[::20].tolist(), strict=True)
+    ]
+    drive = scene.fixes(0.05, stated=1.5, lever=0j, rate=2).drive
+    result = run(drive, drive.measurements + velocities)
+    assert not result.codes and result.rmse(30) < 0.5
 
 
 def test_a_good_receiver_is_not_spoilt_by_a_poor_one():

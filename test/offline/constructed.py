@@ -3,7 +3,7 @@
 import numpy as np
 
 from kf_nav.core.measurements import SECOND, Fix, Pose
-from kf_nav.core.results import Estimate, FixRecord, Mode
+from kf_nav.core.results import Estimate, Exclusion, FixRecord, Mode
 from kf_nav.core.settings import Settings
 from kf_nav.offline.report.evidence import Evidence, drawn_columns
 from kf_nav.offline.report.page import render
@@ -15,6 +15,14 @@ TIMES = range(61)
 COVARIANCE = 0.25, 0.0, 0.25
 # The seconds for which each source is set aside, and by how many metres it is then off to the north.
 FAULTS = {"front": ((), 0), "<b>rear": (range(20, 31), 25), "amcl": ((*range(40, 46), 50, 51), -8)}
+EXCLUSIONS = [
+    Exclusion(source, "position", "source_faulty", how, round(since * SECOND), round(until * SECOND))
+    for source, how, since, until in (
+        ("<b>rear", "by 25 m", 20, 30.5),
+        ("amcl", "by 8 m", 40, 45.5),
+        ("amcl", "by 7 m", 50, 51.5),
+    )
+]
 
 
 def write_page(path, has_truth=True):
@@ -37,7 +45,9 @@ def write_page(path, has_truth=True):
             for fix, weight in zip(fixes, weights, strict=True)
         ]
     witness.see(piece)
-    evidence = Evidence(drawn_columns(piece), sorted(records, key=lambda each: each.stamp), witness)
+    evidence = Evidence(
+        drawn_columns(piece), sorted(records, key=lambda each: each.stamp), witness, (), EXCLUSIONS
+    )
     if has_truth:
         evidence.compare([Fix(t * SECOND, "truth", 2.0 * t, 2.05) for t in TIMES], None)
     remarks = [Remark("check", "Two sources are faulty."), *(evidence.errors.remarks() if has_truth else ())]

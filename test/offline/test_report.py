@@ -108,7 +108,7 @@ def assert_tells_one_story(page):
     """Of a speed in km/h."""
     assert re.findall(r"odometer_scale (?:to |is )?(\d+\.?\d*)", page.text) == ["3.6"]
     assert not [title for title in page.panels if "odometer_scale" in title]
-    assert re.search(r"speed\): \d+ read, speed not used", page.text)
+    assert re.search(r"speed set aside from [\d.]+ s to the end \(speed_unit\)", page.text)
     (count,) = re.findall(r"(\d+) down-weighted", page.text)
     (marks,) = (each for each in page.data["track"]["layers"] if each["kind"] == "down-weighted")
     assert len(unpacked(marks["t"])) == int(count) and f" {count} " in marks["name"]
@@ -153,6 +153,7 @@ def test_what_was_set_aside_is_shown_by_source(tmp_path):
     assert times == [*range(40, 46), 50, 51] and north == pytest.approx(-8)
     assert page.layer("amcl: 1 down-weighted")[0] == [10] and len(page.layer("amcl")[0]) == 53
     bars = {line["name"]: set(unpacked(line["t"])) for line in page.panels["Sources set aside"]}
-    assert bars == {"<b>rear": {20, 30}, "amcl": {40, 45, 50, 51}}
-    assert "amcl was set aside: 40.0 to 45.0 s, 50.0 to 51.0 s." in page.text
+    assert bars == {"<b>rear": {20, 30.5}, "amcl": {40, 45.5, 50, 51.5}}
+    spans = "40.0 to 45.5 s (source_faulty, by 8 m); 50.0 to 51.5 s (source_faulty, by 7 m)"
+    assert f"The position of amcl was set aside: {spans}." in page.text
     assert "is 25 m, by <b>rear at 20.0 s" in page.text

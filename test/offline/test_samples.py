@@ -127,11 +127,16 @@ def test_an_nmea_log_gives_a_track_along_its_fixes_with_no_flags(replay, shared,
     assert distance_from_fixes(tmp_path / "out.csv", read(shared / f"samples/nmea/{name}.nmea")[0]) < 1
 
 
+def test_a_late_velocity_does_not_drag_the_track_off_its_fixes(replay, shared, tmp_path):
+    assert replay("nmea/late_velocity.nmea").status == 0
+    assert distance_from_fixes(tmp_path / "out.csv", read(shared / "samples/nmea/late_velocity.nmea")[0]) < 1
+
+
 def test_what_the_nmea_logs_hold(replay, shared):
     def fixes(name):
         return [one for one in read(shared / f"samples/nmea/{name}.nmea")[0] if isinstance(one, GeoFix)]
 
-    assert "148.0 s, 426 m" in replay("nmea/boat_plotter.nmea").out
+    assert "148.0 s, 425 m" in replay("nmea/boat_plotter.nmea").out
     assert "NMEA HDT" in replay("nmea/dual_antenna.nmea").out and fixes("dual_antenna")[0].stamp > 1e18
     variances = [fix.covariance[0] for fix in fixes("rtk")]
     assert max(variances) > 5 * min(variances)

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scenes import Scene, rows
 
 from kf_nav import replay
-from kf_nav.core.measurements import SECOND
+from kf_nav.core.measurements import SECOND, Fix, GeoFix
 from kf_nav.offline.logs.drive import write_drive
 from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
 
@@ -85,6 +86,39 @@ def test_a_wrong_one_never_is_and_the_cause_is_named(tmp_path, name):
     assert result.verdict != "fine" and cause in " ".join(
         remarks + [each.message for each in result.findings]
     ), result.summary
+
+
+def scene_verdict(folder, scene):
+    drive = scene.drive
+    for index, fix in enumerate(drive.measurements):
+        if isinstance(fix, Fix):
+            place = drive.map.to_geodetic(fix.east, fix.north)
+            drive.measurements[index] = GeoFix(fix.stamp, fix.source, *place, 0.0, fix.covariance)
+    drive.truth["lat"], drive.truth["lon"] = drive.map.to_geodetic(drive.truth["east"], drive.truth["north"])
+    drive.truth["up"] = 0 * scene.t
+    write_drive(drive, folder)
+    return replay(folder, settings={"frequency": 5})
+
+
+@pytest.mark.parametrize("radius", [8, 30, 40])
+def test_a_sound_gyro_is_fine_on_a_circle(tmp_path, radius):
+    scene = Scene(0, [(4, 0, 0), (200, 2.0, 2.0 / radius)], ease=1.0).wheels().gyro().fixes(lever=0j)
+    result = scene_verdict(tmp_path, scene)
+    assert result.verdict == "fine", result.summary
+
+
+def test_a_wrong_gyro_is_not_blamed_on_the_sky(tmp_path):
+    scene = Scene(0, [(12, 2.0, 0), (5, 2.0, 0.3), (10, 2.0, 0), (5, 2.0, -0.3)] * 6)
+    result = scene_verdict(tmp_path, scene.wheels().gyro(-0.6 * scene.yaw_rate).fixes(0.5, lever=0j))
+    assert result.verdict == "bad" and "yaw rate of gyro" in result.reason and "sky" not in result.summary
+
+
+def test_the_summary_says_what_was_set_aside_when_and_why(tmp_path):
+    scene = Scene(0, rows(4, 1.0)).wheels().gyro()
+    scene.fixes(extra=2 * scene.between(25, 32) + 5j * scene.between(70, 80), lever=0j)
+    summary = scene_verdict(tmp_path, scene).summary
+    assert "position set aside from 25.0 s to 32.0 s (source_faulty, by 2 m)" in summary
+    assert "position set aside from 70.0 s to the end (source_faulty, by 5 m)" in summary
 
 
 def test_a_short_recording_says_so(tmp_path):

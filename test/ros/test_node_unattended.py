@@ -32,7 +32,10 @@ def test_a_receiver_that_leaps_is_set_aside_and_shown_and_can_be_disabled(robot)
     assert "/gps/fix" in robot.said("[source_faulty]")
     status = robot.diagnostics()["/gps/fix"]
     assert (status["level"], status["summary"]) == (WARN, "set aside") and "finding: source_faulty" in status
+    since = robot.said("The position of /gps/fix is set aside since").split("set aside ")[1].strip()
+    assert since.startswith(status["set aside: position"]) and "(source_faulty, by 30 m)" in since
     robot.play(events(22, 26, 0))
+    assert "after 7 s" in robot.said("The position of /gps/fix is used again")
     assert robot.diagnostics()["/gps/fix"]["summary"] != "set aside"
     assert robot.set_parameter("disabled_topics", ["gps/fix", "other"]).successful
     robot.play(events(26, 29, 1.0))

@@ -14,34 +14,18 @@ from kf_nav.estimation.motion.strapdown import IMU_LAG, Linearisation
 from kf_nav.estimation.readings import ImuReading, Inputs
 from kf_nav.estimation.state import Observation, State
 from kf_nav.filters.factors import Array, identity
-from kf_nav.models.inertial import MOTION, SIZE, SLIPS, VELOCITY, Inertial, chord_share
+from kf_nav.models.inertial import MOTION, SIZE, SLIPS, chord_share
 
 # Noise densities of a moving vehicle, in m/√s: at any speed, for each m/s, and for each rad/s.
 _SIDEWAYS, _UPWARD = (0.01, 0.004, 0.03), (0.02, 0.004)
 _ROCKING = 0.02  # rad/√s, on uneven ground
 _AT_REST = 0.002  # m/s, with the engine running
-_STILL_SPEEDS, _STILL_PUSH = (0.2, 1.0), 0.15  # m/s, the second where it shakes far less than it did; m/s²
-_STILL_SIGMAS, _QUIET = 3.0, 0.3  # of the speed; and of the force's variance while driving
 _MEMORY = 10.0  # s, longer than a bump and shorter than a drive
 
 
 class Constraints:
     def __init__(self) -> None:
         self.shaken = 0.0  # the recent share of that regime
-        self._driving_noise = 0.0  # the force's variance at speed
-        self._force = 0.0  # forward, as read in the last step
-
-    def seems_still(self, state: State, acceleration: float, imu: ImuReading) -> bool:
-        """Whether a vehicle without wheels stands: its speed may be zero, and the IMU feels no push."""
-        if not isinstance(state.model, Inertial) or state.model.has_wheels:
-            return False
-        speed, noise = math.hypot(*state.bank.mean[VELOCITY].tolist()), imu.noise[3:].sum()
-        if speed > _STILL_SPEEDS[1]:
-            self._driving_noise += (noise - self._driving_noise) * min(imu.increment.dt / _MEMORY, 1.0)
-        sigma = math.sqrt(state.bank.covariance.item(VELOCITY.start, VELOCITY.start))
-        fastest = _STILL_SPEEDS[bool(noise < _QUIET * self._driving_noise)]
-        push = acceleration + imu.increment.force.item(0) - self._force
-        return speed < min(_STILL_SIGMAS * sigma, fastest) and max(abs(push), abs(acceleration)) < _STILL_PUSH
 
     def correct(
         self, state: State, inputs: Inputs, odometry: OdometryStep, linearised: Linearisation
@@ -53,7 +37,6 @@ class Constraints:
         used = slice(0 if inputs.speed or inputs.is_at_rest else 1, None)  # The forward speed comes first.
         observation = Observation(residuals[:, used], jacobians[:, used], noise[used, used], math.inf)
         state, fit = state.updated(observation)
-        self._force = inputs.imu.increment.force.item(0)
 
         # A lasting slip feels just like grip, so regimes that cannot be felt keep their probability.
         regimes, logs = motion_regimes(state), fit.log_likelihoods

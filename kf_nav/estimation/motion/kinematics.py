@@ -27,10 +27,11 @@ LATENCY, LATENCY_TIME = ("", "fix_latency"), 10 * HOUR  # behind the speed; a pr
 TURN_BIAS = Block(("", "yaw_rate_wander"), 1e-6)  # a passing bias of the yaw rate, whose size the regime sets
 # In a turn the base slides sideways by so many metres per radian: by its distance ahead of the axle, and by
 # the speed times a lag, which is the gyro's or the tyres'. The sigmas are in m and s.
-_AXLE, _TURN_LAG = Block(("", "axle"), 1.0, 100 * HOUR), Block(("", "turn_lag"), 0.3, 100 * HOUR)
+AXLE, _TURN_LAG = Block(("", "axle"), 1.0, 100 * HOUR), Block(("", "turn_lag"), 0.3, 100 * HOUR)
 _COASTING_TIME = 60.0  # s, over which an unmeasured velocity fades
 _WALKING_PACE = 5.0  # m/s; below it, sideways acceleration no longer limits how fast a vehicle turns
 _FASTEST_STEERING = 0.3  # rad²/s; any faster, and the direction is forgotten before a fix can show it
+_BLIND_STEERING = 0.03  # rad²/s, where not even the speed is measured
 _PARKED_STEERING = 0.1  # of that noise: without a yaw rate, a vehicle that stands may yet turn on the spot
 _PARKED_SLIP = 0.002  # m/s/√s, as it rocks on its tyres
 _PARKED_SHARE = 0.01  # of the noise at rest
@@ -62,10 +63,14 @@ class Kinematics:
         self.densities = (0.0, 0.0, 0.0)  # of the noise on position, yaw and velocity, over all modes
         self._clear_speed: complex = 0j  # follows the speed, but not its noise
 
+    @property
+    def yaw_rate(self) -> float:
+        return self.history.steps[0][2]
+
     def blocks(self, state: State, inputs: Inputs) -> list[Block]:
         if not inputs.turn or inputs.is_at_rest:
             return []
-        return [TURN_BIAS] if isinstance(state.model, PositionVelocity) else [TURN_BIAS, _AXLE, _TURN_LAG]
+        return [TURN_BIAS] if isinstance(state.model, PositionVelocity) else [TURN_BIAS, AXLE, _TURN_LAG]
 
     def step(self, state: State, inputs: Inputs, dt: float, settings: Settings) -> OdometryStep:
         (speed, turn), regimes = self._rates(state, inputs, dt), motion_regimes(state)
@@ -84,9 +89,9 @@ class Kinematics:
             forward = regimes.direction * speed.values.real + forward * (not is_pv)
             self.velocity = complex(weights.dot(regimes.direction * speed.values))
         if turn and not is_pv:
-            sideslip = state.means(_AXLE.key) + state.means(_TURN_LAG.key) * forward
+            sideslip = state.means(AXLE.key) + state.means(_TURN_LAG.key) * forward
             travel = travel + 1j * angle * sideslip
-            gradient += [(_AXLE.key, 1j * clear_turn), (_TURN_LAG.key, 1j * clear_turn * forward)]
+            gradient += [(AXLE.key, 1j * clear_turn), (_TURN_LAG.key, 1j * clear_turn * forward)]
             self.sideslip = float(weights.dot(sideslip)) if inputs.speed or not is_inertial else 0.0
         noise = _noise(state, inputs, (speed, turn), forward, dt, settings)
         sigmas = noise.position, noise.yaw, noise.forward
@@ -172,6 +177,8 @@ def _noise(
         yaw = yaw + (settings.yaw_drift**2 + turn.variance * dt)
     elif not inputs.turn:
         steering = settings.acceleration_psd * regimes.steering / (forward**2 + _WALKING_PACE**2)
+        if not inputs.speed:  # Else a steady heading would pass for proof that the speed is steady too.
+            steering = np.full(len(forward), _BLIND_STEERING)
         yaw = yaw + np.minimum(steering, _FASTEST_STEERING) * (_PARKED_STEERING if inputs.is_at_rest else 1.0)
     if inputs.is_at_rest:
         position = position + abs(inputs.speed.value if inputs.speed else 0.0) ** 2 / 2  # It may be creeping.

@@ -9,23 +9,32 @@ from kf_nav.core.context import Context
 from kf_nav.core.measurements import Lever, Placement
 from kf_nav.core.results import Height
 from kf_nav.estimation.imm import Conditions, motion_regimes
+from kf_nav.estimation.integrity.parity import Antenna
+from kf_nav.estimation.integrity.recovery import Answer, Checkpoint
 from kf_nav.estimation.motion import transitions
-from kf_nav.estimation.motion.kinematics import TURN_BIAS, fix_latency, planar_prediction
+from kf_nav.estimation.motion.kinematics import AXLE, LATENCY, TURN_BIAS, fix_latency, planar_prediction
+from kf_nav.estimation.motion.rest import BRIEF_OUTAGE, Rest
 from kf_nav.estimation.motion.selection import YAW_LOST, ModelSelection
 from kf_nav.estimation.motion.vertical import LEVEL_SIGMA, ImuRates, Vertical
 from kf_nav.estimation.output import Output, OutputInputs
-from kf_nav.estimation.readings import CREEP, ImuReading, Inputs
-from kf_nav.estimation.state import Process, State
+from kf_nav.estimation.readings import CREEP, GYRO, Inputs
+from kf_nav.estimation.state import Block, Key, Process, State
 from kf_nav.filters.factors import Array
 from kf_nav.models.inertial import VELOCITY, Inertial
 from kf_nav.models.motion import FORWARD_SLIP, POSITION, SLIP, Model, pair
 from kf_nav.models.pv import PositionVelocity
 from kf_nav.models.regimes import TURN_BIAS_TIME
+from kf_nav.models.vehicle import YAW
 
 _ESTABLISHED, _MOSTLY_BACKWARDS = 30.0, -15.0  # m, net: vehicles seldom reverse further than the second
 _TILTING_TIME = 0.2  # s, for which a rate of roll or pitch holds
-_BRIEF_OUTAGE = 10.0  # s, as under a tree, within which a slip is too unlikely to allow for
 _USUAL_STEP = 0.5  # s
+_STEERABLE = 0.12  # rad of sigma, below which a heading has been found
+_UNSTEERABLE = 0.3  # and above which it is lost again
+_USUAL_TURN = 0.4  # rad/s
+_LEVER_SIGMA = 0.1  # m, of a lever arm that was measured by hand
+_LEANING = 0.1  # rad, of a mast on a slope
+_TIMING_SIGMA = 0.04  # s, of a latency that has been learnt
 _LATENCY_ERROR = 0.1  # s, by which a velocity may be timed wrongly
 
 
@@ -42,38 +51,31 @@ class Motion(ModelSelection):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.mileage = 0.0  # m, by the wheels
-        self._is_outage, self._resting, self._driven = False, 0.0, 0.0  # s at rest and driven, in an outage
+        self.rest = Rest()
+        self.is_steerable = False  # whether the heading is good enough to steer by
+        self._driven = 0.0  # s, in this outage
         self._net_distance = 0.0  # m forwards, lately
 
-    def parked(self, inputs: Inputs, is_outage: bool, dt: float) -> Inputs:
-        """The inputs of the coming step, which then say whether it is parked."""
-        self._is_outage, self._driven = is_outage, (self._driven + dt * (not inputs.is_at_rest)) * is_outage
-        # One noisy sample of a gyro ends no night in a dock.
-        is_still = is_outage and inputs.speed and inputs.speed.is_zero
-        self._resting = (
-            min(self._resting + (dt if inputs.is_at_rest else -_BRIEF_OUTAGE * dt), 2 * _BRIEF_OUTAGE)
-            if is_still
-            else 0.0
-        )
-        self._resting = max(self._resting, 0.0)
-        if self._resting > _BRIEF_OUTAGE:
-            self._driven = 0.0
-            return inputs._replace(is_parked=True)
-        return inputs
-
-    def conditions(self, state: State, inputs: Inputs, last: Output) -> Conditions:
+    def conditions(
+        self, state: State, inputs: Inputs, last: Output, is_outage: bool, dt: float
+    ) -> Conditions:
         """Those of the coming step, which decide what regimes are possible."""
+        if inputs.is_parked or not is_outage:
+            self._driven = 0.0
+        elif not inputs.is_at_rest:
+            self._driven += dt
         has_imu, speed = isinstance(state.model, Inertial), abs(inputs.speed.value) if inputs.speed else 0.0
         return Conditions(
             is_blind=not (has_imu or (inputs.speed and inputs.turn)),
             has_imu=has_imu,
+            has_gyro=inputs.turn is not None and inputs.turn.key[1] == GYRO,
             may_slip=not inputs.is_visual and (bool(inputs.speed or inputs.turn) or inputs.has_heading),
             may_reverse=bool(inputs.speed) and not inputs.has_sign and last.var_yaw < YAW_LOST**2,
             # Also where the speed falls so fast that it may have passed zero between two steps.
             is_stopping=speed < max(CREEP, (abs(self.kinematics.history.steps[0][1]) - speed) / 2),
             # A slip that nothing could show would only widen the covariance.
-            is_steady=bool(self._is_outage and inputs.speed and not has_imu)
-            and (inputs.is_at_rest or (bool(inputs.turn) and self._driven < _BRIEF_OUTAGE)),
+            is_steady=bool(is_outage and inputs.speed and not has_imu)
+            and (inputs.is_at_rest or (bool(inputs.turn) and self._driven < BRIEF_OUTAGE)),
             adapts=self.context.settings.adapt_noise,
         )
 
@@ -100,12 +102,48 @@ class Motion(ModelSelection):
         self.mileage += abs(kinematics.velocity) * dt
         return self._favouring_forwards(state, last, dt)
 
+    def review_heading(self, var_yaw: float, is_given: bool = False) -> None:
+        """A heading that is being found errs by more than its sigma says, so that must first be small."""
+        limit = _UNSTEERABLE if self.is_steerable or is_given else _STEERABLE
+        self.is_steerable = var_yaw < limit**2
+
     def restarted(self, state: State, position: complex) -> State:
         self._net_distance = 0.0
         return transitions.without_motion(state, position, bool(self.inputs.speed))
 
     def placed(self, state: State, placement: Placement) -> State:
         return transitions.placed(self._planar(state), placement, bool(self.inputs.speed))
+
+    def checkpoint(self, state: State, t: float) -> Checkpoint:
+        mean, covariance = state.bank.mean, state.bank.covariance
+        yaw, var_yaw = self.yaw_of(state, None) if self.has_yaw(state) else (0.0, math.inf)
+        variances = covariance.diagonal().copy()
+        return Checkpoint(
+            t, state.position, variances[POSITION].sum() / 2, yaw, var_yaw, state.indices, mean, variances
+        )
+
+    def with_yaw_error(self, state: State, sigma: float) -> State:
+        if self.has_yaw(state) and sigma < YAW_LOST:
+            return state.redrawn(slice(YAW, YAW + 1), sigma, kept=1.0)
+        return self.without_heading(state) if sigma >= YAW_LOST else state
+
+    def rolled_back(self, state: State, answer: Answer, start: Checkpoint, error: float) -> State:
+        """With the pose of the answer. Where that has no position, the old one may be off by `error`."""
+        position, variance = answer.position, answer.variance
+        if position is None:
+            position, variance = state.position, state.bank.covariance[POSITION, POSITION].trace() + error**2
+        if start.var_yaw == math.inf:
+            return self.without_heading(state.redrawn(POSITION, error, kept=1.0))
+        if answer.yaw is None:
+            answer = answer._replace(yaw=start.yaw, var_yaw=start.var_yaw + YAW_LOST**2)
+        assert answer.yaw is not None
+        speed = self.forward_speed(state)
+        covariance = variance, 0.0, variance
+        placement = Placement(
+            0, "", position.real, position.imag, answer.yaw, covariance, answer.var_yaw, speed, 1 + abs(speed)
+        )
+        state = self.placed(state, placement)
+        return state.redrawn(SLIP, 1 + abs(speed), kept=1.0) if answer.position is None else state
 
     def position_of(self, state: State, lever: Lever, age: float) -> Point:
         """Where the end of a lever arm was, `age` seconds before the position state."""
@@ -175,8 +213,31 @@ class Motion(ModelSelection):
         """Of the recent time, in that regime."""
         return self.constraints.shaken if isinstance(state.model, Inertial) else 0.0
 
-    def seems_still(self, state: State, imu: ImuReading | None) -> bool:
-        return imu is not None and self.constraints.seems_still(state, self.strapdown.acceleration, imu)
+    def yaw_of(self, state: State, frame: Key | None) -> tuple[float, float]:
+        """The yaw that has been found, less that of a frame, and its variance."""
+        mean, covariance = state.bank.mean, state.bank.covariance
+        yaw, variance = mean.item(YAW), covariance.item(YAW, YAW)
+        if frame:
+            index = state.indices[frame]
+            yaw -= mean.item(index)
+            variance += covariance.item(index, index) - 2 * covariance.item(YAW, index)
+        return yaw, variance
+
+    def antenna(self, state: State, lever: Lever, own_latency: Key) -> Antenna:
+        """For the judge: where and when a position source sees the vehicle, and how well that is known."""
+        settings = self.context.settings
+        latency, sigma = state.estimate_of(
+            state.blocks.get(LATENCY) or Block(LATENCY, settings.fix_latency_sigma)
+        )
+        own, own_sigma = state.estimate_of(state.blocks.get(own_latency) or Block(own_latency, 0.0))
+        return Antenna(
+            complex(*lever[:2]) + self.kinematics.sideslip,
+            math.hypot(
+                _LEVER_SIGMA, state.estimate_of(AXLE)[1], self.kinematics.sideslip / 2, _LEANING * lever[2]
+            ),
+            settings.fix_latency + latency + own,
+            math.hypot(_TIMING_SIGMA, sigma, own_sigma, (latency + own) / 2),
+        )
 
     @property
     def is_backwards(self) -> bool:
@@ -199,6 +260,17 @@ class Motion(ModelSelection):
             0.0 if speed and self.inputs.has_heading else max(self.strapdown.delay, 0.0),  # It holds the yaw.
             bank.modes.item(bank.weights.argmax()),
         )
+
+    def course_errors(self, state: State) -> tuple[float, float]:
+        """Sigmas of the position and the yaw, where only the antenna's direction of travel gives the heading.
+
+        That direction is not the body's in a turn, and at a crawl says little of where the base is.
+        """
+        if not (isinstance(state.model, PositionVelocity) and state.model.speed):
+            return 0.0, 0.0
+        arm, speed = math.hypot(*self.lever[:2]), math.hypot(*state.bank.mean[SLIP].tolist())
+        angle = min(_USUAL_TURN * arm / max(speed, 1e-3), 1.0)
+        return arm * max(angle, 1 - speed / state.model.speed) / 2, angle
 
     def _vertical(self, state: State) -> Vertical:
         height, imu, strapdown = self.height.planar, self.inputs.imu, self.strapdown

@@ -19,15 +19,16 @@ from kf_nav.estimation.output import Output
 from kf_nav.estimation.readings import Inputs
 from kf_nav.estimation.state import Observation, State
 from kf_nav.models.inertial import Inertial
-from kf_nav.models.motion import SLIP, Model, pair
+from kf_nav.models.motion import POSITION, SLIP, Model, pair
 from kf_nav.models.pv import DIRECTION, PositionVelocity, direction_spreads, to_vehicle, unit_length
 from kf_nav.models.vehicle import Vehicle
 
 YAW_FOUND, YAW_LOST = 0.2, 0.6  # rad of sigma, to take up the vehicle model and to give up its linearisation
 
 _GRIP_TIME = 20.0  # s without slip, which a boat never has
-_LONG_STOP = 120.0  # s; over hours at rest, wandering fixes would turn the inertial model
 _STEERABLE = 0.5  # m/s; without a speed sensor, a slower velocity says little about the heading
+_FAINT = 0.5  # the length of a direction that is only a guess: the vehicle may turn on the spot, or reverse
+_CLEAR_VARIANCES = 4.0  # of a velocity, which its square must exceed to gain a direction
 _SCALE_VARIANCE = 1e-4  # of the last speed, when the wheels fall silent
 # A cosine and rad²: a heading that faces the other way, and is no mere guess.
 _OPPOSITE, _HALF_KNOWN = -0.8, 1.0
@@ -40,7 +41,8 @@ class ModelSelection:
         self.context, self.inputs, self.kinematics = context, Inputs(), Kinematics()
         self.height, self.strapdown, self.constraints = HeightFilter(), Strapdown(), Constraints()
         self.lever = NO_LEVER  # of the leading receiver
-        self._gripping = self._standing = 0.0  # s
+        self._gripping = 0.0  # s
+        self._course: complex | None = None  # the last clear direction of travel
 
     def select(self, state: State, inputs: Inputs, last: Output, dt: float) -> State:
         """Fit the model to the coming step's inputs."""
@@ -48,9 +50,7 @@ class ModelSelection:
         # Without wheels, the inertial model gains only by grip, which a boat's heading shows to be missing.
         self._gripping = 0.0 if last.inputs.is_slip_likely else self._gripping + dt
         is_adrift = inputs.has_heading and not inputs.speed and self._gripping < _GRIP_TIME
-        is_still = inputs.speed and inputs.speed.is_zero
-        self._standing = self._standing + dt * inputs.is_at_rest if is_still else 0.0
-        is_adrift |= inputs.is_parked or self._standing > _LONG_STOP
+        is_adrift |= inputs.is_parked or inputs.is_long_stop
         if is_adrift or not (imu and before.imu and imu.source == before.imu.source and not imu.is_realigned):
             state = self._planar(state)
         is_settled = bool(before.speed) == bool(inputs.speed)
@@ -68,24 +68,41 @@ class ModelSelection:
                 self.strapdown, self.constraints, self.height.sigma = Strapdown(), Constraints(), 0.0
                 return transitions.vehicle_to_inertial(state, imu, wheels, self.lever, height)
             return state
-        state, speed = self._pv(state), None
-        if not (inputs.speed or inputs.has_heading):
-            mean, covariance = state.bank.mean[SLIP], state.bank.covariance[SLIP, SLIP]
-            speed = max(math.sqrt(mean.dot(mean) + covariance.trace()), _STEERABLE)
+        state, speed = self._steered(self._pv(state), bool(inputs.speed) or inputs.has_heading)
         spread = state.bank.weights.dot(direction_spreads(state.motion, state.bank.factors))
         return state._replace(model=PositionVelocity(float(spread), speed))
 
-    def expect_heading(self, state: State, yaw: float, present: Output, must_yield: bool) -> State:
+    def _steered(self, state: State, has_direction: bool) -> tuple[State, float | None]:
+        """Where no input gives the direction, a clear velocity stands for it. Returns that speed, if so.
+
+        Any other velocity is noise. The direction then stays what it was, and only its variance grows.
+        """
+        assert isinstance(state.model, PositionVelocity)
+        if has_direction:
+            return state, None
+        velocity = complex(*state.bank.mean[SLIP].tolist())
+        variance = state.bank.covariance[SLIP, SLIP].trace()
+        if abs(velocity) ** 2 > (1.0 if state.model.speed else _CLEAR_VARIANCES) * variance:
+            self._course = velocity / abs(velocity)
+            return state, max(math.sqrt(abs(velocity) ** 2 + variance), _STEERABLE)
+        if state.model.speed and self._course:
+            state = transitions.without_direction(state, _FAINT * self._course)
+        self._course = None
+        return state, None
+
+    def expect_heading(self, state: State, yaw: float, present: Output) -> State:
         """Make way for a measured heading. Motion alone may not have shown which end is the front."""
         is_opposite = math.cos(yaw - present.yaw) < _OPPOSITE and present.var_yaw < _HALF_KNOWN
-        if must_yield or (is_opposite and not self.inputs.has_sign):
+        if is_opposite and not self.inputs.has_sign:
             return self.without_heading(state)
         if isinstance(state.model, PositionVelocity):  # The direction of travel no longer stands for it.
             return state._replace(model=PositionVelocity(state.model.spread))
         return state
 
     def without_heading(self, state: State) -> State:
-        return transitions.without_direction(self._pv(state))
+        """The base was placed from the antenna by that heading, and would give it back at the next fix."""
+        arm = math.hypot(*self.lever[:2])
+        return transitions.without_direction(self._pv(state)).redrawn(POSITION, 2 * arm, kept=1.0)
 
     def normalised(self, state: State) -> State:
         """After an update: the pv model's direction has length one."""

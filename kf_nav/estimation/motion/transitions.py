@@ -36,9 +36,11 @@ def without_motion(state: State, position: complex, has_speed: bool) -> State:
     return _replaced(state, model, *_unknown(position, SLIGHT_SLIP if has_speed else ANY_SPEED))
 
 
-def without_direction(state: State) -> State:
+def without_direction(state: State, guess: complex = 0j) -> State:
     """From the pv model."""
-    return state.redrawn(DIRECTION, _ANY_DIRECTION)._replace(model=PositionVelocity())
+    return state.redrawn(DIRECTION, _ANY_DIRECTION, (guess.real, guess.imag))._replace(
+        model=PositionVelocity()
+    )
 
 
 def placed(state: State, placement: Placement, has_speed: bool) -> State:

@@ -15,9 +15,8 @@ from kf_nav.models.rotation import tilt_of, turned_by
 
 _FIRST_USE = 0.25  # s of samples, which give the tilt to a few degrees
 _PROBATION = 1.0  # s of samples before it is judged, and for which a fault must last to be named
+_MOST_FAULTY = 1.2  # s; a fault then stands for two seconds after it has gone, so that the judge sees it
 _FORGIVING = 10.0  # sound seconds that cancel a faulty one, so that a fault that comes and goes adds up
-# s after a fault, and after contradicting the motion, which is dearer.
-_BARRED, _BARRED_IF_WRONG = 20.0, 200.0
 _SLOWEST = 0.15  # s between samples; any slower, and bumps alias
 _ROUGHEST = 0.5  # m/s/√s; the velocity is then better guessed than measured
 _LEAST_RANGE = 1.5 * GRAVITY  # No accelerometer clips below this.
@@ -27,6 +26,7 @@ _FROZEN_NOISE = 1e-3  # the force's variance over the rates', in SI units; a liv
 _GRAVITY_ERROR, _NO_GRAVITY = 0.2, 0.3
 _UPRIGHT = 0.6  # the cosine of the steepest tilt, 53°
 _TURNED_GAINS = 0.5, 1.6  # felt over true acceleration, for an IMU that is only turned
+_JOLT_SIGMAS = 3.0
 _CONTRADICTS = "does not feel how the vehicle moves. Check its mounting, and the signs of its axes"
 
 
@@ -35,12 +35,21 @@ class Accelerometer:
         self._context, self.axes, self._alignment = context, Increments(source), YawAlignment()
         self._up = np.zeros(3)  # the mean force, carried along by the gyro
         self._felt: tuple[complex, float] | None = None  # the last step's level force beyond that; its turn
-        self._heard = self._faulty = self._barred = 0.0  # s
-        self._is_frozen = self._is_realigned = False
+        self._heard = self._faulty = 0.0  # s
+        self._last_fault = ""
+        self._is_frozen = self._is_realigned = self._contradicts = self.is_shaken = False
+
+    @property
+    def defect(self) -> str:
+        """What is wrong with it, if that has lasted."""
+        if self._faulty > _PROBATION:
+            return self._last_fault
+        return _CONTRADICTS if self._contradicts or self.is_shaken else ""
 
     def read(self, start: int, end: int, has_gyro: bool, is_moving: bool) -> list[ImuReading]:
         """End a step. `has_gyro` is whether the same IMU's yaw rate is in use."""
-        dt, reading, self._felt = (end - start) / SECOND, self.axes.close(start, end), None
+        dt, reading = (end - start) / SECOND, self.axes.close(start, end)
+        before, self._felt = self._felt, None
         if reading is None or not has_gyro:
             has_stopped = has_gyro and end - self.axes.latest[0] > _PROBATION * SECOND
             self._count("has stopped, while the gyro goes on" if has_stopped else "", dt)
@@ -57,37 +66,37 @@ class Accelerometer:
             self._count(fault, dt)
         if not fault and self._heard > LEVELLING:
             self._felt = complex(change.item(0), change.item(1)), rate.item(2)
-        if fault or self._barred or self._heard < _FIRST_USE:
+        if fault or self._heard < _FIRST_USE:
             return []
         flags, self._is_realigned = (self._is_realigned, self._alignment.looks_wrong), False
-        return [ImuReading(*reading[:5], *tilt_of(*self._up.tolist()), *flags)]
+        noise = _JOLT_SIGMAS * math.sqrt(2 * reading.noise[3:5].sum() * reading.period / dt)
+        jolt = abs(self._felt[0] - before[0]) - noise if self._felt and before else 0.0
+        return [ImuReading(*reading[:5], *tilt_of(*self._up.tolist()), *flags, jolt)]
 
     def compare(self, dt: float, speed: float | None, is_sharp: bool) -> None:
         """With the vehicle's forward speed over that step, or None if front and back have changed places."""
         if speed is None:
             self._alignment = YawAlignment()
-        elif self._felt and (gain := self._alignment.misfit(dt, *self._felt, speed, is_sharp)) is not None:
-            if _TURNED_GAINS[0] < abs(gain) < _TURNED_GAINS[1]:
-                yaw = -cmath.phase(gain)
-                self._context.say("imu_facing", self.axes.source, degrees=math.degrees(yaw))
-                self.axes.turn(yaw)
-                self._up = turned_by(np.array((0.0, 0.0, yaw)))[0].dot(self._up)
-                self._alignment, self._is_realigned, self._barred = YawAlignment(), True, 0.0
-            else:
-                self.reject()
+        elif self._felt:
+            gain = self._alignment.misfit(dt, *self._felt, speed, is_sharp)
+            is_turned = gain is not None and _TURNED_GAINS[0] < abs(gain) < _TURNED_GAINS[1]
+            self._contradicts = gain is not None and not is_turned
+            if gain is not None and is_turned:
+                self._turn(-cmath.phase(gain))
 
-    def reject(self, reason: str = _CONTRADICTS) -> None:
-        self._context.say("accelerometer_unusable", self.axes.source, reason=reason)
-        self._barred = max(self._barred, _BARRED_IF_WRONG if reason is _CONTRADICTS else _BARRED)
+    def _turn(self, yaw: float) -> None:
+        self._context.say("imu_facing", self.axes.source, degrees=math.degrees(yaw))
+        self.axes.turn(yaw)
+        self._up = turned_by(np.array((0.0, 0.0, yaw)))[0].dot(self._up)
+        self._alignment = YawAlignment()
+        self._is_realigned = True
 
     def _count(self, fault: str, dt: float) -> None:
-        self._faulty = self._faulty + dt if fault else max(self._faulty - dt / _FORGIVING, 0.0)
-        self._barred = max(self._barred - dt, 0.0)
-        if self._barred:
-            self._context.repeated.add(("accelerometer_unusable", self.axes.source))
-        if self._faulty > _PROBATION:
-            self._faulty = _PROBATION
-            self.reject(fault)
+        self._last_fault = fault or self._last_fault
+        if fault:
+            self._faulty = min(self._faulty + dt, _MOST_FAULTY)
+        else:
+            self._faulty = max(self._faulty - dt / _FORGIVING, 0.0)
 
     def _fault(self, reading: ImuReading, is_moving: bool) -> str:
         (rates, forces), size = (self.axes.raw[:, :3], self.axes.raw[:, 3:]), math.hypot(*self._up.tolist())

@@ -6,17 +6,20 @@ from typing import NamedTuple
 
 from kf_nav.core.measurements import SECOND, Covariance, Fix, GeoFix, Lever
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.sources.source import NEVER, View
+from kf_nav.estimation.sources.source import LEAP_SIGMAS, NEVER, View
 
 _SHORTEST = 380_000_000  # ns from one batch to the next, so that 5 Hz fixes go in pairs
 _FAST = 140_000_000  # ns; fixes closer than this may fill a longer span
 _LONGEST = 1_000_000_000  # ns; an older fix is left out of a batch, as the path may have curved
 _COARSE = 0.3, 0.06  # m, stated and seen: for such a fix, nothing that matters happens within a batch
 _ALIKE = 2.0  # Variances within this factor may be averaged with equal weights.
-_LEAP_SIGMAS, _LEAP_JITTERS = 4.5, 4.0  # stated sigmas, and times the usual change: noise does neither
-_LEAP_ACCELERATION = 0.5  # m/s², unmeasured. A harder skid is held off for one fix, and then followed.
+_LEAP_JITTERS = 4.0  # times the usual change from fix to fix
+_SKID = 0.5  # m/s², unmeasured. A harder skid is held off for one fix, and then followed.
 _ERRATIC = 2.0  # stated sigmas. A source that is seen to be worse leaps all the time, and is best averaged.
 _STAMP_JITTER = 0.02  # s, as of a driver that stamps on arrival
+_LIKELY = (
+    0.2  # of the allowance for those two; a smaller leap is not held off, but puts the position in doubt
+)
 _JITTER_GAIN = 0.03  # The usual change is a mean of some thirty.
 _FOLDED_SIGMAS = 3.0  # A precise fix within so many of the dead reckoning needs no step.
 _WHITE = 0.5  # of a precise fix's sigma is new at each fix
@@ -36,13 +39,21 @@ def stated_sigma(fix: Fix | GeoFix, settings: Settings) -> float:
     return math.sqrt((ee + nn) / 2)
 
 
+class Leap(NamedTuple):
+    step: complex = 0j  # m; zero if there is none
+    is_sure: bool = False  # whether neither a skid nor the stamps' jitter can have made it
+
+
+_NO_LEAP = Leap()
+
+
 class Batch(NamedTuple):
     """The mean of a few fixes, under the stamp of the last."""
 
     fix: Fix
     size: int = 1
     age: float = 0.0  # s, from the mean of their stamps to the step
-    leap: complex = 0j  # m, if the last fix made one
+    leap: Leap = _NO_LEAP  # of the last fix
 
 
 class LeapTest:
@@ -55,16 +66,20 @@ class LeapTest:
         self._stamp, self._position, self._velocity = NEVER, 0j, 0j
         self._sigma, self._jitter = math.inf, 0.0  # m as stated, and m²
 
-    def leap(self, stamp: int, position: complex, change: complex, sigma: float) -> complex:
-        """Returns the `change` of the fix's offset from the dead reckoning if that is a leap, and else 0."""
-        dt, way = (stamp - self._stamp) / SECOND, position - self._position
-        noise = max(_LEAP_SIGMAS * max(sigma, self._sigma), _LEAP_JITTERS * math.sqrt(self._jitter))
-        most = noise + _LEAP_ACCELERATION * dt * dt / 2 + _STAMP_JITTER * abs(self._velocity)
-        is_leap = abs(change) > most and abs(way - self._velocity * dt) > max(most, abs(change) / 2)
+    def leap(self, stamp: int, position: complex, change: complex, sigma: float) -> Leap:
+        """`change` is that of the fix's offset from the dead reckoning."""
+        dt = (stamp - self._stamp) / SECOND
+        way = position - self._position
+        noise = max(LEAP_SIGMAS * max(sigma, self._sigma), _LEAP_JITTERS * math.sqrt(self._jitter))
+        allowance = _SKID * dt * dt / 2 + _STAMP_JITTER * abs(self._velocity)
+        off_line = abs(way - self._velocity * dt)
+        size = min(abs(change), off_line) if off_line > abs(change) / 2 else 0.0
+        leap = Leap(change, size > noise + allowance) if size > noise + _LIKELY * allowance else _NO_LEAP
         self._stamp, self._position, self._sigma = stamp, position, sigma
-        self._velocity = (way - change * is_leap) / dt
-        self._jitter += (min(abs(change), noise) ** 2 - self._jitter) * _JITTER_GAIN * (noise < math.inf)
-        return change * is_leap
+        self._velocity = (way - leap.step) / dt
+        if noise < math.inf:
+            self._jitter += (min(abs(change), noise) ** 2 - self._jitter) * _JITTER_GAIN
+        return leap
 
 
 class FixBuffer:
@@ -76,17 +91,18 @@ class FixBuffer:
         self.released, self.released_count = NEVER, 0
         self.is_urgent = False  # whether the last fix has news, and must not wait
         self.correction = 0j, 0.0, 0  # by the folded fixes: m, its variance, and the stamp of the last
-        self._leaps, self._leap = LeapTest(), 0j
+        self._leaps, self._leap = LeapTest(), _NO_LEAP
         self._offset = self._settled = 0j  # from the dead reckoning: of the last fix, and at the last batch
         self._position, self._stated, self.is_coarse = 0j, 0.0, False
 
     def add(self, fix: Fix, reckoned: complex, stated: float, seen: float) -> None:
-        position, has_leapt = complex(fix.east, fix.north), bool(self._leap)
+        position, has_leapt = complex(fix.east, fix.north), bool(self._leap.step)
         change, self._offset = position - reckoned - self._offset, position - reckoned
         self._position, self._leap = position, self._leaps.leap(fix.stamp, position, change, stated)
-        self._leap *= seen < _ERRATIC * stated
+        if seen >= _ERRATIC * stated:
+            self._leap = _NO_LEAP
         is_alike = self._stated**2 / _ALIKE < stated**2 < self._stated**2 * _ALIKE
-        self.is_urgent, self._stated = has_leapt or bool(self._leap) or not is_alike, stated
+        self.is_urgent, self._stated = has_leapt or bool(self._leap.step) or not is_alike, stated
         self.is_coarse = stated > _COARSE[0] and seen > _COARSE[1]
         self.held = (fix,) if self.is_urgent else (*self.held, fix)
 

@@ -2,7 +2,9 @@
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import Gyro
-from kf_nav.estimation.readings import CREEP, GYRO, ImuReading, RateErrors, Reading
+from kf_nav.estimation.integrity.evidence import Evidence
+from kf_nav.estimation.motion.vertical import ImuMeans
+from kf_nav.estimation.readings import ACCELEROMETER, CREEP, GYRO, ImuReading, RateErrors, Reading
 from kf_nav.estimation.sources.accelerometer import Accelerometer
 from kf_nav.estimation.sources.rates import RateStream
 from kf_nav.estimation.sources.source import Source, View
@@ -18,7 +20,6 @@ class ImuSource(Source):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._gyro, settings = RateStream((name, GYRO)), context.settings
-        self.streams = {GYRO: self._gyro}
         bias = Block((name, "gyro_bias"), settings.gyro_bias_sigma, _BIAS_TIME)
         self._errors = RateErrors(Block((name, "gyro_scale"), *_SCALE), bias, settings.gyro_bias)
         self.accelerometer: Accelerometer | None = None
@@ -34,19 +35,31 @@ class ImuSource(Source):
                 self.accelerometer.axes.lever = lever
 
     def read(self, start: int, end: int, view: View) -> list[Reading | ImuReading]:
+        self.tally(self._gyro.key, len(self._gyro.samples), view)
         readings: list = self._gyro.read(start, end, self._errors, self.context.settings)
         if self.accelerometer:
-            has_gyro = bool(readings) and self._gyro.key not in view.faults
-            readings += self.accelerometer.read(start, end, has_gyro, abs(self._speed) > CREEP)
+            has_gyro = bool(readings) and self._gyro.key not in view.unused
+            felt = self.accelerometer.read(start, end, has_gyro, abs(self._speed) > CREEP)
+            readings += felt if (self.name, ACCELEROMETER) not in view.unused else []
         return readings
+
+    def rate_since(self, quantity: str, start: int, stamp: int) -> tuple[complex, complex, float]:
+        return self._gyro.since(start, stamp)
+
+    def imu_since(self) -> ImuMeans | None:
+        return self.accelerometer.axes.means() if self.accelerometer else None
+
+    def defects(self) -> list[Evidence]:
+        defect = self.accelerometer.defect if self.accelerometer else ""
+        return [Evidence(((self.name, ACCELEROMETER),), 0.0, reason=defect)] if defect else []
 
     def monitor(self, dt: float, view: View) -> None:
         if not self.accelerometer:
             return
         motion, last, imu = view.motion, self._speed, view.motion.inputs.imu
         self._speed = motion.forward_speed(view.state)
-        if imu and imu.source == self.name and motion.shaken_share(view.state) > _MOSTLY_SHAKEN:
-            self.accelerometer.reject()
+        is_in_use = imu is not None and imu.source == self.name
+        self.accelerometer.is_shaken = is_in_use and motion.shaken_share(view.state) > _MOSTLY_SHAKEN
         is_turned_round = not motion.has_yaw(view.state) and last < -CREEP and self._speed > 0
         # At rest, any change of the estimated speed comes from the fixes.
         is_sharp = (

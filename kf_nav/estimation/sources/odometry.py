@@ -31,7 +31,6 @@ class OdometrySource(Source):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._speed, self._turn = RateStream((name, SPEED)), RateStream((name, WHEEL_YAW_RATE))
-        self.streams = {SPEED: self._speed, WHEEL_YAW_RATE: self._turn}
         self._errors = {has_wheels: self._errors_of(has_wheels) for has_wheels in (True, False)}
         self._scales = {has_wheels: context.settings.speed_scale(has_wheels) for has_wheels in (True, False)}
         self._has_wheels = True
@@ -55,7 +54,11 @@ class OdometrySource(Source):
 
     def read(self, start: int, end: int, view: View) -> list[Reading]:
         (speed, turn), settings = self._errors[self._has_wheels], self.context.settings
+        self.tally(self._speed.key, len(self._speed.samples), view)
         return self._speed.read(start, end, speed, settings) + self._turn.read(start, end, turn, settings)
+
+    def rate_since(self, quantity: str, start: int, stamp: int) -> tuple[complex, complex, float]:
+        return (self._speed if quantity == SPEED else self._turn).since(start, stamp)
 
     def _errors_of(self, has_wheels: bool) -> tuple[RateErrors, RateErrors]:
         name, kind = self.name, _WHEELS if has_wheels else _VISUAL

@@ -13,6 +13,7 @@ import numpy as np
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import Fix, Heading, Pose, turned
 from kf_nav.core.memory import StoredFrame
+from kf_nav.estimation.readings import FRAME_TURN
 from kf_nav.estimation.sources.heading import HeadingSource
 from kf_nav.estimation.sources.position import PositionSource
 from kf_nav.estimation.sources.source import View
@@ -36,7 +37,7 @@ class PoseSource(PositionSource):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self.has_own_frame, self.compass = bool(context.settings.fix_topics), HeadingSource(name, context)
-        self.shift, self.turn = (name, "frame_shift"), (name, "frame_turn")
+        self.shift, self.turn = (name, "frame_shift"), (name, FRAME_TURN)
         self.compass.frame = self.turn if self.has_own_frame else None
         # A point in its own frame, the same in the map, and the frame's yaw there.
         self.guess: tuple[complex, complex, float] | None = None if self.has_own_frame else (0j, 0j, 0.0)
@@ -73,10 +74,6 @@ class PoseSource(PositionSource):
 
     def heading(self, stamp: int) -> float | None:
         return self.compass.heading(stamp)
-
-    @property
-    def is_disturbed(self) -> bool:
-        return self.compass.is_disturbed
 
     def realign(self, view: View) -> list[Redraw]:
         if self.is_placed and view.state.bank.variance(view.state.indices[self.turn]) > _ANY_TURN**2 / 2:

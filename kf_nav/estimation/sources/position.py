@@ -13,10 +13,12 @@ import numpy as np
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Fix
 from kf_nav.core.memory import StoredFrame
-from kf_nav.core.results import SET_ASIDE, Accuracy
+from kf_nav.core.results import Accuracy
 from kf_nav.estimation.imm import fix_regimes
+from kf_nav.estimation.integrity.recorder import Recorder
 from kf_nav.estimation.motion.height import Altitude
 from kf_nav.estimation.motion.kinematics import LATENCY, LATENCY_TIME
+from kf_nav.estimation.readings import PLACE
 from kf_nav.estimation.sources.fixes import Batch, FixBuffer, stated_covariance, stated_sigma
 from kf_nav.estimation.sources.source import LONG_SILENCE, NEVER, NOW, Source, View, is_silence
 from kf_nav.estimation.state import Block, Change, Drop, Observation, Process, Redraw, State
@@ -33,6 +35,7 @@ _DEAD_BAND = 1.3  # Each change of the stated sigma renews a part of the bias, s
 _PERIOD_GAIN, _LONGEST_GAP = 0.1, (3.0, 30.0)  # periods and s: a longer gap is an outage, not a new rate
 _LEAST_LATENCY = 0.3  # s of sigma; beyond that, a receiver is seldom much later than its own period
 _COMMON_TIMES = 2.0, 15.0  # s to rise and to fall: an error stays for a while after its cause has gone
+_USUAL_TIME = 30.0  # s
 _FIRST_COMMON = 0.3  # of the stated variance, between that of the likeliest regimes
 # Regimes must differ to be worth running: `exact` is under this many stated sigmas, and any other is over
 # that many, or else over that many metres.
@@ -58,6 +61,7 @@ class Sizes(NamedTuple):
 class PositionSource(Source):
     """The regimes describe the source that `leads`. Any other is taken at its word."""
 
+    quantity = PLACE
     batch: Batch  # the latest
     has_own_frame = is_at_origin = False  # the latter: whether it has only just begun to count
     compass: Source | None = None  # what observes its heading, if it has one
@@ -69,6 +73,7 @@ class PositionSource(Source):
         self.stamp, self.period, self.count = NEVER, 1.0, 0  # of its batches
         self.sigma = self.seen_sigma = 0.0  # m: as stated, and of the errors that can be seen
         self.common = _FIRST_COMMON
+        self._usual_error = 1.0  # in stated sigmas. It follows slowly, so that a fault cannot hide in it.
         self._growth, self._is_due, self._is_beside_visual = 1.0, False, False
         self._repeated = math.nan, math.nan, 0.0  # the last position, and the mileage when it was new
 
@@ -180,6 +185,8 @@ class PositionSource(Source):
         sizes, weights = self._sizes(state), state.bank.weights
         totals = np.hypot(sizes.white, self._total_bias(sizes))
         self.seen_sigma = self.sigma * math.exp(weights.dot(np.log(totals)))
+        share = max(self.period / _USUAL_TIME, 1 / (self.count + 2))
+        self._usual_error *= (self.seen_sigma / self.sigma / self._usual_error) ** min(share, 1.0)
         change = math.exp(2 * weights.dot(np.log(sizes.common))) - self.common
         if self.leads:  # Of any other, the regime is only assumed.
             self.common -= change * math.expm1(-self.period / _COMMON_TIMES[change <= 0])
@@ -208,11 +215,16 @@ class PositionSource(Source):
     def is_placed_by(self, source: "PositionSource") -> None:
         """The frame has the shared error of the best source that has placed it."""
 
-    def review(self, nis: float, is_outlier: bool, is_set_aside: bool = False) -> None:
+    def record(self, recorder: Recorder, view: View) -> None:
+        fix, _, age, _ = self.batch
+        antenna = view.motion.antenna(view.state, fix.lever, (self.name, "fix_latency"))
+        antenna = antenna._replace(scatter=self.seen_sigma)
+        sigma = self.sigma * max(self._usual_error, 1.0)
+        t = self.stamp / SECOND - age
+        recorder.add_position(self.input, complex(fix.east, fix.north), sigma, antenna, t)
+
+    def review(self, nis: float, is_outlier: bool) -> None:
         fix, size, *_ = self.batch
-        if is_set_aside:
-            self.health = self.health.ignoring(SET_ASIDE, self.buffer.released_count)
-            return
         stated = stated_sigma(fix, self.context.settings) if fix.covariance else None
         self.health = self.health.rated(nis, size * is_outlier, Accuracy(stated, self.seen_sigma))
 

@@ -1,6 +1,7 @@
 """One stream of speeds or yaw rates: its mean over each step, and its measured noise."""
 
 import math
+from typing import NamedTuple
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.settings import Settings
@@ -13,7 +14,37 @@ _MEMORY = 3.0, 10  # s, plus samples: enough for a steady noise figure, and brie
 _SMOOTHING = 0.5  # s, for which a rate must have been zero to count as a standstill
 _PERIODS = 1e-4, 2.0  # s; faster samples are a burst, and slower ones say little about the present
 _SPIKE = 1.0, 20.0  # m/s, plus m/s²: more than any wheel's speed changes
+_FROZEN = 0.5  # s of one value, at least
+_ZERO = 0.005  # m/s or rad/s; wheels that stand may well repeat such a value
+_SELDOM = 0.25  # the share of its samples that a sensor may repeat, and still be told from one that has hung
+_NEVER = 1e-18  # the chance of a run that no live sensor makes
+_LONGEST_RUN = 200  # samples
 _DRIFT_SHARE = 0.05  # of a yaw rate's roughness; the rest is vibration, which integrates to nothing
+
+
+class Repeats(NamedTuple):
+    """Tells a sensor that has hung from one that is coarse, or free of noise as in a simulator."""
+
+    run: int = 0  # samples in a row that equal the one before
+    repeats: int = 1  # such samples before that run
+    reversals: int = 0  # samples at which the change has changed its sign, as noise makes it do
+
+    def extended(self, last_change: float, changes: list[float], counts: bool) -> "Repeats":
+        """Repeats do not count against it unless it `counts`: a sensor at rest may well read exactly zero."""
+        run, repeats, reversals = self
+        for change in changes:
+            if change:
+                repeats += run if counts and run < _LONGEST_RUN else 0
+                reversals += change * last_change < 0
+                run = 0
+            else:
+                run += 1
+            last_change = change
+        return Repeats(run, repeats, reversals)
+
+    def is_frozen(self, period: float) -> bool:
+        chance = self.repeats / (self.repeats + self.reversals)
+        return self.run * period > _FROZEN and chance < _SELDOM and chance**self.run < _NEVER
 
 
 class RateStream(Integrator):
@@ -30,6 +61,7 @@ class RateStream(Integrator):
         self._change: complex = 0.0  # of the last step's last sample from the one before
         self._spike: complex = math.inf  # the last sample, if it was taken for one
         self._is_signed = self._has_sideways = False
+        self._repeats = Repeats()
 
     def _begin(self, stamp: int, value: complex) -> None:
         if not self.is_silent(stamp):
@@ -58,6 +90,10 @@ class RateStream(Integrator):
             stamp, change = self.before[0], self._change
         late, early = (end - stamp) / SECOND, (start - stamp) / SECOND if start > stamp else 0.0
         return (abs(change) / self._period) ** 2 * (late**4 - early**4) / 4
+
+    def since(self, start: int, stamp: int) -> tuple[complex, complex, float]:
+        """The open step's mean so far, the latest sample, and the variance of the integral."""
+        return self.mean(start, stamp), self.latest[1], self.hold_variance(start, stamp)
 
     def close(self, start: int, end: int) -> tuple[complex, float]:
         """End a step. Returns its mean, and the variance that the samples' roughness gives the integral."""
@@ -100,15 +136,19 @@ class RateStream(Integrator):
                 errors,
                 self._period,
                 self._has_sideways,
+                self._repeats.is_frozen(self._period) and (abs(value) > _ZERO or self.key[1] == GYRO),
             )
         ]
 
     def _learn(self) -> float:
         """Update the period and the noise, and return this step's own noise."""
         (since, last), change, squares, count = self.before, self._change, 0.0, len(self.samples)
+        changes = []
         for _, value in self.samples:
             bend = abs(value - last - change)
             squares, last, change = squares + bend * bend, value, value - last
+            changes.append(change.real)
+        self._repeats = self._repeats.extended(self._change.real, changes, bool(last))
         self._change, self._count = change, self._count + count
         noise, seconds = squares / (6 * count), (self.samples[-1][0] - since) / SECOND
         first = count / self._count  # An average of all samples, until there are enough to forget some.

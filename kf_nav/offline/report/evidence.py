@@ -1,12 +1,14 @@
 """What a report draws: the track, the fixes and the truth, on one time scale."""
 
-from collections.abc import Collection, Iterator, Sequence
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix
-from kf_nav.core.results import FixRecord, Status
+from kf_nav.core.results import Exclusion, FixRecord, Status
+from kf_nav.estimation.readings import PLACE
 from kf_nav.files.errors import InputError
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.offline.report.positions import Positions, by_source
@@ -35,6 +37,14 @@ class Peak(NamedTuple):
     t: float
     metres: float
     source: str = ""
+
+
+class Span(NamedTuple):
+    """For which an input was set aside."""
+
+    since: float
+    until: float | None  # None if it lasted to the end
+    why: str
 
 
 class Errors(NamedTuple):
@@ -73,12 +83,25 @@ class Evidence:
     """Times are seconds from the start of the witness's stretch."""
 
     def __init__(
-        self, track: Track, records: Sequence[FixRecord], witness: Witness, unlearnt: Collection[str] = ()
+        self,
+        track: Track,
+        records: Sequence[FixRecord],
+        witness: Witness,
+        unlearnt: Collection[str] = (),
+        exclusions: Iterable[Exclusion] = (),
     ) -> None:
         self.track, self.records, self._start = track, records, witness.start
         self.t = (track["stamp"] - self._start) / SECOND
         self.record_t = np.fromiter(((record.stamp - self._start) / SECOND for record in records), float)
         self.sources = by_source(witness, records, self._estimate_at)
+        self.set_aside: dict[tuple[str, str], list[Span]] = {}  # by source and quantity
+        for each in exclusions:
+            until = None if each.until is None else (each.until - self._start) / SECOND
+            span = Span((each.since - self._start) / SECOND, until, each.why)
+            self.set_aside.setdefault((each.source, each.what), []).append(span)
+        for name, positions in self.sources.items():
+            spans = self.set_aside.get((name, PLACE), ())
+            self.sources[name] = positions.without((each.since, each.until or math.inf) for each in spans)
         names = dict.fromkeys(name for record in records for name in record.calibration)
         self.learnt = [name for name in names if name not in unlearnt]
         self.errors: Errors | None = None

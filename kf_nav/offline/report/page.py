@@ -8,7 +8,7 @@ from importlib.resources import files
 
 import plotly
 
-from kf_nav.offline.report.evidence import Evidence
+from kf_nav.offline.report.evidence import Evidence, Span
 from kf_nav.offline.report.layers import map_of
 from kf_nav.offline.report.panels import panels_of
 from kf_nav.offline.summary import metres
@@ -88,11 +88,15 @@ def _moments(evidence: Evidence) -> Iterator[str]:
     if evidence.errors:
         peak = evidence.errors.largest()
         yield f"The estimate's largest error against the truth is {metres(peak.metres)}, at {_link(peak.t)}."
-    for name, each in evidence.sources.items():
-        if spans := sorted(each.set_aside_spans(), key=lambda span: span[0] - span[1]):
-            links = ", ".join(_link(*span) for span in sorted(spans[:_MOST_LINKS]))
-            rest = f", and {len(spans) - _MOST_LINKS} more" * (len(spans) > _MOST_LINKS)
-            yield f"{escape(name)} was set aside: {links}{rest}."
+    for (source, what), spans in evidence.set_aside.items():
+        links = "; ".join(_span(each) for each in spans[:_MOST_LINKS])
+        rest = f"; and {len(spans) - _MOST_LINKS} more" if len(spans) > _MOST_LINKS else ""
+        yield f"The {what} of {escape(source)} was set aside: {links}{rest}."
+
+
+def _span(span: Span) -> str:
+    when = f"from {_link(span.since)} to the end" if span.until is None else _link(span.since, span.until)
+    return f"{when} ({escape(span.why)})"
 
 
 def _link(*times: float) -> str:

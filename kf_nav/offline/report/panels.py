@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kf_nav.core.settings import PARAMETERS
+from kf_nav.estimation.readings import PLACE
 from kf_nav.models.regimes import FIX_REGIMES, MOTION_REGIMES
 from kf_nav.offline.report.evidence import ELLIPSE_95, Evidence, longest_step
 from kf_nav.offline.report.packing import Plot, extremes, packed
@@ -65,11 +66,14 @@ def _states(evidence: Evidence) -> Iterator[Plot]:
 
     track = evidence.track
     lines: list[Plot] = []
-    for source, (name, each) in enumerate(evidence.sources.items()):
-        if spans := each.set_aside_spans():
-            t = np.array([(start, end, end) for start, end in spans]).ravel()
-            rows = np.array([len(lines), len(lines), np.nan] * len(spans))
-            lines.append({"name": name, "kind": "bars", "source": source, "t": packed(t), "y": packed(rows)})
+    sources = list(dict.fromkeys([*evidence.sources, *(source for source, _ in evidence.set_aside)]))
+    for (source, what), spans in evidence.set_aside.items():
+        t = np.array([(each.since, *[each.until or evidence.t[-1]] * 2) for each in spans]).ravel()
+        rows = np.array([len(lines), len(lines), np.nan] * len(spans))
+        name = source if source in evidence.sources and what == PLACE else f"{source}: {what}"
+        lines.append(
+            {"name": name, "kind": "bars", "source": sources.index(source), "t": packed(t), "y": packed(rows)}
+        )
     if lines:
         yield {"title": "Sources set aside", "lines": lines, "levels": ["set aside"] * len(lines)}
     if "localized" in track:

@@ -34,10 +34,12 @@ class Positions(NamedTuple):
     def is_down_weighted(self) -> np.ndarray:
         return (self.weight > 0) & (self.weight < 1)
 
-    def set_aside_spans(self) -> list[tuple[float, float]]:
-        """The times of the first and the last fix of each run that was set aside."""
-        edges = np.flatnonzero(np.diff(self.is_set_aside, prepend=False, append=False))
-        return list(zip(self.t[edges[::2]].tolist(), self.t[edges[1::2] - 1].tolist(), strict=True))
+    def without(self, spans: Iterable[tuple[float, float]]) -> "Positions":
+        """With no weight in these spans of time."""
+        weight = self.weight.copy()
+        for since, until in spans:
+            weight[(self.t >= since) & (self.t < until)] = 0.0
+        return self._replace(weight=weight)
 
 
 def by_source(

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from kf_nav.core.results import SET_ASIDE, Finding, Learnt, Status
+from kf_nav.core.results import SET_ASIDE, Finding, InputStatus, Learnt, Status
 from kf_nav.core.settings import Settings
 from kf_nav.offline.summary import metres
 from kf_nav.offline.verdict.legs import ENOUGH, Legs
@@ -56,12 +56,7 @@ def judge(
     others: Iterable[Remark] = (),
 ) -> list[Remark]:
     """The first is the verdict, with its main reason. The inputs `at_edge` only start late or stop early."""
-    remarks = [
-        Remark(
-            _level(each, at_edge, status), each.message, each.code, _SUBJECTS.get(each.code, ""), each.source
-        )
-        for each in findings
-    ]
+    remarks = [_on_finding(each, at_edge, status) for each in findings]
     seen = _best_receiver(witness, {each.source for each in remarks if each.code == "source_faulty"})
     integrals = witness.integrals()
     if seen is None or len(seen.t) < ENOUGH_FIXES or not len(legs := _legs(seen)):
@@ -105,6 +100,17 @@ def _legs(seen: Sightings) -> Legs:
     return Legs(seen._replace(sigma=np.minimum(seen.sigma, scatter)))
 
 
+def _on_finding(finding: Finding, at_edge: set[str], status: Status) -> Remark:
+    """One that has set a rate aside says all that needs saying about that rate."""
+    exclusions = status.inputs.get(finding.source, InputStatus()).exclusions
+    rates = (each.what for each in exclusions if each.code == finding.code == "source_faulty")
+    subject = next(
+        (each for each in rates if each in (ON_SPEED, ON_YAW_RATE)), _SUBJECTS.get(finding.code, "")
+    )
+    level = _level(finding, at_edge, status)
+    return Remark(level, finding.message, finding.code, subject, finding.source, misleads=bool(subject))
+
+
 def _level(finding: Finding, at_edge: set[str], status: Status) -> str:
     if finding.code == "source_faulty" and (counts := status.inputs.get(finding.source)):
         is_brief = 0 < counts.dropped.get(SET_ASIDE, 0) < _BRIEFLY * counts.used
@@ -123,7 +129,7 @@ def _on_fixes(seen: Sightings, latency: float) -> Remark:
     if share > 0.1:
         text += " Check the antenna's view of the sky and antenna_offset. "
         text += "If the fixes are worse than they state, set fix_sigma_scale."
-    return Remark(BAD if share > 0.4 else CHECK if share > 0.1 else FINE, text)
+    return Remark(BAD if share > 0.4 else CHECK if share > 0.1 else FINE, text, blames_fixes=True)
 
 
 def _on_outages(seen: Sightings) -> Iterator[Remark]:

@@ -5,18 +5,21 @@ straight a leg is. Every figure is a median or a capped sum, since fixes jump.
 """
 
 import math
-from array import array
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from kf_nav.estimation.checks import LONGEST_LEG, LegSize, bend_misfit
+from kf_nav.estimation.integrity.legs import bend_misfit, leg_ends
+from kf_nav.estimation.integrity.traces import path, trace_of
 from kf_nav.offline.verdict.integral import Integral
 from kf_nav.offline.verdict.witness import Sightings
 
 ENOUGH = 4  # legs, or bends
-_LEG = LegSize(6.0, 3.0)  # longer than those of the live checks, for a finer ratio
+_LEG_SIGMAS, _LEG_METRES = 6.0, 3.0  # longer than the live tests' legs, for a finer ratio
+_LONGEST_LEG = 60.0  # s; over a longer one, the fixes' own wandering passes for motion
+_LARGEST_BIAS = 0.03  # rad/s; on a steady circle, any factor looks like a bias
+_AT_ONCE = 4000  # fixes, for the memory
 _AHEAD = 1, 2, 3, 5, 8, 13  # legs
 _MOST_BENDS = 2000  # for each of those; a longer drive is sampled evenly
 _LAGS = np.arange(-40, 41) / 4  # s
@@ -37,15 +40,9 @@ class Agreement(NamedTuple):
 class Legs:
     def __init__(self, seen: Sightings) -> None:
         self._t, self._way = seen.t, np.cumsum(seen.speed * np.diff(seen.t, prepend=seen.t[0]).clip(0, 5))
-        cuts, first = array("q"), 0
-        places, times, sigmas = seen.estimate, seen.t, seen.sigma
-        for last in range(1, len(places)):
-            if times[last] - times[first] > LONGEST_LEG:
-                first = last
-            elif _LEG.is_reached(places[last] - places[first], 0.0, max(sigmas[first], sigmas[last])):
-                cuts.extend((first, last))
-                first = last
-        self._first, self._last = np.array(cuts, int).reshape(-1, 2).T
+        ends = np.array(leg_ends(seen.t, seen.estimate, np.maximum(_LEG_SIGMAS * seen.sigma, _LEG_METRES)))
+        is_brief = np.diff(seen.t[ends]) < _LONGEST_LEG
+        self._first, self._last = ends[:-1][is_brief], ends[1:][is_brief]
         self._starts, self._ends = seen.t[self._first], seen.t[self._last]
         self._middles, self._sigmas = (self._starts + self._ends) / 2, seen.sigma[self._last]
         self._chords = seen.fix[self._last] - seen.fix[self._first] + 1e-9
@@ -83,7 +80,7 @@ class Legs:
         step = len(good) // _MOST_BENDS + 1
         one, other = np.hstack([(good[:-ahead:step], good[ahead::step]) for ahead in _AHEAD])
         use = rate.covers(self._starts[one], self._ends[other]) & (
-            self._starts[other] - self._ends[one] < LONGEST_LEG / 2
+            self._starts[other] - self._ends[one] < _LONGEST_LEG / 2
         )
         one, other = one[use], other[use]
         bends = np.angle(self._chords[other] / self._chords[one])
@@ -99,10 +96,14 @@ class Legs:
 
         def misfits(turns: np.ndarray) -> np.ndarray:
             """A leg in reverse is half a turn off."""
-            return bend_misfit(bends, turns, worst, math.pi)
+            return bend_misfit(bends - turns, worst, math.pi)
 
-        if (is_straight := np.abs(bends) < 0.15).sum() >= ENOUGH:  # There, only the bias turns.
-            bias = np.median((turned(0.0) / apart)[is_straight])
+        if (
+            is_straight := (np.abs(bends) < 0.15) & (other - one < 3)
+        ).sum() >= ENOUGH:  # There, only the bias turns.
+            bias = np.clip(
+                np.median(((turned(0.0) - bends) / apart)[is_straight]), -_LARGEST_BIAS, _LARGEST_BIAS
+            )
         lag = _clear_best(_LAGS, lambda lag: misfits(turned(lag)).sum() / repeats, 0.0)
         if not (turns := turned(lag)).any():
             return Agreement(len(bends), 0.0)
@@ -114,16 +115,17 @@ class Legs:
         return Agreement(len(bends), 1 / factor if factor else math.inf, 0.0, lag, unfit)
 
     def _mean_yaws(self, rate: Integral, lag: float) -> np.ndarray:
-        """The direction of each leg's chord, by this yaw rate. The plain mean only counts the whole turns."""
-        yaws, ways = rate.at((self._t[1:] + self._t[:-1]) / 2 - lag), np.diff(self._way)
-        means = self._summed(yaws * ways) / (self._summed(ways) + 1e-9)
-        direction = np.arctan2(self._summed(np.sin(yaws) * ways), self._summed(np.cos(yaws) * ways))
-        return means + (direction - means + np.pi) % (2 * np.pi) - np.pi
-
-    def _summed(self, steps: np.ndarray) -> np.ndarray:
-        """Over each leg."""
-        sums = np.append(0.0, np.cumsum(steps))
-        return sums[self._last] - sums[self._first]
+        """The direction of each leg's chord by dead reckoning on this yaw rate, with its whole turns."""
+        chords = np.empty(len(self), complex)
+        for part in np.array_split(np.arange(len(self)), len(self._t) // _AT_ONCE + 1):
+            if len(part):
+                first, last = self._first[part], self._last[part]
+                rows = slice(first[0], last[-1] + 1)
+                t = self._t[rows]
+                places = path(trace_of(t, self._way[rows]), trace_of(t, rate.at(t - lag)), t)
+                chords[part] = places[last - first[0]] - places[first - first[0]]
+        middles = rate.at(self._middles - lag)
+        return middles + np.angle(chords * np.exp(-1j * middles))
 
 
 def _clear_best(choices: np.ndarray, cost: Callable[[float], float], usual: float) -> float:

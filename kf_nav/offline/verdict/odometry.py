@@ -43,7 +43,7 @@ def _on_distance(source: str, agreement: Agreement, speed: Integral, settings: S
     if excess > math.log(1.1):
         scale = ratio * settings.odometer_scale
         remedy = f"Check its unit and the wheel radius, or set odometer_scale to {scale:.3g}."
-        return Remark(BAD if excess > math.log(1.35) else CHECK, f"{text} {remedy}")
+        return Remark(BAD if excess > math.log(1.35) else CHECK, f"{text} {remedy}", misleads=True)
     if speed.net < -0.5 * speed.gross:
         text = f"The speed of {source} is negative for most of the drive."
         return Remark(CHECK, f"{text} Unless the vehicle was reversing, it has the wrong sign.")
@@ -63,7 +63,7 @@ def _on_turns(source: str, agreement: Agreement, is_spare: bool, settings: Setti
     if not 1 / (2.0 if is_spare else 1.15) < ratio < (2.0 if is_spare else 1.15):
         size = f"{ratio:.2g} times" if math.isfinite(ratio) else "unrelated to"
         text = f"The {name} is {size} what the fixes show. Check its sign, its unit and its mounting."
-        return Remark(CHECK if 1 / 1.5 < ratio < 1.5 else BAD, text)
+        return Remark(CHECK if 1 / 1.5 < ratio < 1.5 else BAD, text, misleads=True)
     return Remark(FINE, f"The {name} matches the turns that the fixes show.")
 
 

@@ -14,6 +14,8 @@ class Remark(NamedTuple):
     code: str = ""  # of the warning that it repeats
     subject: str = ""
     source: str = ""  # of that subject; empty for any
+    misleads: bool = False  # whether it names a faulty rate, which drags the estimate off sound fixes
+    blames_fixes: bool = False  # whether it infers from the estimate that the fixes are poor
 
     def is_about_the_same(self, other: "Remark") -> bool:
         is_same_source = self.source == other.source or not (self.source and other.source)
@@ -22,8 +24,12 @@ class Remark(NamedTuple):
 
 def ranked(remarks: Iterable[Remark]) -> list[Remark]:
     """The worst first, and only the first on each subject, lest they advise two values. Warnings all stay."""
+    ordered = sorted(remarks, key=lambda remark: LEVELS.index(remark.level))
+    is_misled = any(remark.misleads and remark.level in (BAD, CHECK) for remark in ordered)
     kept: list[Remark] = []
-    for remark in sorted(remarks, key=lambda remark: LEVELS.index(remark.level)):
+    for remark in ordered:
+        if is_misled and remark.blames_fixes and remark.level != FINE:
+            continue
         if remark.code or not any(map(remark.is_about_the_same, kept)):
             kept.append(remark)
     return kept

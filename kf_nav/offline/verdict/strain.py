@@ -37,11 +37,11 @@ def on_strain(witness: Witness, status: Status, settings: Settings) -> Iterator[
         text = f"{meaning} {share:.0%} of the time."
         if share < most / 5 or ("slip" in names and "odometer_scale" not in status.calibration):
             continue
-        yield (
-            Remark(BAD if share > 3 * most else CHECK, f"{text} {remedy}.")
-            if share > most
-            else Remark(NOTE, text)
-        )
+        if share > most:
+            level = BAD if share > 3 * most else CHECK
+            yield Remark(level, f"{text} {remedy}.", blames_fixes=remedy.startswith(_SKY))
+        else:
+            yield Remark(NOTE, text, blames_fixes=remedy.startswith(_SKY))
     for source, counts in status.inputs.items():
         if counts.accuracy is None and counts.down_weighted > max(0.3 * counts.used, 20):
             text = f"{counts.down_weighted} of {counts.used} messages of {source} contradict the rest."

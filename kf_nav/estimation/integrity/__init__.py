@@ -1,0 +1,1 @@
+"""Fault detection and exclusion: tests return evidence, and one table turns that into trust."""

@@ -1,0 +1,118 @@
+"""The estimator between two changes of its state, as the sources and the output read it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from kf_nav.core.measurements import SECOND, Lever
+from kf_nav.core.memory import Memory
+from kf_nav.core.results import Estimate, Mode
+from kf_nav.estimation.engine import mode_at
+from kf_nav.estimation.imm import motion_regimes
+from kf_nav.estimation.integrity.judge import Judge
+from kf_nav.estimation.motion.kinematics import LATENCY
+from kf_nav.estimation.motion.motion import Motion
+from kf_nav.estimation.motion.vertical import ImuMeans
+from kf_nav.estimation.output import Output, OutputInputs, RateGain, RateSince
+from kf_nav.estimation.positions import Positions
+from kf_nav.estimation.slip import SlipDetector
+from kf_nav.estimation.sources.source import Source
+from kf_nav.estimation.state import Key, State
+
+
+@dataclass
+class StateView:
+    """It changes nothing. The Estimator makes a new one whenever its state changes."""
+
+    stamp: int
+    state: State
+    motion: Motion
+    memory: Memory
+    east_angle: float
+    unused: frozenset[Key]
+    excluded: frozenset[Key]
+    _sources: Mapping[str, Source]
+    _positions: Positions
+    _judge: Judge
+    _slip: SlipDetector
+    _corrections: complex | None  # m, the sum of all that updates have moved the position, once started
+    _is_placed: bool  # by a person, since the last fix
+
+    @property
+    def fix_sigma(self) -> float:
+        return self._positions.fix_sigma(self.stamp, self.unused)
+
+    @property
+    def last_fix(self) -> tuple[float, complex] | None:
+        leader = self._positions.leader
+        if leader is None or leader.has_own_frame or self.fix_sigma == math.inf:
+            return None
+        fix, _, age, _ = leader.batch
+        return leader.stamp / SECOND - age, complex(fix.east, fix.north)
+
+    @property
+    def drift_rate(self) -> float | None:
+        if self.fix_sigma == math.inf or self.output.inputs.is_slip_likely:
+            return None
+        return self.motion.drift_rate(self.state)
+
+    @property
+    def is_witnessed(self) -> bool:
+        inputs = self.motion.inputs
+        slips = motion_regimes(self.state).slips[self.state.bank.weights.argmax()]
+        feels_speed = inputs.speed or self.motion.felt_acceleration(self.state) is not None
+        return bool(inputs.turn and feels_speed and not slips)
+
+    def dead_reckoned(self, stamp: int, lever: Lever) -> complex:
+        if self._corrections is None:
+            return 0j
+        return self.output.point(stamp, *self._rates_since(stamp), lever) - self._corrections
+
+    def predicted(self, stamp: int, alive_until: float = math.inf) -> Estimate | None:
+        if self._corrections is None:
+            return None
+        leader = self._positions.leader
+        correction = leader.buffer.correction if leader else None
+        return self.output.at(stamp, *self._rates_since(stamp), self.mode(stamp), correction, alive_until)
+
+    def mode(self, stamp: int) -> Mode:
+        leader = self._positions.leader
+        if leader and leader.is_waiting(self):
+            return Mode.TRACKING
+        return mode_at(stamp, self._positions.last_fix, leader.period if leader else 1.0)
+
+    @cached_property
+    def output(self) -> Output:
+        return Output(self.output_inputs(), self.state.bank.mean, self.state.bank.covariance)
+
+    def output_inputs(self) -> OutputInputs:
+        state, leader = self.state, self._positions.leader
+        doubt, yaw_doubt = self._judge.doubt.at(self.stamp / SECOND)
+        sway, swing = self.motion.course_errors(state)
+        yaw_doubt = math.hypot(yaw_doubt, swing)
+        inputs = self.motion.output_inputs(state, self.stamp)._replace(
+            is_slipping=self._slip.is_slipping or self._judge.is_slipping, doubt=doubt, yaw_doubt=yaw_doubt
+        )
+        if leader is None or self._is_placed:
+            return inputs
+        sigma = state.blocks[LATENCY].sigma if LATENCY in state.blocks else 0.0
+        return inputs._replace(
+            latency=(self.motion.context.settings.fix_latency, state.indices.get(LATENCY), sigma),
+            fix_bias=state.indices.get(leader.key),
+            common=leader.common_variance + self._slip.disputed_variance + sway**2,
+        )
+
+    def _rates_since(self, stamp: int) -> tuple[RateSince | None, RateSince | None, ImuMeans | None]:
+        inputs, imu = self.output.inputs, self.motion.inputs.imu
+        means = self._sources[imu.source].imu_since() if imu else None
+        return self._since(inputs.speed, stamp), self._since(inputs.turn, stamp), means
+
+    def _since(self, rate: RateGain | None, stamp: int) -> RateSince | None:
+        """Carry a rate on from the last step, by the samples that have come since."""
+        if rate is None:
+            return None
+        reading, gain, offset = rate
+        source, quantity = reading.key
+        mean, latest, variance = self._sources[source].rate_since(quantity, self.stamp, stamp)
+        return gain * mean + offset, gain * latest + offset, reading.sample_variance, variance
