@@ -35,14 +35,14 @@ SAME_MAP = 1.0  # m from the truth, at a life's last output. A new map would be 
 class Drive:
     """Publishes its measurements in real time, whether or not a node listens."""
 
-    def __init__(self, seconds, seed):
+    def __init__(self, seconds: float, seed: int) -> None:
         node = Node("driver")
         self._publishers = {topic: node.create_publisher(kind, topic, 100) for topic, kind in TYPES.items()}
         self._outputs = subscribe(node, Odometry, "odometry/filtered", QoSProfile(depth=1000))
         self._drive = simulate(Scenario(seconds, seed, fix_rate=10, fix_sigma=0.02, outage=0))
         self._waiting, self._begin = deque(self._drive.measurements), time.time_ns()
 
-    def run(self, seconds):
+    def run(self, seconds: float) -> None:
         end = time.time_ns() + seconds * SECOND - self._begin
         while self._waiting and self._waiting[0].stamp < end:
             measurement = self._waiting.popleft()
@@ -50,7 +50,7 @@ class Drive:
             topic, message = as_message(measurement, self._begin)
             self._publishers[topic].publish(message)
 
-    def errors(self, local_map):
+    def errors(self, local_map: LocalMap) -> list[float]:
         """Of the outputs since the last call: each one's distance from the truth in that map."""
         errors = []
         for data, _ in take(self._outputs):
@@ -61,7 +61,7 @@ class Drive:
         return errors
 
 
-def live_and_die(drive, path, seconds):
+def live_and_die(drive: Drive, path: Path, seconds: float) -> StateFile:
     command = [sys.executable, "-m", "kf_nav.ros.main", "--ros-args", "-p", f"state_file:={path}"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as node:
         try:
@@ -71,7 +71,7 @@ def live_and_die(drive, path, seconds):
     return StateFile(path)
 
 
-def main():
+def main() -> int | str:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--kills", type=int, default=100, choices=range(1, 301), metavar="1..300")
     parser.add_argument("--seed", type=int, default=0)

@@ -9,24 +9,27 @@ five    As rtk, with a second receiver and a lidar's odometry at 10 Hz, and a lo
 
 import cmath
 import sys
-from functools import cache
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from kf_nav.core.measurements import SECOND, Pose
-from kf_nav.messages.drivers import DRIVERS
-from kf_nav.messages.estimates import set_angles, set_stamp
-from kf_nav.offline.simulator import SIX_AXES, Scenario, simulate
+from kf_nav.core.measurements import SECOND, Measurement, Pose
+from kf_nav.messages.drivers import Driver, default_driver
+from kf_nav.messages.estimates import set_angles
+from kf_nav.offline.simulator import SIX_AXES, Drive, Scenario, simulate
 
-RATES = {"fix_rate": 10, "speed_rate": 100, "gyro_rate": 100, "wheel_yaw_rate_sigma": 0.03}
+START = 1_700_000_000 * SECOND
+SPARE_RECEIVER = "other/fix"
+RATES: dict[str, Any] = {"fix_rate": 10, "speed_rate": 100, "gyro_rate": 100, "wheel_yaw_rate_sigma": 0.03}
 POSE_TYPES = {
     "lidar/odom": "nav_msgs/msg/Odometry",
     "amcl_pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
 }
 
 
-def measurements(seconds, kit, **scenario):
+def measurements(seconds: float, kit: str, **scenario: Any) -> list[Measurement]:
     sigma = 1.5 if kit == "rough" else 0.02
     drive = simulate(Scenario(seconds, fix_sigma=sigma, **RATES, **SIX_AXES, **scenario))
     if kit != "five":
@@ -34,12 +37,14 @@ def measurements(seconds, kit, **scenario):
     other = simulate(
         Scenario(seconds, fix_rate=10, speed_rate=0, gyro_rate=0, grade=SIX_AXES["grade"], **scenario)
     )
-    spare = [fix._replace(stamp=fix.stamp + SECOND // 50, source="other/fix") for fix in other.measurements]
+    spare = [
+        fix._replace(stamp=fix.stamp + SECOND // 50, source=SPARE_RECEIVER) for fix in other.measurements
+    ]
     poses = [*_poses(drive, "lidar/odom", 10, 0.002, 1.0), *_poses(drive, "amcl_pose", 5, 0.05, -2.0)]
     return sorted(drive.measurements + spare + poses, key=lambda each: each.stamp)
 
 
-def _poses(drive, source, rate, sigma, turn):
+def _poses(drive: Drive, source: str, rate: int, sigma: float, turn: float) -> Iterator[Pose]:
     """In a frame that is turned against the map."""
     t, random = np.arange(0.03, drive.truth["t"][-1], 1 / rate), np.random.default_rng(rate)
     places = (
@@ -53,33 +58,25 @@ def _poses(drive, source, rate, sigma, turn):
         yield Pose(round(time * SECOND), source, place.real, place.imag, yaw, covariance, (sigma / 5) ** 2)
 
 
-def message_of(measurement, start, blank):
-    """Its topic and its message. `blank` makes an empty message of a type."""
+def _fill_pose(message: Any, measured: Pose) -> None:
+    pose = message.pose.pose
+    pose.position.x, pose.position.y = measured.east, measured.north
+    set_angles(pose.orientation, measured.yaw)
+    message.pose.covariance[[0, 1, 7, 35]] = *measured.covariance, measured.var_yaw
+
+
+def driver_of(measurement: Measurement) -> Driver:
+    """The sources that the kit `five` adds are named after their topics."""
     if isinstance(measurement, Pose):
-        topic, message = measurement.source, blank(POSE_TYPES[measurement.source])
-        pose, matrix = message.pose.pose, message.pose.covariance
-        pose.position.x, pose.position.y = measurement.east, measurement.north
-        matrix[0], matrix[1], matrix[7], matrix[35] = *measurement.covariance, measurement.var_yaw
-        set_angles(pose.orientation, measurement.yaw)
-    else:
-        topic, kind, fill = DRIVERS[type(measurement)]
-        fill(message := blank(kind), measurement)
-        topic = measurement.source if "/" in measurement.source else topic
-    set_stamp(message.header, start + measurement.stamp)
-    return topic, message
+        return measurement.source, POSE_TYPES[measurement.source], _fill_pose
+    topic, kind, fill = default_driver(measurement)
+    return SPARE_RECEIVER if measurement.source == SPARE_RECEIVER else topic, kind, fill
 
 
-def write_bag(path, seconds, kit):
-    from kf_nav.offline.bags.decoding import standard_types
-    from kf_nav.offline.bags.writer import bag_writer, blank
+def write_bag(path: Path, seconds: float, kit: str) -> None:
+    from kf_nav.offline.bags.writer import write_measurements  # It needs rosbags, and node_cost does not.
 
-    start, blank = 1_700_000_000 * SECOND, cache(blank)
-    wheels = blank.__wrapped__("nav_msgs/msg/Odometry")  # The lidar's must not have their twist.
-    with bag_writer(path) as put:
-        for each in measurements(seconds, kit):
-            topic, message = message_of(each, start, (lambda _: wheels) if each.source == "speed" else blank)
-            kind = message.__msgtype__
-            put(f"/{topic}", kind, start + each.stamp, standard_types().serialize_cdr(message, kind))
+    write_measurements(path, measurements(seconds, kit), START, driver_of)
 
 
 if __name__ == "__main__":

@@ -119,11 +119,15 @@ class Driver:
         time.sleep(2)
 
     def send(self, measurements, begin):
-        from benchmarks.drives import message_of
+        from benchmarks.drives import driver_of
+        from kf_nav.messages.estimates import set_stamp
         from kf_nav.ros.inputs import message_class
 
         for measurement in measurements:
-            topic, message = message_of(measurement, begin, lambda kind: message_class(kind)())
+            topic, kind, fill = driver_of(measurement)
+            message = message_class(kind)()
+            fill(message, measurement)
+            set_stamp(message.header, begin + measurement.stamp)
             time.sleep(max(0, begin + measurement.stamp - time.time_ns()) / 1e9)
             self.publishers[topic].publish(message)
             self.sent += 1

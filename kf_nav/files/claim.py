@@ -6,6 +6,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from kf_nav.files.state import SPARE
 from kf_nav.files.text import destination
 
 _ATTEMPTS = 3  # The last holder may remove the file between our opening and our locking it.
@@ -16,7 +17,7 @@ class Claim:
 
     def __init__(self, state: Path) -> None:
         target = destination(state)
-        self.path = target.parent / f".{target.name.removesuffix('.new')}.lock"
+        self.path = target.parent / f".{target.name.removesuffix(SPARE)}.lock"
         self.is_refused = False  # That is for good: the file is the other's, also once that has stopped.
         self._descriptor: int | None = None
 

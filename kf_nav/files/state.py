@@ -10,6 +10,7 @@ from kf_nav.core.results import Finding
 from kf_nav.files.state_format import FORMAT, VERSION, from_document, to_document
 from kf_nav.files.text import destination, keep_modes
 
+SPARE = ".new"  # ends the name of the file that stands in for an unusable one
 _LARGEST = 1 << 20  # bytes; a state is a few thousand
 
 
@@ -25,7 +26,7 @@ class StateFile:
         self.findings: list[Finding] = []
         self._obstacle = ""  # what is wrong with NAME.new, which is then left alone too
         if problem := self._load():
-            self.path = Path(f"{path}.new")
+            self.path = Path(f"{path}{SPARE}")
             self._obstacle = self._load()
             start = f"starts from {self.path.name}" if self.memory else "starts without it"
             message = f"{path} {problem}. kf_nav {start}, and keeps its state in {self.path.name} instead."
@@ -44,7 +45,10 @@ class StateFile:
         self._obstacle = ""
 
     def save(self, memory: Memory) -> None:
-        """The file is whole after a crash or a power cut at any moment. Raises OSError."""
+        """The file is whole after a crash or a power cut at any moment. Raises OSError.
+
+        `text.atomic` does not serve: it does not sync, and each crash would leave one of its scratch folders.
+        """
         self.check_writable()
         target, scratch = destination(self.path), self.scratch
         target.parent.mkdir(parents=True, exist_ok=True)

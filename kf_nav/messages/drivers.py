@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from kf_nav.core.measurements import GeoFix, Gyro, Odometer
+from kf_nav.core.measurements import GeoFix, Gyro, Measurement, Odometer
 from kf_nav.messages.attitude import ABSENT
 from kf_nav.messages.estimates import COVARIANCE_KNOWN, HAS_FIX
 from kf_nav.messages.fields import UNMEASURED
@@ -31,9 +31,15 @@ def _fill_imu(message: Any, gyro: Gyro) -> None:
     rate.z, rate.x, rate.y, force.x, force.y, force.z = gyro.yaw_rate, *(gyro.others or (0.0,) * 5)
 
 
-# The default topic, the message type, and what fills in all but the stamp.
-DRIVERS: dict[type, tuple[str, str, Callable[[Any, Any], None]]] = {
+# The topic, the message type, and what fills in all but the stamp.
+Driver = tuple[str, str, Callable[[Any, Any], None]]
+DRIVERS: dict[type, Driver] = {
     GeoFix: ("gps/fix", "sensor_msgs/msg/NavSatFix", _fill_fix),
     Odometer: ("odom", "nav_msgs/msg/Odometry", _fill_odometry),
     Gyro: ("imu/data", "sensor_msgs/msg/Imu", _fill_imu),
 }
+
+
+def default_driver(measurement: Measurement) -> Driver:
+    """For a GeoFix, an Odometer or a Gyro, on the node's default topic."""
+    return DRIVERS[type(measurement)]

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import kf_nav
+from kf_nav.files.state import SPARE
 from kf_nav.verbs.options import add_recording_arguments, overrides, print_finding, tell
 
 
@@ -49,6 +50,6 @@ def run(options: argparse.Namespace) -> None:
     )
     tell(sys.stdout, result.summary)
     is_state_beside = any(each.code == "state_unusable" for each in result.findings)
-    state = f"{options.state}.new" if is_state_beside else options.state
+    state = f"{options.state}{SPARE}" if is_state_beside else options.state
     if written := [str(path) for path in (*options.output, options.report, state) if path]:
         tell(sys.stdout, f"{'wrote':9}{', '.join(written)}")

@@ -14,7 +14,7 @@ from kf_nav.core.measurements import SECOND, Measurement
 from kf_nav.core.settings import Settings
 from kf_nav.files.errors import InputError
 from kf_nav.files.text import atomic, destination, writing
-from kf_nav.messages.drivers import DRIVERS
+from kf_nav.messages.drivers import Driver, default_driver
 from kf_nav.messages.encoding import Link, nav_sat_fix, odometry_and_pose, tf_message
 from kf_nav.messages.estimates import relief_of, set_stamp
 from kf_nav.offline.bags.decoding import TF_TYPE, standard_types
@@ -83,12 +83,20 @@ def _checked(stamp: int) -> int:
     return stamp
 
 
-def write_measurements(path: Path, measurements: Iterable[Measurement], start: int = 0) -> None:
-    """GeoFix, Odometer and Gyro on the node's default topics, `start` nanoseconds after their stamps."""
-    messages = {kind: blank(type_name) for kind, (_, type_name, _) in DRIVERS.items()}
+def write_measurements(
+    path: Path,
+    measurements: Iterable[Measurement],
+    start: int = 0,
+    driver_of: Callable[[Measurement], Driver] = default_driver,
+) -> None:
+    """Each as its driver would send it, `start` nanoseconds after its stamp."""
+    messages: dict[str, Any] = {}  # One for each topic, since a blank one is slow to make.
     with bag_writer(path) as put:
         for one in measurements:
-            (topic, kind, fill), message = DRIVERS[type(one)], messages[type(one)]
+            topic, kind, fill = driver_of(one)
+            if topic not in messages:
+                messages[topic] = blank(kind)
+            message = messages[topic]
             fill(message, one)
             set_stamp(message.header, stamp := _checked(start + one.stamp))
             put(f"/{topic}", kind, stamp, standard_types().serialize_cdr(message, kind))
