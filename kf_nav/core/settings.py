@@ -148,7 +148,12 @@ class Settings:
     propagation: str = declare(
         "auto", "auto is discrete for pv and hybrid for vehicle.", choices=("auto", "discrete", "hybrid")
     )
-    filter_form: str = declare("sqrt_qr", "The algebra that carries the covariance.", choices=FILTER_FORMS)
+    filter_form: str = declare(
+        "sqrt_qr",
+        "The algebra of the measurement update. The bank mixes and predicts square-root factors whatever the "
+        "form. With speed_update textbook, the form also holds and predicts the covariance.",
+        choices=FILTER_FORMS,
+    )
     speed_update: str = declare(
         "robust",
         "textbook runs the published four-state pv filter exactly, with nothing added.",

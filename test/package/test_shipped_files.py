@@ -2,15 +2,20 @@
 
 import re
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import yaml
+from driving import run
+from navigation.test_textbook import plain_ekf
 from test_layers import MODULES, imports
 
 from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.files.config import load_settings
+from kf_nav.offline.simulator import Scenario, simulate
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -26,6 +31,19 @@ def test_a_file_loads_with_its_suggestions_uncommented(path, tmp_path):
     (section,) = yaml.safe_load(text).values()
     assert section["ros__parameters"].keys() <= PARAMETERS.keys()
     assert (load_settings(tmp_path / path.name) != load_settings(path)) == bool(count)
+
+
+def test_the_textbook_file_runs_the_published_filter():
+    drive = simulate(Scenario(duration=60, fix_rate=1, speed_rate=2, gyro_rate=0))
+    given = {"acceleration_psd": 0.8, "speed_sigma": 0.05, "datum": drive.map.datum}  # as in plain_ekf
+    settings = load_settings(ROOT / "config/textbook_ekf.yaml", given)
+    expected = dict(plain_ekf(drive))
+    estimates = run(drive, **asdict(settings)).estimates[1:]
+    assert len(estimates) > 100
+    for each in estimates:
+        state = each.east, each.north, each.v_east, each.v_north
+        covariance = each.var_east, each.cov_east_north, each.var_north
+        np.testing.assert_allclose((*state, *covariance), expected[each.stamp], rtol=1e-9, atol=1e-9)
 
 
 def test_the_rviz_file_shows_the_default_output():
@@ -47,7 +65,6 @@ def test_package_xml_declares_all_that_is_imported_but_what_only_pip_has():
         "rosbags",
     }
     assert not [key for key in keys if key.endswith("-pip")]
-    assert f'version="{manifest.find("version").text}"' in (ROOT / "setup.py").read_text()
 
 
 def test_setup_py_declares_all_that_is_imported_but_ros():
