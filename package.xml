@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>kf_nav</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Position and honest uncertainty for ground vehicles, from fixes and odometry</description>
   <maintainer email="maintainers@users.noreply.kfnav.example">Kfnav maintainers</maintainer>
   <license>Apache-2.0</license>

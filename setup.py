@@ -1,10 +1,11 @@
 from glob import glob
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
 setup(
     name="kf_nav",
-    version="0.1.0",
+    version=ElementTree.parse("package.xml").findtext("version"),
     description="Position and honest uncertainty for ground vehicles, from fixes and odometry",
     license="Apache-2.0",
     maintainer="Kfnav maintainers",
