@@ -1,8 +1,9 @@
 # make demo    Run the node on a simulated drive, print its errors and save a plot.
 # make test    Lint, types and the tests. Its parts are lint, pytest and oldest.
 # make sweep   The Monte Carlo tests, which any change to the estimator needs.
+# make score   The filter's errors on simulated drives, as the README gives them.
 # make newest  Lint, types and the tests on the newest releases that requirements/ allows.
-# make pins    Renew constraints/, which pins every package that the first three install.
+# make pins    Renew constraints/, which pins every package that the first four install.
 #
 # Each installs what it needs into a .venv-* folder here. They use the sourced ROS if there is one, and
 # otherwise wheels of rclpy: Jazzy's, or Kilted's with WHEELS=kilted.
@@ -40,7 +41,7 @@ export OPENBLAS_NUM_THREADS := 1
 # Installing compiles nothing, so each import must keep its bytecode, or every start takes seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint pytest oldest newest pins sweep benchmark clean
+.PHONY: demo test lint pytest oldest newest pins sweep score benchmark clean
 .NOTPARALLEL:
 
 demo: $(VENV)/demo.done
@@ -59,6 +60,9 @@ pytest: $(VENV)/test.done
 
 sweep: $(VENV)/test.done
 	$(RUN) -m pytest -m sweep $(PYTEST_ARGS)
+
+score: $(VENV)/demo.done
+	$(RUN) -m benchmarks.simulated
 
 # What can differ between versions: the linear algebra, the parsers, the formats, and one pass through each model.
 OLDEST_TESTS := test/filters test/models test/estimation test/messages test/package test/stored \
