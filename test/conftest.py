@@ -24,6 +24,13 @@ def pytest_runtest_makereport():
     skipped_if_from_pip((yield).get_result())
 
 
+def pytest_pycollect_makemodule(module_path, parent):
+    """Keep launch_testing's plugin from importing the other files, as one failed import would end the run."""
+    if module_path.name == "test_launch_files.py":
+        return None
+    return pytest.Module.from_parent(parent, path=module_path)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The recorded drives and samples, which are other people's work and live outside the project."""
