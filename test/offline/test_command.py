@@ -30,6 +30,8 @@ def test_simulate_and_replay(tmp_path):
 
 
 def test_the_manuals_first_commands_and_its_python_example_run(tmp_path, monkeypatch, capsys):
+    import plotly  # noqa: F401  The report needs it, and conftest.py decides whether the test may skip.
+
     monkeypatch.chdir(tmp_path)
     manual = (ROOT / "docs/recordings.md").read_text(encoding="utf-8")
     for line in manual.split("```")[1].strip().splitlines():

@@ -143,5 +143,7 @@ def test_a_cut_row_is_left_out_and_said(load):
 
 @pytest.mark.parametrize("content", [pvt(0) + pvt(1), POS.encode()], ids=["UBX", "RTKLIB"])
 def test_any_bytes_give_a_track_or_a_clear_refusal(tmp_path, content):
+    if content != POS.encode():
+        import pyubx2  # noqa: F401  UBX needs it, and conftest.py decides whether the test may skip.
     pieces = [b"", b"nan", b"inf", b"-", b"1e300", b"9" * 30, b" ", b"\n", b"%", b"\0", b"\xb5b"]
     assert read_or_refused(tmp_path / "log", edits(content, pieces, 60)) == {0, 2}
