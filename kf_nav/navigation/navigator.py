@@ -40,14 +40,17 @@ from kf_nav.navigation.scatter import Scatter
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
 from kf_nav.navigation.supervisor import Supervisor
 
-_FIXES, _RATES = (Fix, GeoFix), (Odometer, Gyro)
+_FIXES = Fix, GeoFix
+_RATES = Odometer, Gyro
 _POSITIONS = Fix, Pose
 _TIDYING = SECOND // 2  # between the times that old measurements are forgotten, and calibration is handed on
 LONGEST_STEP_BACK = 10 * SECOND  # Time that goes back further, or half way to its start, is a bag that loops.
 _LASTING = "imu_facing", "steady_state"  # findings that hold for good
 _LOOPED = 10  # late stamps in a row: without a clock, that shows that time has gone back
 _UPHEAVAL = math.log(100)
-_PLACEMENT_COVARIANCE, _PLACEMENT_VAR_YAW = (0.25, 0.0, 0.25), 0.07  # what RViz sends
+_PLACEMENT_COVARIANCE = 0.25, 0.0, 0.25  # what RViz sends
+_PLACEMENT_VAR_YAW = 0.07  # the same
+_LONG_AGO = -(2**62)
 
 
 class Navigator:
@@ -64,7 +67,8 @@ class Navigator:
         smooth: bool = False,
         memory: Memory | None = None,
     ) -> None:
-        self._context = Context(settings := settings or Settings(), record, smooth)
+        settings = settings or Settings()
+        self._context = Context(settings, record, smooth)
         memory = revised(memory or Memory(), settings)
         self._datum = Datum(self._context, memory)
         memory = self.map.carried(memory) if self.map else memory
@@ -79,6 +83,8 @@ class Navigator:
         self._local = DeadReckoning(self._context, memory.odometry) if settings.publish_local else None
         self._calibrated = 0  # the stamp at which that last had the filter's calibration
         self._now: int | None  # the present, which only a restart takes back
+        self._began: int  # the first present since then
+        self._tidied: int  # the present at which old measurements were last forgotten
         self._last_stamp: int
         self._late_run: int
         self.last_position: int | None  # the stamp of the latest fix or localiser's pose
@@ -90,25 +96,28 @@ class Navigator:
 
     def add(self, measurement: Measurement, received: int | None = None) -> None:
         """Queue a measurement, or count why not. `received` is the driver's clock at its arrival."""
-        source, now = measurement[1], self._now
+        now = self._now
         if received is not None and now is not None and now <= received <= self._tidied + _TIDYING:
-            self._now = now = received
+            self._now = received
         else:
-            self._keep_time(measurement[0], received)
-            now = self._now
+            self._keep_time(measurement.stamp, received)
+        source = measurement.source
         counts = self._counts[source]
         checked: Any = DISABLED if source in self._context.settings.disabled_topics else screened(measurement)
         if received is not None and type(checked) is not str:
             checked = self._clocks.restamped(checked, received)
         if type(checked) is str:
             return counts.drop(checked)
-        if now is not None and checked[0] <= now - self._span:
+        if self._now is not None and checked.stamp <= self._now - self._span:
             return counts.drop("too late")
-        if type(checked) in _FIXES and type(checked := self._in_map(checked, measurement)) is str:
-            return counts.drop(checked)
+        if type(checked) in _FIXES:
+            checked = self._in_map(checked, measurement)
+            if type(checked) is str:
+                return counts.drop(checked)
         if not self._history.add(checked):
             return counts.drop("repeated stamp")
-        counts.queued, counts.last_stamp = counts.queued + 1, checked[0]
+        counts.queued += 1
+        counts.last_stamp = checked.stamp
         if type(checked) in _POSITIONS:
             self.last_position = checked.stamp
         elif self._local and isinstance(checked, _RATES):
@@ -132,20 +141,24 @@ class Navigator:
         pose = self._is_placed and (self._history.estimate(fix.stamp) or self._history.engine.memory.pose)
         if not pose:
             return 0j
-        return complex(pose.east, pose.north) + complex(*fix.lever[:2]) * cmath.rect(1.0, pose.yaw)
+        forward, left, _ = fix.lever
+        return complex(pose.east, pose.north) + complex(forward, left) * cmath.rect(1.0, pose.yaw)
 
     def _keep_time(self, stamp: int, received: int | None) -> None:
         """Follow the present, restart if it goes back, and forget what has become too old to matter."""
         now = self._now
         if received is None:
             # Stamps are all there is, so it takes two to move the present, and ten to take it back.
-            received, self._last_stamp = min(stamp, self._last_stamp), stamp
+            received = min(stamp, self._last_stamp)
+            self._last_stamp = stamp
             self._late_run = self._late_run + 1 if now is not None and stamp <= now - self._span else 0
             went_back = self._late_run >= _LOOPED
         else:
             went_back = now is not None and received < now - SECOND
         if now is None:
-            self._now = self._tidied = self._began = received
+            self._now = received
+            self._began = received
+            self._tidied = received
         elif went_back and now - received < min(LONGEST_STEP_BACK, (now - self._began) // 2):
             self.step_clock(now, received)
         elif went_back:
@@ -153,11 +166,15 @@ class Navigator:
             self._restart_clock()
         elif received > now:
             if now - self._tidied > _TIDYING:
-                self._history.forget(now - self._span, now - self._span - SECOND)
-                self._tidied = now
-                for counts in self._counts.values():
-                    counts.mark(now)
+                self._tidy(now)
             self._now = received
+
+    def _tidy(self, now: int) -> None:
+        settled = now - self._span
+        self._history.forget(settled, settled - SECOND)
+        self._tidied = now
+        for counts in self._counts.values():
+            counts.mark(now)
 
     def step_clock(self, before: int, after: int) -> None:
         """The driver's clock has been stepped, and no time has passed. Go on from what is known."""
@@ -166,8 +183,11 @@ class Navigator:
         self._restart_clock(memory.at(memory.stamp + after - before))
 
     def _restart_clock(self, memory: Memory | None = None) -> None:
-        self._now, self._began = None, 0
-        self._tidied, self._last_stamp, self._late_run = 0, -(2**62), 0
+        self._now = None
+        self._began = 0
+        self._tidied = 0
+        self._last_stamp = _LONG_AGO
+        self._late_run = 0
         self._clocks = Clocks(self._context)
         self.last_position = None
         if self._local:
@@ -212,7 +232,8 @@ class Navigator:
 
     def standing(self) -> list[Finding]:
         """The findings whose cause has been seen since the last call."""
-        context, exclusions = self._context, self._history.engine.status().exclusions
+        context = self._context
+        exclusions = self._history.engine.status().exclusions
         keys = context.repeated | {(each.code, each.source) for each in exclusions if each.until is None}
         keys |= {
             (code, source)
@@ -220,7 +241,7 @@ class Navigator:
             for code in ("clock_offset", "clock_mismatch")
         }
         context.repeated = set()
-        return [finding for key, finding in context.said.items() if key in keys or key[0] in _LASTING]
+        return [finding for key, finding in context.said.items() if key in keys or finding.code in _LASTING]
 
     def status(self, stamp: int) -> Status:
         estimate = self.estimate(stamp)
@@ -246,7 +267,8 @@ class Navigator:
         self._start_from(Memory())
 
     def _start_from(self, memory: Memory) -> None:
-        self._supervisor, self._is_placed = Supervisor(), memory.pose is not None
+        self._supervisor = Supervisor()
+        self._is_placed = memory.pose is not None
         engine = Textbook if self._context.settings.speed_update == "textbook" else Estimator
         self._history = History(self._context, engine(self._context, memory))
 
@@ -256,7 +278,8 @@ class Navigator:
         datum = replace(self._context.settings, datum=(latitude, longitude, altitude)).datum
         if self.map is None or (self.map.datum, self.map.yaw) != (datum, yaw):
             self.reset()
-        self._datum.set(datum[0], datum[1], datum[2], yaw)
+        latitude, longitude, altitude = datum
+        self._datum.set(latitude, longitude, altitude, yaw)
 
     def set_pose(
         self,
@@ -285,11 +308,12 @@ class Navigator:
         for name, parameter in PARAMETERS.items():
             if not parameter.live and getattr(settings, name) != getattr(self._context.settings, name):
                 raise SettingsError(f"{name} cannot change while running; set it at start-up")
-        before, self._context.settings = self._context.settings, settings
+        before = self._context.settings
+        self._context.settings = settings
         if self._now is not None and _is_upheaval(before, settings):
-            stamp, _, pose, *_ = self._remembered(self._history.run_to_end())
-            pose = pose and pose._replace(var_yaw=pose.var_yaw + _PLACEMENT_VAR_YAW)
-            self._start_from(Memory(stamp, pose=pose))
+            memory = self._remembered(self._history.run_to_end())
+            pose = memory.pose and memory.pose._replace(var_yaw=memory.pose.var_yaw + _PLACEMENT_VAR_YAW)
+            self._start_from(Memory(memory.stamp, pose=pose))
 
     def fix_records(self) -> list[FixRecord]:
         self._history.run_to_end()
@@ -311,7 +335,7 @@ def _sets_aside(exclusion: Exclusion) -> bool:
 
 def _is_upheaval(before: Settings, after: Settings) -> bool:
     """Whether a noise comes back from far off its default. What was learnt meanwhile is then worthless."""
-    noises = (name for name, each in PARAMETERS.items() if each.live and each.limits and each.limits[0] > 0)
+    noises = (name for name, each in PARAMETERS.items() if each.live and each.limits and min(each.limits) > 0)
     for name in noises:
         old, new = (abs(math.log(getattr(each, name) / getattr(Settings, name))) for each in (before, after))
         if old - new > _UPHEAVAL:
