@@ -1,7 +1,7 @@
 """What the Navigator gives back."""
 
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import Enum, auto
 from typing import NamedTuple
 
 from kf_nav.core.memory import StoredFrame
@@ -71,6 +71,30 @@ class Finding(NamedTuple):
     code: str
     source: str  # empty where it concerns no single input
     message: str
+
+
+class Trouble(Enum):
+    """The kinds of cause for which a robot is not localized."""
+
+    NO_ESTIMATE = auto()
+    DATUM = auto()
+    SILENCE = auto()
+    OUTAGE = auto()
+    FAULT = auto()
+    HEADING = auto()
+    DISPUTE = auto()
+    POOR_FIXES = auto()
+    UNSTATED = auto()
+    UNCERTAINTY = auto()
+    RECOVERING = auto()
+
+
+class Cause(NamedTuple):
+    """Why a robot is not localized."""
+
+    trouble: Trouble
+    text: str  # with the figures, such as "no fix for 14 s; level 0.52 m, limit 0.5 m"
+    has_heading: bool = False
 
 
 class Learnt(NamedTuple):

@@ -21,7 +21,17 @@ from kf_nav.core.measurements import (
 )
 from kf_nav.core.memory import Memory, StoredPose
 from kf_nav.core.parameter import SettingsError
-from kf_nav.core.results import DISABLED, Estimate, Exclusion, Finding, FixRecord, InputStatus, Mode, Status
+from kf_nav.core.results import (
+    DISABLED,
+    Cause,
+    Estimate,
+    Exclusion,
+    Finding,
+    FixRecord,
+    InputStatus,
+    Mode,
+    Status,
+)
 from kf_nav.core.settings import PARAMETERS, Settings
 from kf_nav.core.snapshot import snapshot
 from kf_nav.estimation.calibration import by_name
@@ -29,12 +39,14 @@ from kf_nav.estimation.estimator import Estimator
 from kf_nav.estimation.readings import ACCELEROMETER, WHEEL_YAW_RATE
 from kf_nav.estimation.smoothing import resampled
 from kf_nav.estimation.textbook import Textbook
+from kf_nav.navigation.causes import NO_ESTIMATE, Facts, cause_of
 from kf_nav.navigation.clock import Clocks
 from kf_nav.navigation.counts import InputCounts
 from kf_nav.navigation.datum import Datum
 from kf_nav.navigation.dead_reckoning import DeadReckoning
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.history import History
+from kf_nav.navigation.latest import Latest
 from kf_nav.navigation.premises import premises, revised
 from kf_nav.navigation.scatter import Scatter
 from kf_nav.navigation.screening import screened, usable_covariance, usable_variance
@@ -116,6 +128,7 @@ class Navigator:
                 return counts.drop(checked)
         if not self._history.add(checked):
             return counts.drop("repeated stamp")
+        self._latest.add(checked)
         counts.queued += 1
         counts.last_stamp = checked.stamp
         if type(checked) in _POSITIONS:
@@ -172,6 +185,7 @@ class Navigator:
     def _tidy(self, now: int) -> None:
         settled = now - self._span
         self._history.forget(settled, settled - SECOND)
+        self._latest.forget(settled - SECOND)
         self._tidied = now
         for counts in self._counts.values():
             counts.mark(now)
@@ -189,6 +203,7 @@ class Navigator:
         self._last_stamp = _LONG_AGO
         self._late_run = 0
         self._clocks = Clocks(self._context)
+        self._latest = Latest()
         self.last_position = None
         if self._local:
             self._local.restart()
@@ -204,6 +219,15 @@ class Navigator:
             level = estimate.protection_level + metres
             estimate = estimate._replace(protection_level=level, is_localized=False)
         return supervisor.judged(estimate, self._context.settings.alert_limit)
+
+    def cause(self, stamp: int) -> Cause:
+        """Why the estimate at `stamp` is not localized."""
+        estimate = self._history.estimate(stamp)
+        if estimate is None:
+            return NO_ESTIMATE
+        set_aside = list(filter(_sets_aside, self._history.engine.status().exclusions))
+        off_datum = self._datum.disputed_by(stamp)
+        return cause_of(Facts(estimate, self._latest.at(stamp), set_aside, off_datum, self._context.settings))
 
     def memory(self) -> Memory:
         """What a later start should know, as of the last estimate."""

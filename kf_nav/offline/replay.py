@@ -26,6 +26,7 @@ from kf_nav.offline.summary import Totals, summarise, unlearnt
 from kf_nav.offline.track import COLUMNS, Track, joined
 from kf_nav.offline.verdict.judge import judge
 from kf_nav.offline.verdict.remark import NOTE, Remark
+from kf_nav.offline.verdict.standstill import on_standstill
 from kf_nav.offline.writers import writer
 
 PathLike = str | os.PathLike[str]
@@ -102,7 +103,7 @@ def replay(
         for finding in silent:
             say(finding)
 
-        longest = max(run.stretches, key=lambda stretch: stretch.witness.rows)
+        longest = run.longest_stretch
         evidence = None
         if report:
             drawn = joined([drawn_columns(piece) for piece in longest.pieces])
@@ -125,7 +126,7 @@ def replay(
             checked,
             findings.values(),
             run.silences.at_edge,
-            on_truth,
+            [*on_standstill(longest.stops, checked.alert_limit), *on_truth],
         )
         summary = summarise(source, run, status, totals, findings.values())
         if page and render:

@@ -7,7 +7,7 @@ from itertools import islice
 from operator import itemgetter, sub
 from typing import Any
 
-from kf_nav.core.measurements import SECOND, GeoFix, Unusable
+from kf_nav.core.measurements import SECOND, Fix, GeoFix, Unusable
 from kf_nav.core.memory import Memory
 from kf_nav.core.results import Estimate, Finding, FixRecord, Status
 from kf_nav.core.settings import Settings
@@ -16,6 +16,8 @@ from kf_nav.navigation.datum import would_wait_in_vain
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.navigation.navigator import LONGEST_STEP_BACK, Navigator
 from kf_nav.navigation.screening import screened
+from kf_nav.navigation.stops import Stops
+from kf_nav.offline.accuracies import Accuracies
 from kf_nav.offline.chunks import CHUNK, chunks, times_of
 from kf_nav.offline.recording import Arrival, Recording, named
 from kf_nav.offline.silence import Silences
@@ -31,6 +33,7 @@ class Stretch:
     """What is kept of the time between two jumps of the clock."""
 
     witness: Witness
+    stops: Stops  # of the filter as it runs live, also when smoothing; followed only with an alert_limit
     pieces: list[Track] = field(default_factory=list)  # for whoever takes them to fill
     records: list[FixRecord] = field(default_factory=list)
     status: Status | None = None  # at its end
@@ -51,6 +54,7 @@ class Run:
         settings = settings_for(recording, settings)
         self.navigator = Navigator(settings, record, smooth, memory)
         self.silences = Silences()
+        self.accuracies: dict[str, Accuracies] = defaultdict(Accuracies)  # by receiver
         self.newest = 0  # the recording's clock
         self.stretches: list[Stretch] = []
         self._settings = settings
@@ -60,6 +64,10 @@ class Run:
         self._rows: list[Estimate] = []
         self._map: LocalMap | None = None  # of those rows
         self._to_smooth: list[int] = []
+
+    @property
+    def longest_stretch(self) -> Stretch:
+        return max(self.stretches, key=lambda stretch: stretch.witness.rows)
 
     def pieces(self, show_progress: Callable[[float], object]) -> Iterator[Piece]:
         for piece in self._pieces(show_progress):
@@ -95,7 +103,8 @@ class Run:
             if would_wait_in_vain(fixes):
                 self.navigator.set_datum(*fixes[0][2:5], self._settings.datum_yaw)
         self.silences.start(now)
-        self.stretches.append(Stretch(Witness(self._settings, now, keeps_all=self._record)))
+        witness = Witness(self._settings, now, keeps_all=self._record)
+        self.stretches.append(Stretch(witness, Stops(self.navigator.cause)))
         self._index = output_index(first - 1, self.frequency) + 1
 
     def _hear(self, arrivals: list[Arrival]) -> None:
@@ -111,11 +120,16 @@ class Run:
                     each._replace(stamp=now) for each, now in zip(measurements, times, strict=True)
                 ]
             self.stretches[-1].witness.hear(measurements)
+            if isinstance(measurements[0], (Fix, GeoFix)):
+                self.accuracies[source].hear(measurements)
 
     def _estimate_until(self, end: int) -> Iterator[Piece]:
         while (stamp := output_stamp(self._index, self.frequency)) <= end:
             self._index += 1
-            if estimate := self.navigator.estimate(stamp):
+            estimate = self.navigator.estimate(stamp)
+            if self._settings.alert_limit and stamp >= self.stretches[-1].witness.start:
+                self.stretches[-1].stops.follow(stamp, estimate)
+            if estimate:
                 if self.navigator.map is not self._map:  # The filter has started afresh from a better datum.
                     yield from self._flush()
                     self._map, self._to_smooth = self.navigator.map, []

@@ -7,6 +7,7 @@ import numpy as np
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Exclusion, Finding, InputStatus, Learnt, Status
 from kf_nav.core.settings import PARAMETERS
+from kf_nav.navigation.stops import Stop
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.run import Run
 from kf_nav.offline.track import Track
@@ -60,6 +61,14 @@ def describe_exclusions(exclusions: Sequence[Exclusion], start: int) -> Iterator
         yield f"and {len(exclusions) - _MOST_EXCLUSIONS} more"
 
 
+def describe_stop(stop: Stop, start: int) -> str:
+    """Times are from the `start` stamp."""
+    since = (stop.since - start) / SECOND
+    length = stop.length / SECOND
+    until = f"{since + length:.1f} s" if stop.is_over else "the end"
+    return f"{length:.1f} s, from {since:.1f} s to {until}: {stop.why}"
+
+
 def describe_calibration(calibration: Mapping[str, Learnt]) -> str:
     return ", ".join(
         f"{name} {value:.4g} ± {sigma:.2g} {PARAMETERS[name].unit if name in PARAMETERS else ''}".strip()
@@ -84,6 +93,8 @@ def summarise(
         if gap := run.silences.longest.get(source):
             counts += f"; longest gap {gap[0] / SECOND:.0f} s"
         lines.append((role, f"{source} ({origin}): {counts}"))
+        if role == "fix" and source in run.accuracies:
+            lines.append(("sigma", f"as stated by {source}: {run.accuracies[source].describe()}"))
     distance = totals.mean_speed * totals.rows / run.frequency
     lines.append(
         (
@@ -104,4 +115,6 @@ def summarise(
     hidden = unlearnt(status, findings)
     if calibration := {name: value for name, value in status.calibration.items() if name not in hidden}:
         lines.append(("learnt", describe_calibration(calibration)))
+    stretch = run.longest_stretch
+    lines += [("stop", describe_stop(stop, stretch.witness.start)) for stop in stretch.stops.ranked()]
     return lines

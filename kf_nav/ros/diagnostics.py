@@ -10,6 +10,7 @@ from rclpy.node import Node
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate, Finding, InputStatus, Mode, Status
 from kf_nav.messages.estimates import set_stamp
+from kf_nav.navigation.stops import Stops
 from kf_nav.ros.inputs import Inputs, Topic
 from kf_nav.ros.outputs import advertise
 from kf_nav.ros.silence import PATIENCE
@@ -20,10 +21,11 @@ Part = tuple[bytes, str, dict[str, str]]  # level, summary and values
 
 
 class Diagnostics:
-    def __init__(self, node: Node, cleanup: ExitStack, inputs: Inputs) -> None:
+    def __init__(self, node: Node, cleanup: ExitStack, inputs: Inputs, stops: Stops) -> None:
         self._publisher = advertise(node, cleanup, DiagnosticArray, "/diagnostics")
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._inputs = inputs
+        self._stops = stops
         self._counts: dict[str, tuple[int, int]] = {}  # used and dropped, as last published
 
     def publish(
@@ -35,7 +37,7 @@ class Diagnostics:
         alert_limit: float,
     ) -> None:
         is_dead = all(topic.is_disabled or topic.silence > PATIENCE for topic in self._inputs.topics)
-        parts = {"filter": _filter(status, estimate, alert_limit, is_dead)}
+        parts = {"filter": _filter(status, estimate, self._stops, alert_limit, is_dead)}
         for topic in self._inputs.topics:
             for source in topic.sources:
                 parts[source] = self._input(now, topic, source, status.inputs.get(source, InputStatus()))
@@ -97,7 +99,18 @@ class Diagnostics:
         return DiagnosticStatus.OK, "ok", values
 
 
-def _filter(status: Status, estimate: Estimate | None, alert_limit: float, is_dead: bool) -> Part:
+def _stops(stops: Stops) -> dict[str, str]:
+    values = {"not localized because": stops.cause.text} if stops.cause else {}
+    values["stops"] = str(stops.count)
+    values["time stopped (s)"] = f"{stops.lost / SECOND:.1f}"
+    if stop := stops.last:
+        values["last stop"] = f"at {stop.since / SECOND:.1f} s for {stop.length / SECOND:.1f} s: {stop.why}"
+    return values
+
+
+def _filter(
+    status: Status, estimate: Estimate | None, stops: Stops, alert_limit: float, is_dead: bool
+) -> Part:
     values = {"mode": status.mode.value, "model": status.model}
     for kind, (regime, probability) in status.regimes.items():
         values[f"{kind} regime"], values[f"{kind} regime probability"] = regime, f"{probability:.2f}"
@@ -107,6 +120,7 @@ def _filter(status: Status, estimate: Estimate | None, alert_limit: float, is_de
         values["protection level (m)"] = f"{estimate.protection_level:.3f}"
     is_localized = estimate is not None and estimate.is_localized
     values["localized"] = str(is_localized).lower()
+    values |= _stops(stops)
     for name, learnt in status.calibration.items():
         values[name], values[f"{name} sigma"] = f"{learnt.value:.5g}", f"{learnt.sigma:.2g}"
     if is_dead or (alert_limit and not is_localized):

@@ -8,6 +8,7 @@ from typing import Any
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate, Exclusion, Finding, Mode, Status
 from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.ros.stop_log import Line
 
 _LINGERING = 10.0  # s for which a finding stands after it was last seen, so that /diagnostics shows an event
 
@@ -53,6 +54,13 @@ class Journal:
         self._exclusions = {
             key: each for key, each in self._exclusions.items() if key in known
         }  # as after a reset
+
+    def write(self, lines: Iterable[Line]) -> None:
+        for line in lines:
+            if line.is_warning:
+                self._log.warning(line.text)
+            else:
+                self._log.info(line.text)
 
     def standing(self) -> list[Finding]:
         return [finding for finding, end in self._findings.values() if time.monotonic() < end]

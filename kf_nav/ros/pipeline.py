@@ -15,6 +15,7 @@ from kf_nav.core.settings import Settings
 from kf_nav.messages.converter import Converter
 from kf_nav.navigation.clock import output_index, output_stamp
 from kf_nav.navigation.navigator import Navigator
+from kf_nav.navigation.stops import Stops
 from kf_nav.ros.anchors import Anchors
 from kf_nav.ros.continuity import Start
 from kf_nav.ros.diagnostics import Diagnostics
@@ -23,6 +24,7 @@ from kf_nav.ros.journal import Journal
 from kf_nav.ros.keeper import Keeper
 from kf_nav.ros.outputs import Outputs
 from kf_nav.ros.services import Services
+from kf_nav.ros.stop_log import StopLog
 from kf_nav.ros.timeline import Timeline
 from kf_nav.ros.transforms import Transforms
 from kf_nav.ros.watch import Watch
@@ -42,7 +44,10 @@ class Pipeline:
         self.navigator = Navigator(named, memory=start.memory)
         self._frequency = settings.frequency
         self._log = node.get_logger()
-        self._journal, self._alert_limit = Journal(self._log), settings.alert_limit
+        self._journal = Journal(self._log)
+        self._alert_limit = settings.alert_limit
+        self._stops = Stops(self.navigator.cause)
+        self._stop_log = StopLog(self._stops)
         self._estimate: Estimate | None = None
         self._latest = self._next_stamp = 0
         self._next_check = self._next_diagnostics = 0.0
@@ -56,7 +61,7 @@ class Pipeline:
         self._anchors = Anchors(node, cleanup, settings)
         self._transforms = Transforms(node, cleanup, settings, self._converter)
         self._services = Services(node, cleanup, settings, self.navigator)
-        self._diagnostics = Diagnostics(node, cleanup, self._inputs)
+        self._diagnostics = Diagnostics(node, cleanup, self._inputs, self._stops)
         self._watch = Watch(node, settings, self._inputs, self._transforms, may_choose_fixes)
         self._log.info(f"Listening on {', '.join(names)}.")
         self._keeper = Keeper(cleanup, start.store, self.navigator) if start.store else None
@@ -102,6 +107,7 @@ class Pipeline:
             self._next_stamp = 0
         if restarted or step:
             self._journal.clock_jumped()
+            self._stops.clock_jumped()
         self._transforms.take_mountings()
         self._inputs.take(self._timeline)
         self._services.step(now)
@@ -123,6 +129,8 @@ class Pipeline:
                 self._outputs.publish_local(local)
             self._transforms.publish(stamp, estimate, local)
             self._anchors.follow(self.navigator.map, stamp)
+        self._stops.follow(stamp, estimate)  # Finding the cause must not delay the word to stop.
+        self._journal.write(self._stop_log.lines())
 
     def _check(self, now: int) -> None:
         wall = time.monotonic()
