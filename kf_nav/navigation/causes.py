@@ -15,7 +15,7 @@ from kf_nav.navigation.supervisor import CLEAR, KNOWN_YAW
 
 NO_ESTIMATE = Cause(Trouble.NO_ESTIMATE, "the filter is starting, and waits for a fix")
 _GRACE = SECOND // 2  # An input is overdue after this time and two of its periods.
-_LONGEST_PERIOD = 5 * SECOND  # A longer gap between two measurements was itself an outage.
+_LONGEST_PERIOD = 2 * SECOND  # The filter waits no longer for a slower input.
 _DOUBTFUL = 0.25  # of the level; if so much is not explained by the covariance, inputs disagree
 
 
@@ -49,8 +49,7 @@ def _figures(facts: Facts) -> list[str]:
 
 def _rounded_up(metres: float) -> str:
     """So that a level just beyond its limit does not read as equal to it."""
-    places = 3 if metres < 0.1 else 2 if metres < 10 else 0
-    return f"{math.ceil(metres * 10**places) / 10**places:.{places}f}"
+    return f"{math.ceil(metres * 100) / 100:.2f}"
 
 
 def _far_from_datum(facts: Facts) -> Cause | None:
@@ -91,14 +90,10 @@ def _heading(facts: Facts) -> Cause | None:
 
 def _dispute(facts: Facts) -> Cause | None:
     estimate = facts.estimate
-    mean = (estimate.var_east + estimate.var_north) / 2
-    spread = math.hypot((estimate.var_east - estimate.var_north) / 2, estimate.cov_east_north)
-    doubt = estimate.protection_level - LEVEL_SIGMAS * math.sqrt(mean + spread)
+    doubt = estimate.protection_level - LEVEL_SIGMAS * _long_axis(estimate)
     if doubt < _DOUBTFUL * estimate.protection_level or _is_clear(facts, estimate.protection_level):
         return None
-    return Cause(
-        Trouble.DISPUTE, f"a jump of the fixes or a dispute between inputs leaves {doubt:.2f} m in doubt"
-    )
+    return Cause(Trouble.DISPUTE, f"the fixes have jumped, or inputs disagree, by {doubt:.2f} m")
 
 
 def _poor_fixes(facts: Facts) -> Cause | None:
@@ -106,9 +101,11 @@ def _poor_fixes(facts: Facts) -> Cause | None:
     if fix is None or _is_precise(facts, fix):
         return None
     if fix.covariance is None:
-        text = f"{fix.source} states no accuracy, and fix_sigma is {facts.settings.fix_sigma:g} m"
+        name = "fix_sigma" if isinstance(fix, Fix) else "pose_sigma"
+        text = f"{fix.source} states no accuracy, and {name} is {getattr(facts.settings, name):g} m"
         return Cause(Trouble.UNSTATED, text)
-    stated = _sigma(facts, fix) / facts.settings.fix_sigma_scale
+    var_east, _, var_north = fix.covariance
+    stated = math.sqrt((var_east + var_north) / 2)
     return Cause(Trouble.POOR_FIXES, f"{fix.source} states a sigma of {stated:.2g} m")
 
 
@@ -120,7 +117,17 @@ def _uncertainty(facts: Facts) -> Cause:
         return Cause(Trouble.DISPUTE, "the wheels slip")
     for each in facts.set_aside:
         return Cause(Trouble.FAULT, _described(each))
-    return Cause(Trouble.UNCERTAINTY, "the position is less certain than the fixes state")
+    text = f"the position's sigma is {_long_axis(facts.estimate):.2g} m"
+    if fix := _best_fix(facts):
+        text += f", though that of {fix.source} is {_sigma(facts, fix):.2g} m"
+    return Cause(Trouble.UNCERTAINTY, text)
+
+
+def _long_axis(estimate: Estimate) -> float:
+    """The position's largest sigma."""
+    mean = (estimate.var_east + estimate.var_north) / 2
+    spread = math.hypot((estimate.var_east - estimate.var_north) / 2, estimate.cov_east_north)
+    return math.sqrt(mean + spread)
 
 
 def _is_silent(facts: Facts) -> bool:
@@ -134,7 +141,7 @@ def _lacks_heading(facts: Facts) -> bool:
 
 
 def _is_overdue(facts: Facts, heard: Sequence[Heard]) -> bool:
-    period = min((each.period for each in heard if each.period is not None), default=SECOND)
+    period = min(each.period for each in heard)
     return _age(facts, heard) > _GRACE + 2 * min(period, _LONGEST_PERIOD)
 
 
@@ -153,12 +160,14 @@ def _is_localiser(positions: Sequence[Heard]) -> bool:
 def _best_fix(facts: Facts) -> Fix | Pose | None:
     """Of the sources that are heard and in use."""
     unused = {each.source for each in facts.set_aside if each.quantity == PLACE}
-    heard = (each.measurement for each in _positions(facts) if not _is_overdue(facts, [each]))
-    fixes = (each for each in heard if each.source not in unused)
+    heard = (each.measurement for each in facts.heard if not _is_overdue(facts, [each]))
+    fixes = (each for each in heard if isinstance(each, (Fix, Pose)) and each.source not in unused)
     return min(fixes, key=lambda fix: _sigma(facts, fix), default=None)
 
 
 def _sigma(facts: Facts, fix: Fix | Pose) -> float:
+    if isinstance(fix, Pose) and fix.covariance is None:
+        return facts.settings.pose_sigma
     return stated_sigma(Fix(fix.stamp, fix.source, fix.east, fix.north, fix.covariance), facts.settings)
 
 

@@ -1,42 +1,46 @@
 """What each input had last sent at a stamp. In a replay, newer measurements are already queued by then."""
 
-from collections.abc import Iterable
+from bisect import bisect_right
+from collections import defaultdict
+from itertools import pairwise
 from operator import attrgetter
-from typing import Any, NamedTuple
+from statistics import median_low
+from typing import NamedTuple
+
+from kf_nav.core.measurements import SECOND, Measurement
+
+_KEPT = 8  # measurements of an input, for its period
+_STAMP = attrgetter("stamp")
 
 
 class Heard(NamedTuple):
-    measurement: Any
-    period: int | None  # since that input's measurement before it
+    measurement: Measurement
+    period: int  # a median, since a receiver often stutters before it falls silent
 
 
 class Latest:
     def __init__(self) -> None:
-        self._settled: dict[tuple[str, type], Heard] = {}
-        self._recent: list[Any] = []
+        self._by_input: dict[tuple[str, type], list[Measurement]] = defaultdict(list)
 
-    def add(self, measurement: Any) -> None:
-        self._recent.append(measurement)
+    def add(self, measurement: Measurement) -> None:
+        self._by_input[measurement.source, type(measurement)].append(measurement)
 
     def at(self, stamp: int) -> list[Heard]:
-        heard = dict(self._settled)
-        _hear(heard, (each for each in self._recent if each.stamp <= stamp))
-        return list(heard.values())
+        heard = []
+        for own in self._by_input.values():
+            if last := own[_last_ones(own, stamp)]:
+                intervals = [later.stamp - earlier.stamp for earlier, later in pairwise(last)]
+                heard.append(Heard(last[-1], median_low(intervals or [SECOND])))
+        return heard
 
     def forget(self, oldest: int) -> None:
         """No earlier stamp will be asked for."""
-        _hear(self._settled, (each for each in self._recent if each.stamp <= oldest))
-        self._recent = [each for each in self._recent if each.stamp > oldest]
+        for own in self._by_input.values():
+            del own[: _last_ones(own, oldest).start]
 
 
-def _hear(heard: dict[tuple[str, type], Heard], measurements: Iterable[Any]) -> None:
-    """Only the last two of each input matter."""
-    by_input: dict[tuple[str, type], list[Any]] = {}
-    for each in measurements:
-        by_input.setdefault((each.source, type(each)), []).append(each)
-    for key, own in by_input.items():
-        if key in heard:
-            own.append(heard[key].measurement)
-        *earlier, last = sorted(own, key=attrgetter("stamp"))
-        if key not in heard or last is not heard[key].measurement:
-            heard[key] = Heard(last, last.stamp - earlier[-1].stamp if earlier else None)
+def _last_ones(measurements: list[Measurement], stamp: int) -> slice:
+    """Sorts them, and gives the place of the last few up to that stamp."""
+    measurements.sort(key=_STAMP)
+    end = bisect_right(measurements, stamp, key=_STAMP)
+    return slice(max(end - _KEPT, 0), end)

@@ -1,6 +1,7 @@
 """A node that is left alone: it judges its sources, resumes, and says when the robot must not drive."""
 
 import json
+import re
 import signal
 import time
 
@@ -109,6 +110,33 @@ def test_it_says_when_the_robot_must_not_drive_and_writes_no_file_unasked(robot)
         time.sleep(0.05)
     assert says(False, ERROR)
     assert {each.name for each in robot.folder.iterdir()} <= {"node.log", "ros"}
+
+
+def test_it_says_why_the_robot_stops_in_an_outage_and_how_long_it_stood(robot):
+    localized = robot.listen(Bool, "localized")
+    robot.start(datum=DATUM, alert_limit=0.3, fix_latency_sigma=0.0, frequency=10.0)
+    course = Course(sigma=0.02)
+    robot.play(course.events(0, 10), output_from=at(0.5))
+    assert robot.diagnostics()["filter"]["stops"] == "0" and "Not localized" not in robot.log
+
+    robot.play(course.events(10.2, 30, RATES))
+    line = robot.said("Not localized")
+    age, level = map(float, re.search(r"WARN.*no fix for (\S+) s; level (\S+) m, limit 0.3 m", line).groups())
+    status = robot.diagnostics()["filter"]
+    assert status["stops"] == "1" and re.match(r"no fix for (19|20) s", status["not localized because"])
+    fell = float(re.match(r"at (\S+) s", status["last stop"])[1]) - at(0) / 1e9
+    assert age == pytest.approx(fell - 9.8, abs=0.51) and 0.3 < level < 0.35
+
+    robot.play(course.events(30.2, 42))
+    lost = float(re.search(r"after (\S+) s", robot.said("Localized again"))[1])
+    robot.wait(lambda: localized[-1].data, "localized to be true")
+    words = [each.data for each in localized]
+    assert fell + lost > 30.2 and lost == pytest.approx(
+        words[words.index(True) :].count(False) / 10, abs=0.25
+    )
+    status = robot.diagnostics()["filter"]
+    assert (status["stops"], float(status["time stopped (s)"])) == ("1", lost)
+    assert "not localized because" not in status
 
 
 def test_a_second_node_on_a_state_file_is_warned_and_leaves_it_alone(robot):
