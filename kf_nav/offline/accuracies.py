@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix
 from kf_nav.navigation.screening import usable_covariance
+from kf_nav.offline.track import metres
 
 _EDGES = 0.03, 0.1, 0.3, 1.0, 3.0, 10.0  # m, between the bands of sigmas
 _UNSTATED = len(_EDGES) + 1  # the band of fixes that state none
@@ -23,9 +24,9 @@ class _Band:
     def name(self) -> str:
         if not self.most:
             return "none"
-        return (
-            " to ".join(dict.fromkeys(f"{float(f'{each:.2g}'):g}" for each in (self.least, self.most))) + " m"
-        )
+        least = metres(self.least)
+        most = metres(self.most)
+        return least if least == most else f"{least} to {most}"
 
 
 class Accuracies:

@@ -24,7 +24,7 @@ from kf_nav.offline.report.evidence import Evidence, drawn_columns
 from kf_nav.offline.run import Run
 from kf_nav.offline.summary import Totals, summarise, unlearnt
 from kf_nav.offline.track import COLUMNS, Track, joined
-from kf_nav.offline.verdict.judge import judge
+from kf_nav.offline.verdict.judge import judge, latency_of
 from kf_nav.offline.verdict.remark import NOTE, Remark
 from kf_nav.offline.verdict.standstill import on_standstill
 from kf_nav.offline.writers import writer
@@ -113,7 +113,16 @@ def replay(
                 each for counts in (longest.status or status).inputs.values() for each in counts.exclusions
             )
             hidden = unlearnt(status, findings.values())
-            evidence = Evidence(drawn, longest.records, longest.witness, hidden, exclusions)
+            evidence = Evidence(
+                drawn,
+                longest.records,
+                longest.witness,
+                hidden,
+                exclusions,
+                latency=latency_of(longest.status or status, checked),
+                alert_limit=checked.alert_limit,
+                stops=longest.stops.ranked(),
+            )
             evidence.recount(status)
         on_truth = (
             _on_truth(evidence, run, Path(truth) if truth else None, source, units or {}, say)

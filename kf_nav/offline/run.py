@@ -66,6 +66,10 @@ class Run:
         self._to_smooth: list[int] = []
 
     @property
+    def is_smoothed(self) -> bool:
+        return self._smooth
+
+    @property
     def longest_stretch(self) -> Stretch:
         return max(self.stretches, key=lambda stretch: stretch.witness.rows)
 

@@ -10,7 +10,7 @@ from kf_nav.core.settings import PARAMETERS
 from kf_nav.navigation.stops import Stop
 from kf_nav.offline.recording import Recording
 from kf_nav.offline.run import Run
-from kf_nav.offline.track import Track
+from kf_nav.offline.track import Track, metres
 
 _BINS = np.geomspace(1e-4, 1e6, 2301)  # 1 % wide, which gives a median in constant memory
 _MOST_EXCLUSIONS = 4  # that are listed for one input
@@ -38,12 +38,6 @@ class Totals:
 
 def horizontal_sigma(track: Track) -> np.ndarray:
     return np.sqrt(track["var_east"] + track["var_north"])
-
-
-def metres(value: float) -> str:
-    return (
-        f"{value / 1000:.1f} km" if value >= 1000 else f"{value:.0f} m" if value >= 10 else f"{value:.2g} m"
-    )
 
 
 def describe_counts(counts: InputStatus) -> str:
@@ -116,5 +110,7 @@ def summarise(
     if calibration := {name: value for name, value in status.calibration.items() if name not in hidden}:
         lines.append(("learnt", describe_calibration(calibration)))
     stretch = run.longest_stretch
+    if stretch.stops.count and run.is_smoothed:
+        lines.append(("note", "the stops are those of the live filter, which cannot smooth"))
     lines += [("stop", describe_stop(stop, stretch.witness.start)) for stop in stretch.stops.ranked()]
     return lines

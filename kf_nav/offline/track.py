@@ -71,6 +71,12 @@ def joined(tracks: Sequence[Track]) -> Track:
     return {name: np.concatenate([track[name] for track in tracks]) for name in tracks[0]}
 
 
+def metres(value: float) -> str:
+    if value >= 1000:
+        return f"{value / 1000:.1f} km"
+    return f"{value:.0f} m" if value >= 10 else f"{value:.2g} m"
+
+
 def seconds(stamp: int) -> str:
     """Exactly: a float holds an epoch stamp only to a quarter of a microsecond."""
     whole, part = divmod(abs(stamp), SECOND)

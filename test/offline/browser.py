@@ -5,6 +5,7 @@ import shutil
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 
 FLAGS = (
@@ -39,11 +40,15 @@ def chromium():
 class Tab:
     def __init__(self, session, path, width=1400, height=1200, is_touch=False):
         self.session, self.run = session, session.execute_script
-        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": is_touch}
-        session.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        self.is_touch = is_touch
+        self.resize(width, height)
         session.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": is_touch})
         session.get(path.as_uri())
         self.wait(lambda: self.run("return document.body.dataset.drawn"))
+
+    def resize(self, width, height):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": self.is_touch}
+        self.session.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
 
     def wait(self, is_done):
         deadline = time.monotonic() + 20
@@ -76,6 +81,22 @@ class Tab:
             ".filter(([t, x]) => Number.isFinite(x))",
             kind,
         )
+
+    def curves(self, title):
+        """What the plot with that title draws, by name: the times, the values and the colour."""
+        traces = self.run(
+            "return [...document.querySelectorAll('figure')]"
+            ".find((figure) => figure.textContent.startsWith(arguments[0])).querySelector('.panel').data"
+            ".map(({name, x, y, line, marker}) => [name, x, y, (line ?? marker).color])",
+            title,
+        )
+        return {name: (np.array(t, float), np.array(y, float), colour) for name, t, y, colour in traces}
+
+    def follow(self, text):
+        """The first link in the line with that text."""
+        before = self.text("#stretch span")
+        self.session.find_element("xpath", f"//li[contains(., '{text}')]/button").click()
+        self.wait(lambda: self.text("#stretch span") != before)
 
     def pixel(self, selector, x, y=None):
         """Where a plot shows these values, once it is scrolled into view."""
@@ -115,6 +136,10 @@ class Tab:
             self.session.execute_cdp_cmd("Input.dispatchTouchEvent", event)
         time.sleep(0.1)  # A finger that rests before it lifts does not fling the page.
         self.session.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+    def tap(self, pixel):
+        for kind, points in (("touchStart", [{"x": pixel[0], "y": pixel[1]}]), ("touchEnd", [])):
+            self.session.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
 
     def zoom(self, start, end):
         before = self.text("#stretch span")

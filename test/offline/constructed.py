@@ -53,3 +53,24 @@ def write_page(path, has_truth=True):
     remarks = [Remark("check", "Two sources are faulty."), *(evidence.errors.remarks() if has_truth else ())]
     path.write_text("".join(render("made up", evidence, remarks, [])), "utf-8")
     return path
+
+
+def long_page(path):
+    """Of 40 minutes at 10 Hz, with a ragged error that the protection level follows 1 cm above.
+
+    Returns the times and the errors.
+    """
+    t = np.arange(24_000) / 10
+    errors = np.random.default_rng(0).uniform(0.1, 1.0, len(t))
+    errors[14_000] = 1.5
+    stamps = range(0, len(t) * SECOND // 10, SECOND // 10)
+    rest = 0, 0, 2, 0, 0, *COVARIANCE, 0.01, 0, 0, 2, *[0] * 6, False, True, Mode.TRACKING
+    piece = Piece([Estimate(stamp, *rest) for stamp in stamps], None)
+    piece.update(east=2 * t, protection_level=errors + 0.01)
+    evidence = Evidence(drawn_columns(piece), [], Witness(Settings(), 0, keeps_all=True))
+    truth = [
+        Fix(stamp, "truth", 2 * stamp / SECOND, error) for stamp, error in zip(stamps, errors, strict=True)
+    ]
+    evidence.compare(truth, None)
+    path.write_text("".join(render("made up", evidence, list(evidence.errors.remarks()), [])), "utf-8")
+    return t, errors

@@ -4,6 +4,7 @@ import base64
 import json
 import re
 from html.parser import HTMLParser
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -24,6 +25,9 @@ class Page(HTMLParser):
         self.feed(path.read_text(encoding="utf-8"))
         self.data = json.loads(self.scripts[0])
         self.panels = {panel["title"].split(",")[0]: panel["lines"] for panel in self.data["panels"]}
+        for lines in self.panels.values():
+            for before, line in pairwise(lines):
+                line.setdefault("t", before["t"])
         self.verdict = next(each["class"] for _, each in self.tags if each.get("id") == "verdict")
 
     def layer(self, name):

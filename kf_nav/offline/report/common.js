@@ -4,7 +4,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const [BLUE, GREY, RED, ORANGE, GREEN, BLACK] = ["#0b63b6", "#9aa3ab", "#c62828", "#ef8f00", "#1a7f37", "#1b1f23"];
 const AXIS = { gridcolor: "#e6e9ec", zeroline: false, exponentformat: "none" };
 const FONT = { family: "system-ui, sans-serif", size: 12 };
-const CONFIG = { displaylogo: false, responsive: true, showTips: false, doubleClick: false };
+const CONFIG = { displaylogo: false, showTips: false, doubleClick: false };
 
 const sourceColour = (source) => ["#59636e", "#8250df", "#00897b", "#a0522d", "#d63384"][source % 5];
 const unpack = (text, offset = 0) =>
@@ -48,6 +48,15 @@ function areaOf(plot) {
     xAt: (event) => x0 + ((event.clientX - inner.left) / width) * (x1 - x0),
     yAt: (event) => y1 - ((event.clientY - inner.top) / height) * (y1 - y0),
   };
+}
+
+// The page's style sizes a plot, and the plot is then told. plotly's own resizing would widen the map's view each time.
+const sizeOf = (plot) => ({ width: plot.clientWidth, height: plot.clientHeight });
+function onResize(plot, resized) {
+  new ResizeObserver(() => {
+    const size = sizeOf(plot);
+    if (size.width !== plot.layout.width || size.height !== plot.layout.height) resized(size);
+  }).observe(plot);
 }
 
 // A mark lies over a plot, so that moving it redraws nothing. The function places it, or with null hides it.

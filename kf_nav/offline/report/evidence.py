@@ -11,9 +11,9 @@ from kf_nav.core.results import Exclusion, FixRecord, Status
 from kf_nav.estimation.readings import PLACE
 from kf_nav.files.errors import InputError
 from kf_nav.navigation.geodesy import LocalMap
+from kf_nav.navigation.stops import Stop
 from kf_nav.offline.report.positions import Positions, by_source
-from kf_nav.offline.summary import metres
-from kf_nav.offline.track import Track
+from kf_nav.offline.track import Track, metres
 from kf_nav.offline.verdict.remark import BAD, CHECK, FINE, NOTE, Remark
 from kf_nav.offline.verdict.witness import Witness
 
@@ -40,11 +40,19 @@ class Peak(NamedTuple):
 
 
 class Span(NamedTuple):
-    """For which an input was set aside."""
+    """For which an input was set aside, or the robot would stand."""
 
     since: float
     until: float | None  # None if it lasted to the end
     why: str
+
+
+class FixErrors(NamedTuple):
+    """Distances from the truth in metres, at the times of one source's fixes."""
+
+    t: np.ndarray
+    fixes: np.ndarray
+    estimate: np.ndarray
 
 
 class Errors(NamedTuple):
@@ -55,9 +63,7 @@ class Errors(NamedTuple):
     estimate: np.ndarray
     bound: np.ndarray  # to the estimate's 95 % ellipse, in the direction of its error
     level: np.ndarray | None  # the protection level
-    fix_t: np.ndarray
-    fixes: np.ndarray
-    at_fixes: np.ndarray  # the estimate's, at the times of the fixes
+    by_source: dict[str, FixErrors]  # of those that have fixes where there is truth
 
     def largest(self) -> Peak:
         at = np.argmax(self.estimate)
@@ -65,12 +71,17 @@ class Errors(NamedTuple):
 
     def remarks(self) -> Iterator[Remark]:
         text = f"Against the truth, the estimate's RMS error is {metres(_rms(self.estimate))}."
-        if len(self.fixes):
-            own, theirs = metres(_rms(self.at_fixes)), metres(_rms(self.fixes))
-            text += f" At the times of the fixes it is {own}, and that of the fixes is {theirs}."
-        yield Remark(
-            CHECK if len(self.fixes) and _rms(self.at_fixes) > 1.2 * _rms(self.fixes) + 0.25 else FINE, text
-        )
+        level = FINE
+        if self.by_source:
+            own = _rms(np.concatenate([each.estimate for each in self.by_source.values()]))
+            theirs = _rms(np.concatenate([each.fixes for each in self.by_source.values()]))
+            text += (
+                f" At the times of the fixes it is {metres(own)}, and that of the fixes is {metres(theirs)}"
+            )
+            parts = [f"{name} {metres(_rms(each.fixes))}" for name, each in self.by_source.items()]
+            text += f" ({', '.join(parts)})." if len(parts) > 1 else "."
+            level = CHECK if own > 1.2 * theirs + 0.25 else FINE
+        yield Remark(level, text)
         inside = float(np.mean(self.estimate <= self.bound))
         level = FINE if inside >= 0.8 else CHECK if inside >= 0.5 else BAD
         yield Remark(level, f"The truth is inside the filter's 95% ellipse {inside:.0%} of the time.")
@@ -89,11 +100,19 @@ class Evidence:
         witness: Witness,
         unlearnt: Collection[str] = (),
         exclusions: Iterable[Exclusion] = (),
+        latency: float = 0.0,
+        alert_limit: float = 0.0,
+        stops: Iterable[Stop] = (),
     ) -> None:
         self.track, self.records, self._start = track, records, witness.start
         self.t = (track["stamp"] - self._start) / SECOND
         self.record_t = np.fromiter(((record.stamp - self._start) / SECOND for record in records), float)
-        self.sources = by_source(witness, records, self._estimate_at)
+        self.sources = by_source(witness, records, self._estimate_at, latency)
+        self.alert_limit = alert_limit
+        self.stops: list[Span] = []  # the longest first
+        for stop in stops:
+            since = (stop.since - self._start) / SECOND
+            self.stops.append(Span(since, since + stop.length / SECOND if stop.is_over else None, stop.why))
         self.set_aside: dict[tuple[str, str], list[Span]] = {}  # by source and quantity
         for each in exclusions:
             until = None if each.until is None else (each.until - self._start) / SECOND
@@ -116,7 +135,9 @@ class Evidence:
 
     def outages(self) -> list[tuple[float, float]]:
         """The longest times without a fix from any source."""
-        times = np.append(self._all_fixes().t, self.t[-1])
+        times = np.append(
+            np.sort(np.concatenate([[], *(each.t for each in self.sources.values())])), self.t[-1]
+        )
         steps = np.diff(times)
         shortest = max(2.0, 2 * longest_step(np.unique(times)))
         longest = np.argsort(-steps)[:_MOST_OUTAGES]
@@ -146,13 +167,9 @@ class Evidence:
         c, s = np.cos(np.angle(errors)), np.sin(np.angle(errors))
         bound = np.sqrt(ELLIPSE_95 * np.abs((ee * nn - en**2) / (nn * c**2 - 2 * en * c * s + ee * s**2)))
 
-        seen = self._all_fixes()
-        before, after = np.searchsorted(t, seen.t + 1e-6) - 1, np.searchsorted(t, seen.t - 1e-6)
-        is_between = t.take(after, mode="clip") - t.take(before, mode="clip") <= longest_step(t)
-        kept = is_between & (seen.t >= t[0]) & (seen.t <= t[-1])
-        true = np.interp(seen.t[kept], t, truth)
-        at_fixes = (np.abs(places[kept] - true) for places in (seen.fix, seen.estimate))
-        self.errors = Errors(t, truth, np.abs(errors), bound, level, seen.t[kept], *at_fixes)
+        of_fixes = {name: _fix_errors(seen, t, truth) for name, seen in self.sources.items()}
+        of_fixes = {name: each for name, each in of_fixes.items() if len(each.t)}
+        self.errors = Errors(t, truth, np.abs(errors), bound, level, of_fixes)
 
     def _at(self, t: np.ndarray, name: str) -> np.ndarray:
         return np.interp(t, self.t, self.track[name])
@@ -160,11 +177,14 @@ class Evidence:
     def _estimate_at(self, t: np.ndarray) -> np.ndarray:
         return self._at(t, "east") + 1j * self._at(t, "north")
 
-    def _all_fixes(self) -> Positions:
-        none = Positions(*[np.zeros(0)] * len(Positions._fields))
-        t, *columns = map(np.concatenate, zip(none, *self.sources.values(), strict=True))
-        order = np.argsort(t)
-        return Positions(t[order], *(column[order] for column in columns))
+
+def _fix_errors(seen: Positions, t: np.ndarray, truth: np.ndarray) -> FixErrors:
+    before = np.searchsorted(t, seen.t + 1e-6) - 1
+    after = np.searchsorted(t, seen.t - 1e-6)
+    is_between = t.take(after, mode="clip") - t.take(before, mode="clip") <= longest_step(t)
+    kept = is_between & (seen.t >= t[0]) & (seen.t <= t[-1])
+    true = np.interp(seen.t[kept], t, truth)
+    return FixErrors(seen.t[kept], np.abs(seen.fix[kept] - true), np.abs(seen.estimate[kept] - true))
 
 
 def longest_step(t: np.ndarray) -> float:

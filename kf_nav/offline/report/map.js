@@ -28,6 +28,8 @@ function makeMap(plot, legend, choose, point) {
   const order = Object.keys(STYLES);
   layers.sort((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind));
   let stretch = null; // null is the whole drive
+  let fitting = 0; // changes of the view that are under way, and are not the reader's own
+  let wanted = {}; // the view that was last asked for; the map shows more along one axis, to keep its scale
   const isChosen = (t) => !stretch || isWithin(t, stretch);
 
   // Evenly spaced over the stretch, less those that would mostly cover the one before.
@@ -100,10 +102,22 @@ function makeMap(plot, legend, choose, point) {
     return { "xaxis.range": xs, "yaxis.range": ys };
   }
 
+  // Shows at least that view, at the map's present size.
+  async function fit(ranges) {
+    wanted = ranges;
+    fitting++;
+    await Plotly.relayout(plot, { ...structuredClone(ranges), ...sizeOf(plot) });
+    fitting--;
+  }
+
   // A click acts only once no second one has come. plotly never sees the second, or it would report a click too.
   function listen() {
     let click;
-    plot.on("plotly_relayout", redraw);
+    plot.on("plotly_relayout", () => {
+      if (!fitting) wanted = { "xaxis.range": [...plot.layout.xaxis.range], "yaxis.range": [...plot.layout.yaxis.range] };
+      redraw();
+    });
+    onResize(plot, () => fit(wanted));
     plot.on("plotly_hover", ({ points: [{ customdata: t }] }) => point(t));
     plot.on("plotly_click", ({ points: [{ customdata: t }] }) => {
       clearTimeout(click);
@@ -144,7 +158,7 @@ function makeMap(plot, legend, choose, point) {
   return {
     whole: [estimate.t[0], Math.max(estimate.t.at(-1), estimate.t[0] + 1)],
     async draw() {
-      await Plotly.newPlot(plot, traces, layout, { ...CONFIG, scrollZoom: true, displayModeBar: true, modeBarButtons });
+      await Plotly.newPlot(plot, traces, { ...layout, ...sizeOf(plot) }, { ...CONFIG, scrollZoom: true, displayModeBar: true, modeBarButtons });
       pointer = markOn(plot, "pointer");
       plot.on("plotly_relayouting", () => pointer(null));
       plot.on("plotly_afterplot", () => pointer(null));
@@ -152,7 +166,7 @@ function makeMap(plot, legend, choose, point) {
     },
     show(chosen) {
       stretch = chosen;
-      return Plotly.relayout(plot, view());
+      return fit(view());
     },
     point(t) {
       const [row, area] = [indexAt(estimate.t, t), areaOf(plot)];

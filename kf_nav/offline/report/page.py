@@ -11,7 +11,7 @@ import plotly
 from kf_nav.offline.report.evidence import Evidence, Span
 from kf_nav.offline.report.layers import map_of
 from kf_nav.offline.report.panels import panels_of
-from kf_nav.offline.summary import metres
+from kf_nav.offline.track import metres
 from kf_nav.offline.verdict.remark import Remark
 
 _SCRIPTS = "common.js", "map.js", "panels.js", "report.js"  # Each uses those before it.
@@ -80,6 +80,9 @@ def _data(evidence: Evidence) -> Iterator[str]:
 
 def _moments(evidence: Evidence) -> Iterator[str]:
     """The times that are worth a look, as links that zoom to them."""
+    if evidence.stops:
+        stops = "".join(f"<li>{_stop(each, evidence.t[-1])}</li>" for each in evidence.stops)
+        yield f'The longest stops:<ol id="stops">{stops}</ol>'
     if peak := evidence.largest_departure():
         yield (
             f"The largest departure of a fix from the estimate is {metres(peak.metres)}, by "
@@ -94,9 +97,17 @@ def _moments(evidence: Evidence) -> Iterator[str]:
         yield f"The {what} of {escape(source)} was set aside: {links}{rest}."
 
 
+def _stop(span: Span, end: float) -> str:
+    length = (end if span.until is None else span.until) - span.since
+    return f"{length:.1f} s, {_when(span)}: {escape(span.why)}."
+
+
 def _span(span: Span) -> str:
-    when = f"from {_link(span.since)} to the end" if span.until is None else _link(span.since, span.until)
-    return f"{when} ({escape(span.why)})"
+    return f"{_when(span)} ({escape(span.why)})"
+
+
+def _when(span: Span) -> str:
+    return f"from {_link(span.since)} to the end" if span.until is None else _link(span.since, span.until)
 
 
 def _link(*times: float) -> str:

@@ -19,7 +19,8 @@ class Positions(NamedTuple):
     t: np.ndarray
     fix: np.ndarray
     estimate: np.ndarray
-    sigma: np.ndarray  # as stated, per axis; NaN where that is not known
+    limit: np.ndarray  # on their distance, as the verdict applies it; NaN for poses from another frame
+    is_stated: np.ndarray  # whether each states its accuracy
     weight: np.ndarray
 
     @property
@@ -43,13 +44,17 @@ class Positions(NamedTuple):
 
 
 def by_source(
-    witness: Witness, records: Iterable[FixRecord], estimate_at: Callable[[np.ndarray], np.ndarray]
+    witness: Witness,
+    records: Iterable[FixRecord],
+    estimate_at: Callable[[np.ndarray], np.ndarray],
+    latency: float,
 ) -> dict[str, Positions]:
     """The witness has every fix of a receiver. Only the records have a localiser's in the map frame."""
     grouped: dict[str, list[FixRecord]] = defaultdict(list)
     for record in records:
         grouped[record.source].append(record)
-    sightings, result = witness.sightings() if witness.has_receiver() else {}, {}
+    sightings = witness.sightings() if witness.sees_the_map() else {}
+    result = {}
     for source in sorted({*sightings, *grouped}):
         own = grouped[source]
         t = np.fromiter(((each.stamp - witness.start) / SECOND for each in own), float)
@@ -58,8 +63,11 @@ def by_source(
             batches = np.searchsorted(t, seen.t - 1e-6)
             is_in_batch = np.append(t, np.inf)[batches] - seen.t < _LONGEST_BATCH
             weights = np.where(is_in_batch, np.append(weights, 1.0)[batches], 1.0)
-            result[source] = Positions(seen.t, seen.fix, seen.estimate, seen.sigma, weights)
+            result[source] = Positions(
+                seen.t, seen.fix, seen.estimate, seen.limit(latency), seen.is_stated, weights
+            )
         else:
             places = np.fromiter((complex(each.east, each.north) for each in own), complex)
-            result[source] = Positions(t, places, estimate_at(t), np.full(len(t), np.nan), weights)
+            no_limit = np.full(len(t), np.nan)
+            result[source] = Positions(t, places, estimate_at(t), no_limit, np.zeros(len(t), bool), weights)
     return result

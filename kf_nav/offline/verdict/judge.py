@@ -3,18 +3,18 @@
 Over thousands of fixes a formal test fails on departures too small to matter, so the limits are sizes.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from kf_nav.core.results import SET_ASIDE, Finding, InputStatus, Learnt, Status
 from kf_nav.core.settings import Settings
-from kf_nav.offline.summary import metres
+from kf_nav.offline.track import metres
 from kf_nav.offline.verdict.legs import ENOUGH, Legs
 from kf_nav.offline.verdict.odometry import on_odometry
 from kf_nav.offline.verdict.remark import BAD, CHECK, FINE, NOTE, ON_SPEED, ON_YAW_RATE, Remark, ranked
 from kf_nav.offline.verdict.strain import on_strain
-from kf_nav.offline.verdict.witness import Sightings, Witness
+from kf_nav.offline.verdict.witness import Sightings, Witness, limit_name
 
 ENOUGH_FIXES = 20  # seconds that have one
 _SHARP = 0.3  # m; a better fix tells no more about the odometry
@@ -57,7 +57,12 @@ def judge(
 ) -> list[Remark]:
     """The first is the verdict, with its main reason. The inputs `at_edge` only start late or stop early."""
     remarks = [_on_finding(each, at_edge, status) for each in findings]
-    seen = _best_receiver(witness, {each.source for each in remarks if each.code == "source_faulty"})
+    receivers = {source: seen.one_for_each(np.floor(seen.t)) for source, seen in witness.sightings().items()}
+    remarks += _on_unstated(
+        receivers, {each.source for each in remarks if each.code == "fix_covariance"}, settings
+    )
+    best = _best_receiver(receivers, {each.source for each in remarks if each.code == "source_faulty"})
+    seen = receivers.get(best)
     integrals = witness.integrals()
     if seen is None or len(seen.t) < ENOUGH_FIXES or not len(legs := _legs(seen)):
         remarks.append(
@@ -65,11 +70,11 @@ def judge(
         )
     else:
         remarks += on_odometry(legs, integrals, settings)
-        if witness.has_receiver() or not settings.fix_topics:  # Else they are poses in a frame of their own.
-            latency = status.calibration.get("fix_latency", Learnt(settings.fix_latency, 0.0)).value
-            remarks.append(_on_fixes(seen, latency))
+        if witness.sees_the_map():
+            fixes = f"the fixes of {best}" if len(receivers) > 1 else "the fixes"
+            remarks.append(_on_fixes(fixes, seen, latency_of(status, settings)))
         remarks += _on_outages(seen) if witness.has_receiver() else ()
-        remarks += on_strain(witness, status, settings)
+        remarks += on_strain(witness, status, settings, _is_stated(seen))
     remarks = ranked((*remarks, *others))
     if remarks[0].level == FINE:
         text = (
@@ -81,14 +86,18 @@ def judge(
     return remarks
 
 
-def _best_receiver(witness: Witness, faulty: set[str]) -> Sightings | None:
-    """One fix a second of the one with the most good ones. A faulty one would put the blame on the others."""
-    receivers = {source: seen.one_for_each(np.floor(seen.t)) for source, seen in witness.sightings().items()}
+def latency_of(status: Status, settings: Settings) -> float:
+    """Of the fixes, as learnt."""
+    return status.calibration.get("fix_latency", Learnt(settings.fix_latency, 0.0)).value
+
+
+def _best_receiver(receivers: Mapping[str, Sightings], faulty: set[str]) -> str:
+    """The one with the most good fixes. A faulty one would put the blame on the others."""
     sound = [
-        seen for source, seen in receivers.items() if source not in faulty and len(seen.t) >= ENOUGH_FIXES
+        source for source, seen in receivers.items() if source not in faulty and len(seen.t) >= ENOUGH_FIXES
     ]
     return max(
-        sound or receivers.values(), key=lambda seen: (1 / seen.sigma.clip(_SHARP)).sum(), default=None
+        sound or receivers, key=lambda source: (1 / receivers[source].sigma.clip(_SHARP)).sum(), default=""
     )
 
 
@@ -120,15 +129,32 @@ def _level(finding: Finding, at_edge: set[str], status: Status) -> str:
     return BAD if finding.code in _FAULTS else CHECK
 
 
-def _on_fixes(seen: Sightings, latency: float) -> Remark:
-    """A late fix rightly trails the estimate."""
+def _is_stated(seen: Sightings) -> bool:
+    """Whether most of them state an accuracy."""
+    return bool(seen.is_stated.mean() > 0.5)
+
+
+def _on_unstated(
+    receivers: Mapping[str, Sightings], warned: set[str], settings: Settings
+) -> Iterator[Remark]:
+    for source, seen in receivers.items():
+        if source not in warned and not seen.is_stated.all():
+            when = f" {1 - seen.is_stated.mean():.0%} of the time" if seen.is_stated.any() else ""
+            text = f"{source} states no accuracy{when}, so fix_sigma, {settings.fix_sigma:g} m, stands in."
+            yield Remark(NOTE, f"{text} If you know the receiver's accuracy, set fix_sigma to it.")
+
+
+def _on_fixes(fixes: str, seen: Sightings, latency: float) -> Remark:
     apart = seen.distance
-    share = float(np.mean(apart > 3.5 * seen.sigma + seen.slack + seen.speed * (max(latency, 0.0) + 0.03)))
-    text = f"The estimate is within the stated accuracy of the fixes {1 - share:.0%} of the time. "
+    share = float(np.mean(apart > seen.limit(latency)))
+    text = f"The estimate agrees with {fixes} {1 - share:.0%} of the time, to {limit_name(seen.is_stated)}. "
     text += f"Its median distance from them is {metres(round(float(np.median(apart)), 3))}."
     if share > 0.1:
         text += " Check the antenna's view of the sky and antenna_offset. "
-        text += "If the fixes are worse than they state, set fix_sigma_scale."
+        if _is_stated(seen):
+            text += "If the fixes are worse than they state, set fix_sigma_scale."
+        else:
+            text += "If the fixes are worse than fix_sigma, raise it."
     return Remark(BAD if share > 0.4 else CHECK if share > 0.1 else FINE, text, blames_fixes=True)
 
 

@@ -20,7 +20,7 @@ _ADVICE = {
     Trouble.HEADING: "a lost heading. Add a gyro or a heading input",
     Trouble.DISPUTE: f"inputs that disagree. Check the fixes for jumps and the wheels for slip, {_RAISE}",
     Trouble.POOR_FIXES: f"the accuracy of the fixes. Check the receiver's corrections, {_RAISE}",
-    Trouble.UNSTATED: f"fixes that state no accuracy. Set fix_sigma to theirs, {_RAISE}",
+    Trouble.UNSTATED: f"fixes that state no accuracy. Set fix_sigma or pose_sigma to theirs, {_RAISE}",
     Trouble.UNCERTAINTY: f"an uncertain position. Check antenna_offset and fix_latency, {_RAISE}",
     Trouble.RECOVERING: "the wait after each of many short stops. Raise alert_limit if the job allows",
 }

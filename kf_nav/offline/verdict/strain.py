@@ -27,12 +27,17 @@ _LIMITS = (
     ({"multipath"}, 0.4, "The fixes drift away from the odometry, as under multipath,", _SKY),
     ({"shaken"}, 0.1, "The IMU disagrees with the vehicle's motion", "Check that it is firmly mounted"),
 )
+# In place of the meaning and the remedy of poor fixes, if they state no accuracy.
+_POOR_UNSTATED = "The fixes are far worse than fix_sigma", f"{_SKY}, or raise fix_sigma"
 _SUBJECTS = {"odometer_scale": ON_SPEED, "fix_latency": ON_LATENCY}
 
 
-def on_strain(witness: Witness, status: Status, settings: Settings) -> Iterator[Remark]:
+def on_strain(witness: Witness, status: Status, settings: Settings, is_stated: bool) -> Iterator[Remark]:
+    """`is_stated` is whether the fixes state their accuracy."""
     yield from _on_calibration(status, settings)
     for names, most, meaning, remedy in _LIMITS:
+        if "poor" in names and not is_stated:
+            meaning, remedy = _POOR_UNSTATED
         share = sum(rows for mode, rows in witness.regimes.items() if names & _names(mode)) / witness.rows
         text = f"{meaning} {share:.0%} of the time."
         if share < most / 5 or ("slip" in names and "odometer_scale" not in status.calibration):

@@ -16,7 +16,10 @@ from kf_nav.navigation.screening import screened
 from kf_nav.offline.track import Piece
 from kf_nav.offline.verdict.integral import Integral
 
-_WAITING = 8  # numbers for a fix: t, whether it is in degrees, its two coordinates, sigma and the lever arm
+_LIMIT_SIGMAS = 3.5  # that a fix may lie from the estimate
+_TIMING = 0.03  # s, by which stamps may be off
+# Numbers for a fix: t, whether it is in degrees, two coordinates, sigma, whether it states that, the lever.
+_WAITING = 9
 
 
 class Sightings(NamedTuple):
@@ -24,7 +27,8 @@ class Sightings(NamedTuple):
 
     t: np.ndarray
     fix: np.ndarray  # less the antenna's lever arm
-    sigma: np.ndarray  # as stated, per axis
+    sigma: np.ndarray  # per axis: as stated times fix_sigma_scale, or else fix_sigma
+    is_stated: np.ndarray
     slack: np.ndarray  # m, by which this comparison may itself be off
     estimate: np.ndarray
     speed: np.ndarray
@@ -32,6 +36,10 @@ class Sightings(NamedTuple):
     @property
     def distance(self) -> np.ndarray:
         return np.abs(self.fix - self.estimate)
+
+    def limit(self, latency: float) -> np.ndarray:
+        """The distance up to which a fix agrees with the estimate. A late fix rightly trails it."""
+        return _LIMIT_SIGMAS * self.sigma + self.slack + self.speed * (max(latency, 0.0) + _TIMING)
 
     def chosen(self, which: np.ndarray) -> "Sightings":
         return Sightings(*(column[which] for column in self))
@@ -41,9 +49,19 @@ class Sightings(NamedTuple):
         return self if (np.diff(keys) > 0).all() else self.chosen(np.unique(keys, return_index=True)[1])
 
 
-_SIGHTING = np.dtype(
-    [(name, complex if name in ("fix", "estimate") else float) for name in Sightings._fields]
-)
+def limit_name(is_stated: np.ndarray) -> str:
+    """What the remark and the plot both call the limit of such fixes."""
+    if is_stated.all():
+        sigmas = "stated sigmas"
+    elif is_stated.any():
+        sigmas = "sigmas (stated, or else fix_sigma)"
+    else:
+        sigmas = "times fix_sigma"
+    return f"{_LIMIT_SIGMAS:g} {sigmas} plus a margin"
+
+
+_TYPES = {"fix": complex, "estimate": complex, "is_stated": bool}
+_SIGHTING = np.dtype([(name, _TYPES.get(name, float)) for name in Sightings._fields])
 
 
 class Witness:
@@ -117,6 +135,10 @@ class Witness:
     def has_receiver(self) -> bool:
         return bool(self._sightings.keys() - self._localisers)
 
+    def sees_the_map(self) -> bool:
+        """Whether the sightings are in the map. Else they are a localiser's poses, in a frame of its own."""
+        return self.has_receiver() or not self._settings.fix_topics
+
     def _integral(self, source: str, kind: str) -> Integral:
         return self._integrals.setdefault((source, kind), Integral(is_signed=kind != SPEED))
 
@@ -124,7 +146,9 @@ class Witness:
         for fix in map(screened, filter(self._is_noted, fixes)):
             if isinstance(fix, (Fix, GeoFix)):
                 t, sigma = (fix.stamp - self.start) / SECOND, stated_sigma(fix, self._settings)
-                self._waiting[fix.source].extend((t, isinstance(fix, GeoFix), *fix[2:4], sigma, *fix.lever))
+                is_stated = fix.covariance is not None
+                numbers = t, isinstance(fix, GeoFix), *fix[2:4], sigma, is_stated, *fix.lever
+                self._waiting[fix.source].extend(numbers)
 
     def _is_noted(self, fix: Fix | GeoFix) -> bool:
         second, last = (fix.stamp - self.start) // SECOND, self._seconds.get(fix.source)
@@ -133,7 +157,7 @@ class Witness:
 
     def _sighted(self, fixes: np.ndarray, piece: Piece, row_t: np.ndarray) -> np.ndarray:
         """Each fix beside the next row, which is taken back to the fix's time."""
-        t, in_degrees, x, y, sigma, forward, left, up = fixes.T
+        t, in_degrees, x, y, sigma, is_stated, forward, left, up = fixes.T
         if (which := in_degrees > 0).any():
             mapped = piece.map.to_map(x[which].tolist(), y[which].tolist()) if piece.map else (np.nan, np.nan)
             x[which], y[which] = mapped
@@ -147,6 +171,7 @@ class Witness:
             t,
             x + 1j * y - lever * np.exp(1j * yaw),
             sigma,
+            is_stated > 0,
             0.1 + 2 * ago**2 + np.abs(lever) * np.minimum(var_yaw, 1.0) ** 0.5 * 2 + 0.2 * np.abs(up),
             east + 1j * north - velocity * ago,
             np.abs(velocity),
