@@ -39,13 +39,9 @@ def logged(measurements, lead=0, **settings):
     return lines
 
 
-def outage():
-    scene = field()
-    return scene.fixes(heard=~scene.between(22, 52)).drive.measurements
-
-
 def test_an_outage_gets_its_age_the_level_and_the_time_lost():
-    (fell, why), (rose, back) = logged(outage())
+    scene = field()
+    (fell, why), (rose, back) = logged(scene.fixes(heard=~scene.between(22, 52)).drive.measurements)
     age, level = re.fullmatch(
         r"Not localized: no fix for (\S+) s; level (\S+) m, limit 0.4 m\.", why
     ).groups()
@@ -53,8 +49,10 @@ def test_an_outage_gets_its_age_the_level_and_the_time_lost():
     assert back == f"Localized again after {rose - fell:.1f} s." and rose > 52
 
 
-def test_a_replay_says_the_same_though_it_has_queued_later_fixes():
-    assert logged(outage(), lead=SECOND * 9 // 10) == logged(outage())
+def test_a_replay_says_the_same_though_it_has_queued_what_ends_a_silence():
+    heard = [each for each in field().fixes().drive.measurements if not 22 < each.stamp / SECOND < 23.2]
+    live = logged(heard, alert_limit=0.0)
+    assert "no input for" in live[0][1] and logged(heard, lead=SECOND, alert_limit=0.0) == live
 
 
 def test_a_lone_fix_does_not_hide_the_outage_after_it():
