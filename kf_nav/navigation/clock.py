@@ -9,7 +9,8 @@ from kf_nav.navigation.screening import Screened
 _AHEAD = SECOND  # How far a stamp may lead the clock: a simulated clock arrives later than the data.
 _STEADY = SECOND // 2  # An offset that holds within this, for this long, is a clock's and not a delay.
 _ANOTHER_CLOCK = 3600 * SECOND  # No clock that was ever set is further off.
-_STEADY_RUN, _WILD_RUN = 3, 10  # messages in a row that name an offset: if it is steady, and if it is not
+_STEADY_RUN = 3  # messages in a row that show an offset, if it is steady
+_WILD_RUN = 10  # the same, if it is not
 
 
 def output_stamp(index: int, frequency: float) -> int:
@@ -22,7 +23,7 @@ def output_index(stamp: int, frequency: float) -> int:
     """The index of the last output at or before `stamp`."""
     cycles, seconds = frequency.as_integer_ratio()
     index = stamp * cycles // (SECOND * seconds)
-    return index + (output_stamp(index + 1, frequency) <= stamp)
+    return index + 1 if output_stamp(index + 1, frequency) <= stamp else index
 
 
 @dataclass
@@ -48,7 +49,8 @@ class Clocks:
 
     def restamped(self, measurement: Screened, received: int) -> Screened | str:
         """The measurement on the driver's clock, or the reason to drop it."""
-        stamp, source = measurement[0], measurement[1]
+        stamp = measurement.stamp
+        source = measurement.source
         offset = stamp - received
         if stamp == 0 and received > _AHEAD:
             self._context.say("zero_stamp", source)
@@ -59,28 +61,30 @@ class Clocks:
         known = self._offsets.get(source, 0)
         if not -self._behind < offset - known <= _AHEAD or abs(offset) < _STEADY:
             if is_in_bounds:
-                known = self._offsets[source] = 0
+                known = 0
             elif self._is_steady(source, offset, received):
                 # Inputs on one clock share its offset, which keeps their timing among themselves.
                 shared = (other for other in self._offsets.values() if abs(other - offset) < _STEADY)
-                known = self._offsets[source] = next(shared, offset)
+                known = next(shared, offset)
             else:
                 return "too late" if offset < 0 else "stamp in the future"
+            self._offsets[source] = known
         self._candidates.pop(source, None)
         return measurement._replace(stamp=stamp - known) if known else measurement
 
     def _is_steady(self, source: str, offset: int, received: int) -> bool:
         candidate = self._candidates.get(source)
         if candidate is None:
-            candidate = self._candidates[source] = _Candidate(offset, received)
+            candidate = _Candidate(offset, received)
         elif abs(offset - candidate.offset) < _STEADY:
-            candidate.steady, candidate.count = candidate.steady + 1, candidate.count + 1
+            candidate.steady += 1
+            candidate.count += 1
         else:
-            candidate = self._candidates[source] = _Candidate(offset, received, count=candidate.count + 1)
+            candidate = _Candidate(offset, received, count=candidate.count + 1)
+        self._candidates[source] = candidate
         is_steady = candidate.steady >= _STEADY_RUN and received - candidate.since >= _STEADY
         if is_steady or (candidate.count >= _WILD_RUN and abs(offset) > _ANOTHER_CLOCK):
             code = "clock_mismatch" if abs(offset) > _ANOTHER_CLOCK else "clock_offset"
-            self._context.say(
-                code, source, offset=abs(offset) / SECOND, direction="ahead of" if offset > 0 else "behind"
-            )
+            direction = "ahead of" if offset > 0 else "behind"
+            self._context.say(code, source, offset=abs(offset) / SECOND, direction=direction)
         return is_steady

@@ -7,7 +7,8 @@ from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import InputStatus
 from kf_nav.estimation.engine import Health
 
-_RATE_WINDOW = 2 * SECOND, 4  # at least so long, and with more messages than this
+_RATE_WINDOW = 2 * SECOND  # at least
+_RATE_MESSAGES = 4  # The window holds more than these.
 _MOST_MARKS = 20  # ten seconds of them, after which an input has no rate
 _STEADY = 0.25  # of the window; stamps that span more or less than the clock by this share show a pause
 
@@ -34,22 +35,24 @@ class InputCounts:
         dropped = self._dropped.total()
         marks = [mark for mark in self._marks if mark.clock < now]
         marks.append(_Mark(now, self.queued + dropped, dropped, self.last_stamp))
-        while len(marks) > _MOST_MARKS or (
-            len(marks) > 2
-            and now - marks[1].clock >= _RATE_WINDOW[0]
-            and marks[1].received + _RATE_WINDOW[1] < marks[-1].received
-        ):
+        while len(marks) > _MOST_MARKS or (len(marks) > 2 and _is_window(marks[1], marks[-1])):
             del marks[0]
         self._marks = marks
 
     def status(self, stamp: int, health: Health | None) -> InputStatus:
-        nis, down_weighted, ignored, accuracy = health or Health()
+        health = health or Health()
         rate = 0.0
-        if len(self._marks) > 1 and stamp - self._marks[-1].clock < 2 * _RATE_WINDOW[0]:
+        if len(self._marks) > 1 and stamp - self._marks[-1].clock < 2 * _RATE_WINDOW:
             rate = _rate(self._marks[0], self._marks[-1])
-        used = self.queued - sum(count for _, count in ignored)
-        dropped = dict(self._dropped + Counter(dict(ignored)))
-        return InputStatus(rate, self.last_stamp, used, dropped, down_weighted, nis, accuracy)
+        used = self.queued - sum(count for _, count in health.ignored)
+        dropped = dict(self._dropped + Counter(dict(health.ignored)))
+        return InputStatus(
+            rate, self.last_stamp, used, dropped, health.down_weighted, health.nis, health.accuracy
+        )
+
+
+def _is_window(first: _Mark, last: _Mark) -> bool:
+    return last.clock - first.clock >= _RATE_WINDOW and last.received - first.received > _RATE_MESSAGES
 
 
 def _rate(first: _Mark, last: _Mark) -> float:

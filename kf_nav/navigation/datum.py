@@ -13,7 +13,8 @@ _GOOD_VARIANCE = 10.0**2  # m²
 _PATIENCE = 5 * SECOND  # for a good fix, before a poor one will do
 _CONFIRMED = 10  # fixes near an automatic datum, after which it never moves
 _ANOTHER_SITE = 100e3  # m from a stored datum; a robot that wakes there has been shipped
-_FAR = (1000.0, 100.0)  # m, plus m/s since the last fix that was near
+_FAR = 1000.0  # m from the first fix, beyond what a vehicle can have driven
+_FASTEST = 100.0  # m/s
 _FURTHEST = 2e7  # m, half way round the Earth
 
 
@@ -42,8 +43,12 @@ def would_wait_in_vain(fixes: Sequence[GeoFix]) -> bool:
 
 class Datum:
     def __init__(self, context: Context, memory: Memory) -> None:
-        self._context, self._yaw, datum = context, context.settings.datum_yaw, context.settings.datum
-        self.map = LocalMap(datum[0], datum[1], (*datum, 0.0)[2], self._yaw) if datum else None
+        self._context = context
+        self._yaw = context.settings.datum_yaw
+        self.map: LocalMap | None = None
+        if context.settings.datum:
+            latitude, longitude, *height = context.settings.datum
+            self.map = LocalMap(latitude, longitude, height[0] if height else 0.0, self._yaw)
         self._is_stored = self.map is None and memory.datum is not None  # and no fix has been near it yet
         if memory.datum and memory.keeps_map:
             self.map = LocalMap(*memory.datum)
@@ -52,7 +57,8 @@ class Datum:
             if self._yaw or memory.has_changed("datum_yaw", self._yaw):
                 yaw = self._yaw
             self.map = LocalMap(latitude, longitude, altitude, yaw)
-        self._near, self._far = _CONFIRMED if self.map else 0, 0
+        self._near = _CONFIRMED if self.map else 0  # fixes so far
+        self._far = 0  # fixes in a row
         self._since: int | None = None
         self._first = 0j  # the first fix, in the map
         self._disputes: list[_Dispute] = []
@@ -66,7 +72,8 @@ class Datum:
         return 0.0
 
     def set(self, latitude: float, longitude: float, altitude: float, yaw: float) -> None:
-        self.map, self._near = LocalMap(latitude, longitude, altitude, yaw), _CONFIRMED
+        self.map = LocalMap(latitude, longitude, altitude, yaw)
+        self._near = _CONFIRMED
         self._is_stored = False
         self._disputes = []
 
@@ -74,7 +81,7 @@ class Datum:
         """A fix that came in the map, with the direction of east there."""
         if self.map is None:
             return fix._replace(east_angle=-self._yaw) if self._yaw else fix
-        longitude = self.map.to_geodetic(fix.east, fix.north)[1]
+        _, longitude = self.map.to_geodetic(fix.east, fix.north)
         return fix._replace(
             east_angle=self.map.east_at(longitude) if math.isfinite(longitude) else -self.map.yaw
         )
@@ -92,17 +99,16 @@ class Datum:
         east, north = self.map.to_map(fix.latitude, fix.longitude)
         if self._is_stored:
             self._is_stored = not math.hypot(east, north) < _ANOTHER_SITE
-            self._far = self._is_stored * (self._far + 1)
+            self._far = self._far + 1 if self._is_stored else 0
             if 0 < self._far < _CONFIRMED:
                 return self._dispute(fix, east, north, "far from the stored datum")
             if self._far:
                 east, north = self._move_to(fix, _distance(east, north), "the stored datum")
         elif self._near < _CONFIRMED:
-            if (
-                abs(complex(east, north) - self._first)
-                < _FAR[0] + _FAR[1] * abs(fix.stamp - (self._since or 0)) / SECOND
-            ):
-                self._near, self._far = self._near + 1, 0
+            reach = _FAR + _FASTEST * abs(fix.stamp - (self._since or 0)) / SECOND
+            if abs(complex(east, north) - self._first) < reach:
+                self._near += 1
+                self._far = 0
             elif self._far < max(self._near, 2):
                 self._far += 1
                 return self._dispute(fix, east, north, "far from the first fixes")
@@ -114,7 +120,8 @@ class Datum:
         self._has_fix = True
         if self._disputes:
             self._disputes[-1].end = min(self._disputes[-1].end, fix.stamp)
-        up, angle = fix.altitude - self.map.datum[2], self.map.east_at(fix.longitude)
+        up = fix.altitude - self.map.altitude
+        angle = self.map.east_at(fix.longitude)
         covariance = fix.covariance and turned(fix.covariance, angle)
         return Fix(fix.stamp, fix.source, east, north, covariance, fix.lever, up, fix.var_up, angle)
 
@@ -125,16 +132,18 @@ class Datum:
 
     def _move_to(self, fix: GeoFix, distance: float, other: str) -> tuple[float, float]:
         self._context.say("datum_moved", fix.source, distance=distance, other=other)
-        self.map, self._is_stored = self._start_at(fix, 0j), False
+        self.map = self._start_at(fix, 0j)
+        self._is_stored = False
         return 0.0, 0.0
 
     def _start_at(self, fix: GeoFix, place: complex) -> LocalMap:
-        self._near, self._far, self._since, self._first = 0, 0, fix.stamp, place
+        self._near = 0
+        self._far = 0
+        self._since = fix.stamp
+        self._first = place
         altitude = fix.altitude if math.isfinite(fix.altitude) else 0.0
         at_fix = LocalMap(fix.latitude, math.remainder(fix.longitude, 360), altitude, self._yaw)
         latitude, longitude = at_fix.to_geodetic(-place.real, -place.imag)
-        return (
-            LocalMap(latitude, longitude, altitude, self._yaw)
-            if place and math.isfinite(latitude)
-            else at_fix
-        )
+        if place and math.isfinite(latitude):
+            return LocalMap(latitude, longitude, altitude, self._yaw)
+        return at_fix

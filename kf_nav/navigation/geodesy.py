@@ -20,8 +20,12 @@ class LocalMap:
     """
 
     def __init__(self, latitude: float, longitude: float, altitude: float = 0.0, yaw: float = 0.0) -> None:
-        self.datum, self.yaw = (float(latitude), float(longitude), float(altitude)), float(yaw)
-        self._projection = Proj(proj="ortho", ellps="WGS84", lat_0=self.datum[0], lon_0=self.datum[1])
+        self.latitude = float(latitude)
+        self.longitude = float(longitude)
+        self.altitude = float(altitude)
+        self.datum = self.latitude, self.longitude, self.altitude
+        self.yaw = float(yaw)
+        self._projection = Proj(proj="ortho", ellps="WGS84", lat_0=self.latitude, lon_0=self.longitude)
 
     def to_map(self, latitude: Any, longitude: Any) -> tuple[Any, Any]:
         """x and y in metres."""
@@ -34,8 +38,8 @@ class LocalMap:
 
     def east_at(self, longitude: float) -> float:
         """The angle from the map's x axis to true east, which turns as the meridians converge."""
-        apart = math.radians(longitude - self.datum[1])
-        return math.atan2(math.sin(math.radians(self.datum[0])) * math.sin(apart), math.cos(apart)) - self.yaw
+        apart = math.radians(longitude - self.longitude)
+        return math.atan2(math.sin(math.radians(self.latitude)) * math.sin(apart), math.cos(apart)) - self.yaw
 
     def datum_of(self, frame: StoredFrame) -> tuple[float, float, float, float] | None:
         """The datum and the yaw of the map that a localiser's own frame is; None beyond the horizon."""
@@ -44,7 +48,7 @@ class LocalMap:
         if not math.isfinite(latitude + longitude):
             return None
         yaw = math.remainder(frame.yaw - self.east_at(longitude), math.tau)
-        return latitude, longitude, self.datum[2], yaw
+        return latitude, longitude, self.altitude, yaw
 
     def carried(self, memory: Memory) -> Memory:
         """The same places in this map. One that is beyond its horizon is dropped."""
@@ -75,8 +79,13 @@ class LocalMap:
         """The origin's easting and northing in its own zone, and the angle from the grid's x to the map's."""
         latitude, longitude, _ = self.datum
         grid = Proj(proj="utm", ellps="WGS84", zone=_utm_zone(latitude, longitude), south=latitude < 0)
-        origin, ahead = (complex(*grid(*self.to_geodetic(x, 0.0)[::-1])) for x in (0.0, 10.0))
-        return origin, cmath.phase(ahead - origin)
+
+        def on_grid(x: float) -> complex:
+            latitude, longitude = self.to_geodetic(x, 0.0)
+            return complex(*grid(longitude, latitude))
+
+        origin = on_grid(0.0)
+        return origin, cmath.phase(on_grid(10.0) - origin)
 
 
 def _rotated(x: Any, y: Any, angle: float) -> tuple[Any, Any]:

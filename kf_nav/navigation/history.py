@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,17 +17,26 @@ _ORDER = {Odometer: 0, Gyro: 1, Placement: 2, Fix: 3, Pose: 4, Heading: 5, Veloc
 _LAST = len(_ORDER)  # any other kind
 _BEGINNING = -(2**63)
 _CLOSE_SAVES = SECOND // 20  # at least, between copies; a shorter rewind costs less than a copy
-_FAR_SAVES = SECOND, 5 * SECOND  # as far apart as the engine is behind the newest measurement, within these
+# Other copies are as far apart as the engine is behind the newest measurement, within these two.
+_FAR_SAVES = SECOND
+_FURTHEST_SAVES = 5 * SECOND
 _FAILURES = (np.linalg.LinAlgError, ArithmeticError)  # Anything else is a bug, and must show.
+
+
+class _Copy(NamedTuple):
+    reached: int
+    engine: Engine
 
 
 class History:
     def __init__(self, context: Context, engine: Engine) -> None:
-        self._context, self.engine = context, engine
+        self._context = context
+        self.engine = engine
+        # The stamp, the order, the source and the measurement: plain tuples, which are quicker to make.
         self._queue: list[tuple[int, int, str, Any]] = []
         self._next = 0  # in the queue
         self._reached = _BEGINNING  # The engine has absorbed all up to and including this stamp.
-        self._saved = [(_BEGINNING, snapshot(engine))]  # copies of the engine, by the stamp that they reached
+        self._saved = [_Copy(_BEGINNING, snapshot(engine))]
         self._settled = _BEGINNING  # No measurement can still come before this stamp.
 
     @property
@@ -39,14 +48,17 @@ class History:
 
         Rates that differ are no repeat, but a burst that a driver has stamped on arrival.
         """
-        stamp, source, queue = measurement[0], measurement[1], self._queue
+        stamp = measurement.stamp
+        source = measurement.source
+        queue = self._queue
         order = _ORDER.get(type(measurement), _LAST)
         if not queue or (key := (stamp, order, source)) > queue[-1]:
             queue.append((stamp, order, source, measurement))
         else:
-            first, index = bisect_left(queue, key), bisect_left(queue, (stamp, order, source + "\0"))
+            first = bisect_left(queue, key)
+            index = bisect_left(queue, (stamp, order, source + "\0"))
             is_rate = isinstance(measurement, (Gyro, Odometer))
-            if any(not is_rate or entry[3] == measurement for entry in queue[first:index]):
+            if any(not is_rate or other == measurement for _, _, _, other in queue[first:index]):
                 return False
             queue.insert(index, (*key, measurement))
         if stamp <= self._reached:
@@ -54,7 +66,7 @@ class History:
         return True
 
     def estimate(self, stamp: int) -> Estimate | None:
-        if stamp < self._saved[0][0]:
+        if stamp < self._saved[0].reached:
             return None
         self.run_to(stamp)
         try:
@@ -70,24 +82,26 @@ class History:
         if stamp < self._reached:
             self._rewind(stamp)
         queue = self._queue
-        while self._next < len(queue) and (first := queue[self._next][0]) <= stamp:
+        while self._next < len(queue) and (first := self._stamp_at(self._next)) <= stamp:
             # A copy of the engine is kept after each step that a late measurement may follow, else seldom.
             spacing = _CLOSE_SAVES
             if first <= self._settled + SECOND:
-                spacing = min(max(queue[-1][0] - first, _FAR_SAVES[0]), _FAR_SAVES[1])
-            if first - self._saved[-1][0] > spacing and self.engine.stamp != self._saved[-1][1].stamp:
-                self._saved.append((self._reached, snapshot(self.engine)))
+                spacing = min(max(self._stamp_at(-1) - first, _FAR_SAVES), _FURTHEST_SAVES)
+            last = self._saved[-1]
+            if first - last.reached > spacing and self.engine.stamp != last.engine.stamp:
+                self._saved.append(_Copy(self._reached, snapshot(self.engine)))
             self._reached = min(first + spacing, stamp)
-            start, self._next = self._next, bisect_left(queue, (self._reached + 1,), self._next)
+            start = self._next
+            self._next = bisect_left(queue, (self._reached + 1,), start)
             try:
-                self.engine.absorb([entry[3] for entry in queue[start : self._next]])
+                self.engine.absorb([measurement for _, _, _, measurement in queue[start : self._next]])
             except _FAILURES as error:
                 self._fail(error)
         self._reached = stamp
 
     def run_to_end(self) -> int:
         """Absorb everything, and return the stamp that this reaches."""
-        self.run_to(max(self._queue[-1][0], self._reached) if self._queue else self._reached)
+        self.run_to(max(self._stamp_at(-1), self._reached) if self._queue else self._reached)
         return self._reached
 
     def forget(self, settled: int, oldest_estimate: int) -> None:
@@ -95,16 +109,21 @@ class History:
         self._settled = settled
         if self._reached < oldest_estimate:
             self.run_to(oldest_estimate)
-        while len(self._saved) > 1 and self._saved[1][0] <= oldest_estimate:
+        while len(self._saved) > 1 and self._saved[1].reached <= oldest_estimate:
             del self._saved[0]
-        count = bisect_left(self._queue, (self._saved[0][0] + 1,))
+        count = bisect_left(self._queue, (self._saved[0].reached + 1,))
         del self._queue[:count]
         self._next -= count
 
+    def _stamp_at(self, index: int) -> int:
+        stamp, _, _, _ = self._queue[index]
+        return stamp
+
     def _rewind(self, stamp: int) -> None:
-        while len(self._saved) > 1 and self._saved[-1][0] > stamp:
+        while len(self._saved) > 1 and self._saved[-1].reached > stamp:
             self._saved.pop()
-        self._reached, self.engine = self._saved[-1][0], snapshot(self._saved[-1][1])
+        self._reached = self._saved[-1].reached
+        self.engine = snapshot(self._saved[-1].engine)
         self._next = bisect_left(self._queue, (self._reached + 1,))
 
     def _fail(self, error: Exception) -> None:
@@ -113,12 +132,14 @@ class History:
 
 
 def _is_sound(estimate: Estimate) -> bool:
-    east, north, _, _, yaw, ee, en, nn, yy, ey, ny, speed, _, _, yaw_rate, _, left = estimate[1:18]
+    """Whether it is finite, and the covariance of east, north and yaw is positive definite."""
+    ee = estimate.var_east
+    en = estimate.cov_east_north
+    nn = estimate.var_north
+    ey = estimate.cov_east_yaw
+    ny = estimate.cov_north_yaw
     minor = ee * nn - en * en
-    determinant = minor * yy - nn * ey * ey + 2 * en * ey * ny - ee * ny * ny
-    return (
-        ee > 0
-        and minor > 0
-        and determinant > 0
-        and math.isfinite(east + north + yaw + speed + left + yaw_rate + minor)
-    )
+    determinant = minor * estimate.var_yaw - nn * ey * ey + 2 * en * ey * ny - ee * ny * ny
+    pose = estimate.east + estimate.north + estimate.yaw
+    twist = estimate.speed + estimate.sideways + estimate.yaw_rate
+    return ee > 0 and minor > 0 and determinant > 0 and math.isfinite(pose + twist + minor)

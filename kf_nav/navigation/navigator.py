@@ -251,7 +251,8 @@ class Navigator:
 
     def findings(self) -> list[Finding]:
         """What has been noticed since the last call."""
-        findings, self._context.findings = self._context.findings, []
+        findings = self._context.findings
+        self._context.findings = []
         return findings
 
     def standing(self) -> list[Finding]:
