@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from scenes import Scene, rows
 
-from kf_nav.core.measurements import SECOND, Pose
+from kf_nav.core.measurements import SECOND, GeoFix, Odometer, Pose
+from kf_nav.core.memory import Memory, StoredPose
 from kf_nav.core.results import Cause, Estimate, Mode, Trouble
 from kf_nav.core.settings import Settings
 from kf_nav.navigation.latest import Latest
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.navigation.stops import Stops
+from kf_nav.offline.verdict.standstill import on_standstill
 from kf_nav.ros.stop_log import StopLog
 
 STEP = SECOND // 10
@@ -104,6 +106,28 @@ def test_each_cause_is_named(make, settings, cause):
     assert first.startswith("Not localized") and re.search(cause, first), first
 
 
+def test_a_receiver_that_stays_off_is_named_once_it_is_set_aside():
+    scene = field()
+    navigator = Navigator(Settings(alert_limit=0.4))
+    for each in sorted(
+        scene.fixes(extra=30 * scene.between(22, 99)).drive.measurements, key=lambda m: m.stamp
+    ):
+        if each.stamp <= 25 * SECOND:
+            navigator.add(each)
+    assert navigator.cause(25 * SECOND).text.startswith(
+        "the position of fix is set aside (source_faulty, by 30 m)"
+    )
+
+
+def test_fixes_far_from_a_stored_datum_are_named():
+    pose = StoredPose(0, 0.0, 0.0, 0.0, (0.01, 0.0, 0.01), 0.001)
+    navigator = Navigator(memory=Memory(datum=(48.0, 11.0, 0.0, 0.0), pose=pose))
+    for tenths in range(5):
+        navigator.add(Odometer(tenths * STEP, "speed", 0.0))
+        navigator.add(GeoFix(tenths * STEP, "fix", 50.7, 11.0))
+    assert re.match(r"the fixes are 300.\d km from the datum", navigator.cause(4 * STEP).text)
+
+
 def scripted(*parts):
     """Follows parts of (seconds, cause), in which the robot is localized if the cause is None."""
     causes = [cause for seconds, cause in parts for _ in range(round(seconds * 10))]
@@ -111,7 +135,9 @@ def scripted(*parts):
     log = StopLog(stops)
     lines = []
     for index, cause in enumerate(causes):
-        estimate = Estimate(index * STEP, *[0.0] * 18, False, cause is None, Mode.TRACKING)
+        estimate = Estimate(index * STEP, *[0.0] * 18, False, cause is None, Mode.TRACKING)._replace(
+            speed=1.0
+        )
         stops.follow(estimate.stamp, estimate)
         lines += [(index / 10, line.text) for line in log.lines()]
     return stops, lines
@@ -120,6 +146,14 @@ def scripted(*parts):
 def test_the_wait_for_a_first_heading_is_no_stop():
     stops, lines = scripted((100, NO_HEADING), (3, FLOAT), (20, None))
     assert (stops.count, stops.lost, lines) == (0, 0, [])
+
+
+def test_a_long_drive_without_a_heading_is_not_fine():
+    def levels(seconds):
+        stops, _ = scripted((seconds, NO_HEADING), (60, None))
+        return {remark.level for remark in on_standstill(stops, 0.5)}
+
+    assert levels(10) == {"fine"} and "check" in levels(70)
 
 
 def test_a_robot_that_has_a_heading_and_never_starts_has_stood_since_then():
