@@ -51,6 +51,7 @@ class Memory(NamedTuple):
     is_clock_sound: bool = True  # Not so after a reboot, as the clock may have stood still. It is not stored.
     settings: Mapping[str, Any] = {}  # those that it was learnt under, as far as they are known
     keeps_map: bool = False  # The datum wins over the settings', as after a clean-up. It is not stored.
+    stated_antenna: tuple[float, float] | None = None  # forward and left, where its place is being learnt
 
     def has_changed(self, setting: str, value: Any) -> bool:
         """Whether that setting is known to have had another value."""

@@ -48,6 +48,13 @@ class Settings:
 
     # Output
     frequency: float = declare(30.0, "Output rate, live and offline.", unit="Hz", limits=(0.1, 1000.0))
+    correction_time: float = declare(
+        0.5,
+        "Time in which the output takes up a correction; 0 publishes it at once.",
+        unit="s",
+        limits=(0.0, 10.0),
+        live=True,
+    )
     map_frame: str = declare("map", "The frame of the estimate: east-north-up, turned by datum_yaw.")
     odom_frame: str = declare("odom", "The frame of the robot's own odometry.")
     base_frame: str = declare("base_link", "The frame whose pose is estimated.")

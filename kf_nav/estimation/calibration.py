@@ -16,7 +16,7 @@ from kf_nav.core.measurements import SECOND
 from kf_nav.core.memory import Memory, StoredError
 from kf_nav.core.results import Learnt
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.readings import GYRO, SPEED, Inputs, Reading
+from kf_nav.estimation.readings import SPEED, Inputs, Reading
 from kf_nav.estimation.state import HOUR, Gradient, Key, Observation, Prior, State
 from kf_nav.filters.factors import Array
 
@@ -112,9 +112,13 @@ class CrossCalibration:
         return last._replace(value=value, variance=variance, scatter=variance + lag_error**2)
 
 
-def learnt(state: State, settings: Settings) -> Iterator[tuple[Key, Learnt]]:
-    """The calibration that is shown, in the terms of the settings."""
-    return ((each[:2], Learnt(*each[2:])) for each in stored(state, settings) if each.name not in _UNSHOWN)
+def shown(errors: Iterable[StoredError]) -> tuple[tuple[Key, Learnt], ...]:
+    """The calibration that users see."""
+    return tuple(
+        ((source, name), Learnt(value, sigma))
+        for source, name, value, sigma in errors
+        if name not in _UNSHOWN
+    )
 
 
 def stored(state: State, settings: Settings) -> Iterator[StoredError]:

@@ -1,22 +1,26 @@
 """The default filter. It decides when to take a step, takes it, and alone keeps the belief."""
 
-from collections.abc import Sequence
+import cmath
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND, Placement
-from kf_nav.core.memory import Memory, StoredPose
+from kf_nav.core.memory import Memory, StoredError, StoredPose
 from kf_nav.core.results import Estimate, FixRecord, Learnt
 from kf_nav.core.snapshot import snapshot
+from kf_nav.estimation.antenna_place import AntennaPlace
 from kf_nav.estimation.calibration import (
     CrossCalibration,
     best_of,
     by_name,
-    learnt,
     priors,
+    shown,
     stored,
     unused_priors,
 )
+from kf_nav.estimation.corrections import Corrections
 from kf_nav.estimation.engine import Engine, EngineStatus
 from kf_nav.estimation.imm import Imm, ModeSequence, likeliest_regimes
 from kf_nav.estimation.integrity.judge import Judge
@@ -30,6 +34,7 @@ from kf_nav.estimation.positions import Positions
 from kf_nav.estimation.rate_traces import record_rates
 from kf_nav.estimation.readings import CREEP, HEADING, ImuReading, Inputs, Reading
 from kf_nav.estimation.resumption import Resumption, stored_pose
+from kf_nav.estimation.slides import Slides
 from kf_nav.estimation.slip import SlipDetector
 from kf_nav.estimation.smoothing import Epoch, Tape, smoothed_steps
 from kf_nav.estimation.sources import SOURCES
@@ -70,6 +75,8 @@ class Estimator(Engine):
         self._judge = Judge(context)
         self._calibration = CrossCalibration()
         self._slip = SlipDetector(context)
+        self._antenna = AntennaPlace(self.memory.stated_antenna)
+        self._corrections = Corrections()
         self._is_started = False
         self._is_placed = False  # by a person, since the last fix
         self._unconfirmed = 0.0  # m still to drive under fixes, to confirm a stored pose
@@ -77,7 +84,7 @@ class Estimator(Engine):
         self._longest = _STEP  # ns, for the open step
         self._restarted = NEVER
         self._period = 1.0  # s, of the fastest input
-        self._corrections = 0j  # m, the sum of all that updates have moved the position
+        self._corrected = 0j  # m, the sum of all that updates have moved the position
         self._shown: tuple[int, dict[str, Learnt]] = NEVER, {}  # the calibration that fix records carry
         self._tape = Tape()  # of what was absorbed
         self._log = Log()  # of fix records
@@ -106,7 +113,8 @@ class Estimator(Engine):
                 self._positions,
                 self._judge,
                 self._slip,
-                self._corrections if self._is_started else None,
+                self._antenna.misplacement,
+                self._corrected if self._is_started else None,
                 self._is_placed,
             )
         return self._view
@@ -135,6 +143,7 @@ class Estimator(Engine):
 
     def _step(self, stamp: int) -> None:
         """One step of the filter: a prediction up to `stamp`, then an update by each source that is due."""
+        self._note_output(stamp)
         due = [source for source in self._sources.values() if source.release(stamp)]
         positions = [source for source in due if isinstance(source, PositionSource)]
         self._choose_leader(positions, stamp)
@@ -148,6 +157,7 @@ class Estimator(Engine):
         self._correct(due, positions)
         self._cross_check()
         self._finish(positions, self.state.position - predicted)
+        self._note_correction()
 
     def _predict(self, stamp: int) -> None:
         """Choose the rates and the model, mix the modes, and move each."""
@@ -161,6 +171,20 @@ class Estimator(Engine):
         self._move(inputs, before.output, dt)
         self._record_rates(rates, self.motion.inputs.imu, before.state, dt)
 
+    def _note_output(self, stamp: int) -> None:
+        """Nobody steers by a pose whose heading is unknown, so that takes its corrections at once."""
+        if self.motion.is_steerable and self.context.settings.correction_time and not self.state.log:
+            view = self.view
+            is_slipping = view.output.inputs.is_slip_likely and view.fix_sigma < math.inf
+            self._corrections.begin(view.predicted(stamp), is_slipping)
+        else:
+            self._corrections.begin(None, False)
+
+    def _note_correction(self) -> None:
+        if self._corrections.is_begun and (estimate := self.view.predicted(self.stamp)):
+            seconds, inputs = self.context.settings.correction_time, self.view.output.inputs
+            self._corrections.end(estimate, seconds, inputs.is_slip_likely, bool(inputs.turn))
+
     def _choose_leader(self, positions: list[PositionSource], stamp: int) -> None:
         """The first position also starts the filter."""
         for source in positions:
@@ -170,7 +194,7 @@ class Estimator(Engine):
             self._start(stamp, complex(fix.east, fix.north))
             self._positions.hear(source, self._judge.ledger.unused)
             if is_first:
-                self.state = self._imm.start(self.state, self.stamp, source.possible())
+                self.state = self._imm.start(self.state, self.stamp, source.error.possible())
 
     def _prepare(self, due: list[Source], stamp: int) -> None:
         """Drop the error states that are of no more use, and add those of the sources that are due."""
@@ -209,14 +233,26 @@ class Estimator(Engine):
     def _switch(self, inputs: Inputs, last: Output, dt: float) -> None:
         """The model, and then the regimes."""
         state = self.motion.select(self.state, inputs, last, dt)
-        conditions = self.motion.conditions(state, inputs, last, self._positions.is_outage(self.stamp), dt)
-        self.state = self._imm.switch(state, self.stamp, dt, conditions, inputs, self._positions.leader)
+        leader = self._positions.leader
+        slides = leader.error.slides if leader else Slides()
+        conditions = self.motion.conditions(
+            state, inputs, last, slides, self._positions.is_outage(self.stamp), dt
+        )
+        self.state = self._imm.switch(state, self.stamp, dt, conditions, inputs, leader)
 
     def _move(self, inputs: Inputs, last: Output, dt: float) -> None:
+        self.motion.facing = last.facing
         processes = [process for each in self._sources.values() for process in each.process(dt, self.view)]
-        self.state = self.motion.predict(self.state, inputs, processes, last, dt)
+        state = self.motion.predict(self.state, inputs, processes, last, dt)
+        self.state = self.motion.with_axle_known(state, self._is_sound(last), dt)
         for source in self._sources.values():
             source.monitor(dt, self.view)
+
+    def _is_sound(self, last: Output) -> bool:
+        """Whether fixes and odometry are there, and agree."""
+        return not (
+            last.inputs.is_slip_likely or self._judge.is_disputed or self._positions.is_outage(self.stamp)
+        )
 
     def _record_rates(self, rates: list[Reading], imu: ImuReading | None, before: State, dt: float) -> None:
         recorder, now = self._judge.recorder, self.stamp / SECOND
@@ -275,13 +311,17 @@ class Estimator(Engine):
             source.review(update.nis / 2, update.is_outlier or bool(reset))
         if self.context.record and source.count:
             if self.stamp - self._shown[0] >= SECOND:
-                self._shown = self.stamp, by_name(learnt(self.state, self.context.settings))
+                self._shown = self.stamp, by_name(shown(self._learnt()))
             self._log = Log(update.record(source.batch.fix, is_excluded, self._shown[1]), self._log)
 
     def _take_position(self, source: PositionSource, update: PositionUpdate) -> None:
         unused = self._judge.ledger.unused
+        if source.leads:
+            self._positions.rely_on(source, self.state)
         self.state = self.motion.normalised(update.state)
-        source.learn(self.state)
+        source.error.learn(
+            self.state, source.leads, bool(self.motion.inputs.speed), source.period, source.count
+        )
         if self._positions.gives_height(source, unused):
             self.motion.lever = source.batch.fix.lever
             self.state = self.motion.height.update(self.state, source.altitude())
@@ -315,9 +355,12 @@ class Estimator(Engine):
         self._view = None
 
     def _finish(self, positions: list[PositionSource], correction: complex) -> None:
-        self._corrections += correction
+        self._corrected += correction
+        receivers = self._positions.receivers
+        if receivers and receivers[0] in positions:
+            self.state = self._antenna.review(self.state, receivers, self.motion, self._judge.is_disputed)
         self._view = None
-        self.motion.review_heading(self.view.output.var_yaw + self.view.output.inputs.yaw_doubt**2)
+        self.motion.review_heading(self.view.output)
         self._longest = _STEP
         if self.stamp <= self._heard:  # A step through silence says nothing of the inputs' rates.
             rates = [each.period for each in (self.motion.inputs.speed, self.motion.inputs.turn) if each]
@@ -326,6 +369,9 @@ class Estimator(Engine):
             )
         for source in positions:
             source.buffer.settle(self.view, source.batch.fix.lever)
+
+    def _learnt(self) -> Iterator[StoredError]:
+        return self._antenna.on_vehicle(stored(self.state, self.context.settings))
 
     def _change(self, changes: Sequence[Change]) -> None:
         self.state = self.state.changed(changes)
@@ -354,6 +400,8 @@ class Estimator(Engine):
         """The frame of a localiser that agreed with the old position goes with a step of the map's fixes."""
         sigma = _MOVED_SIGMAS * (abs(shift) + (source.sigma if source else 0.0))
         self._change([Redraw(POSITION, sigma, (shift.real, shift.imag), kept=1.0)])
+        if self._unconfirmed > 0:
+            self._corrections.clear()
         if source is None:
             return
         if not source.has_own_frame:
@@ -379,7 +427,8 @@ class Estimator(Engine):
     def _go_on_from(self, state: State) -> None:
         """The regimes and the sources' passing errors begin anew with it."""
         if leader := self._positions.leader:
-            state = self._imm.start(state, self.stamp, leader.possible())
+            state = self._imm.start(state, self.stamp, leader.error.possible())
+        self._corrections.clear()
         self.state = state
         self._slip = SlipDetector(self.context)
         self._change([change for each in self._sources.values() for change in each.realign(self.view)])
@@ -387,9 +436,11 @@ class Estimator(Engine):
     def _start(self, stamp: int, position: complex) -> None:
         if not self._is_started:
             self._read_rates(stamp)
-            known = priors(self.memory, stamp, self.context.settings)
+            calibration = tuple(self._antenna.from_stated(self.memory.calibration))
+            known = priors(self.memory._replace(calibration=calibration), stamp, self.context.settings)
             log = Log() if self._imm.sequence else None
             self.state = first_state(position, self.context.settings)._replace(priors=known, log=log)
+            self.state = self._antenna.start(self.state)
             self._is_started, self._imm.switched = True, stamp
             self._positions.last_fix, self._view = stamp, None
 
@@ -397,9 +448,14 @@ class Estimator(Engine):
         """Put the vehicle where a person says it is."""
         self._start(placement.stamp, 0j)
         self._step(placement.stamp)
-        self._corrections += complex(placement.east, placement.north) - self.state.position
-        self.state = self.motion.placed(self.state, placement)
-        self.motion.review_heading(placement.var_yaw, is_given=True)
+        self._corrections.clear()
+        offset = self._antenna.misplacement.offset * cmath.rect(1.0, placement.yaw)
+        position = complex(placement.east, placement.north) + offset
+        self._corrected += position - self.state.position
+        self.state = self.motion.placed(
+            self.state, placement._replace(east=position.real, north=position.imag)
+        )
+        self.motion.give_heading(placement.var_yaw)
         self._slip, self._is_placed = SlipDetector(self.context), True
         self._positions.last_fix, self._unconfirmed = self.stamp, 0.0
         self._judge.start_afresh()
@@ -425,7 +481,7 @@ class Estimator(Engine):
     def estimate(self, stamp: int) -> Estimate | None:
         if self._is_started and stamp - self.stamp >= _STEP:
             self._catch_up(stamp)
-        return self.view.predicted(stamp, self._localized_until)
+        return self.view.predicted(stamp, self._localized_until, self._corrections.lag(stamp))
 
     @property
     def _localized_until(self) -> int:
@@ -442,7 +498,7 @@ class Estimator(Engine):
             self.state.model.name,
             health,
             likeliest_regimes(self.state),
-            tuple(learnt(self.state, self.context.settings)),
+            shown(self._learnt()),
             tuple(reading.key for reading in (self.motion.inputs.speed, self.motion.inputs.turn) if reading),
             self._judge.ledger.unused,
             self._judge.ledger.exclusions,
@@ -453,10 +509,12 @@ class Estimator(Engine):
         if not self._is_started:
             return self.memory._replace(pose=self._resumption.pose if self._resumption else None)
         settings, frames = self.context.settings, {each.source: each for each in self.memory.frames}
-        calibration = *stored(self.state, settings), *unused_priors(self.state, settings)
+        calibration = *self._learnt(), *unused_priors(self.state, settings)
         frames |= {each.source: each for each in self._positions.frames(self.state)}
         pose = self._resumption.pose if self._resumption else self._stored_pose(stamp)
-        return Memory(stamp, None, pose, calibration, tuple(frames.values()))
+        return Memory(
+            stamp, None, pose, calibration, tuple(frames.values()), stated_antenna=self._antenna.stated
+        )
 
     def _stored_pose(self, stamp: int) -> StoredPose:
         estimate = self.view.predicted(max(stamp, self.stamp))
@@ -488,7 +546,7 @@ class Estimator(Engine):
                 again._step(end)
                 again._note_epoch()
                 belief = again.state.bank.means[0], again.state.bank.factors[0]
-            steps, belief = smoothed_steps(again.state.log or Log(), *belief)
+            steps, belief = smoothed_steps(again.state.log or Log(), *belief, self._antenna.misplacement)
             for step in steps:
                 estimates.setdefault(step.stamp, step)
         return sorted(estimates.values())

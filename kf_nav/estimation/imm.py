@@ -37,6 +37,8 @@ class Conditions(NamedTuple):
     is_stopping: bool
     is_steady: bool  # whether no slip or jolt may begin
     adapts: bool
+    grips: bool = False  # whether any slip or jolt must end
+    is_misled: bool = False  # whether the fixes slide, which must not teach the gyro a bias
 
 
 class Mixing(NamedTuple):
@@ -112,7 +114,7 @@ class Imm:
         """The fixes' regime switches only from one fix to the next. One that is not possible ends at once."""
         fixes = identity(len(FIX_REGIMES))
         if leader and leader.stamp > self.switched:
-            fixes = _within((stamp - self.switched) / SECOND, *_fix_rates(leader.possible().tobytes()))
+            fixes = _within((stamp - self.switched) / SECOND, *_fix_rates(leader.error.possible().tobytes()))
             self.switched = stamp
         least = _LEAST_RATE * min(dt, _LONGEST_SWITCH)
         state = self._mixed(state, stamp, fixes, _within(dt, *_motion_rates(conditions)), least)
@@ -175,23 +177,27 @@ def _within(seconds: float, changes: Array, rates: Array) -> Array:
 
 @cache
 def _motion_rates(conditions: Conditions) -> tuple[Array, Array]:
-    is_blind, has_imu, has_gyro, may_slip, may_reverse, is_stopping, is_steady, adapts = conditions
-    usual = MANOEUVRE if is_blind and not adapts else GRIP
-    possible = {GRIP: adapts, MANOEUVRE: is_blind, REVERSE: may_reverse, usual: True}
-    possible |= {
-        table.ROUGH: adapts and not is_blind and may_slip,
-        table.SLIP: adapts and may_slip,
-        JOLT: adapts,
+    c = conditions
+    usual = MANOEUVRE if c.is_blind and not c.adapts else GRIP
+    may_drift = c.adapts and not c.is_blind
+    possible = {
+        GRIP: c.adapts,
+        MANOEUVRE: c.is_blind,
+        REVERSE: c.may_reverse,
+        table.ROUGH: may_drift and c.may_slip,
+        table.SLIP: c.adapts and c.may_slip and not c.grips,
+        JOLT: c.adapts and not c.grips,
+        table.SHAKEN: c.adapts and c.has_imu,
+        table.WARMING: may_drift and c.has_gyro and not c.is_misled,
     }
-    possible[table.WARMING] = adapts and has_gyro and not is_blind
-    possible[table.SHAKEN] = adapts and has_imu
+    possible[usual] = True
     rates = np.zeros((_MOTIONS, _MOTIONS))
     for source, switches in table.SWITCHES.items():
         for target, rate in switches.items():
-            is_open = possible[target] and (is_stopping or REVERSE not in (source, target))
-            is_open &= not (is_steady and MOTION_REGIMES[target].slips and not MOTION_REGIMES[source].slips)
+            is_open = possible[target] and (c.is_stopping or REVERSE not in (source, target))
+            is_open &= not (c.is_steady and MOTION_REGIMES[target].slips and not MOTION_REGIMES[source].slips)
             rates[source, target] = rate * is_open
-        if not possible[source] or (source == REVERSE and is_stopping and not possible[GRIP]):
+        if not possible[source] or (source == REVERSE and c.is_stopping and not possible[GRIP]):
             rates[source] = 1e12 * identity(_MOTIONS)[usual]
     totals = rates.sum(axis=1)
     return rates / np.maximum(totals, 1e-9)[:, None] - identity(_MOTIONS), totals[:, None]

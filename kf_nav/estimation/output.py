@@ -6,27 +6,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_nav.core.measurements import SECOND, Lever
+from kf_nav.core.measurements import SECOND, Covariance, Lever
 from kf_nav.core.results import Estimate, Height, Mode, Tilt
 from kf_nav.core.snapshot import Shared
+from kf_nav.estimation.antenna import Misplacement
+from kf_nav.estimation.corrections import NO_LAG, Lag
+from kf_nav.estimation.latency import Latency
 from kf_nav.estimation.motion.vertical import ImuMeans, Vertical
 from kf_nav.estimation.readings import Reading
 from kf_nav.filters.factors import Array
 from kf_nav.models.delay import MotionHistory
-from kf_nav.models.motion import POSITION, Layout
+from kf_nav.models.motion import POSITION, Attitude, Layout
 
 UNKNOWN_YAW = math.pi**2 / 3  # the variance of a uniform angle
 UNKNOWN_YAW_RATE = 1.0  # (rad/s)²
 LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then all is lost anyway
 
-_VAGUE_YAW, _VAGUE_LENGTH = 0.8**2, 0.5**2  # Beyond these variances of a direction, its angle means nothing.
-_FINEST_LATENCY = 0.01  # s; stamps and sensors are no better than this
 LEVEL_SIGMAS = 4.3  # of the long axis. A Gaussian needs 3 for 99 %, but real errors have heavier tails.
-_CAUTION = 2.0  # A needless correction for latency counts as this many missed ones.
+_TIMING_SHARE = 2.6 / LEVEL_SIGMAS  # The latency's error is Gaussian and along one line, so 2.6 sigmas do.
+_VAGUE_YAW = 0.8**2  # Beyond this variance of a direction's angle,
+_VAGUE_LENGTH = 0.5**2  # or this of its length, the angle means nothing.
+_EAST, _NORTH, _U, _V, _LENGTH, _YAW = range(6)
 
-# A speed or yaw rate since the last step: its mean, its latest value, that value's variance, and the
-# variance of its integral. It is a plain tuple because two are made for every output.
-RateSince = tuple[complex, complex, float, float]
+
+class RateSince(NamedTuple):
+    """A speed or a yaw rate since the last step."""
+
+    mean: complex
+    latest: complex
+    variance: float  # of the latest
+    drift: float  # the variance of the integral
+
+
+_NO_SPEED = RateSince(0j, 0j, 0.0, 0.0)
+_NO_TURN = RateSince(0j, 0j, UNKNOWN_YAW_RATE, 0.0)
 
 
 class RateGain(NamedTuple):
@@ -39,7 +52,7 @@ class RateGain(NamedTuple):
     @property
     def since(self) -> RateSince:
         value = self.gain * self.reading.value + self.offset
-        return value, value, self.reading.sample_variance, 0.0
+        return RateSince(value, value, self.reading.sample_variance, 0.0)
 
 
 class OutputInputs(NamedTuple):
@@ -51,14 +64,16 @@ class OutputInputs(NamedTuple):
     speed: RateGain | None = None
     turn: RateGain | None = None
     history: MotionHistory = MotionHistory()
-    sideslip: float = 0.0  # m/rad, sideways
+    pivot_arm: complex = 0j  # as in Kinematics
     slip_chance: float = 0.0
     vertical: Vertical = Vertical()
     imu_delay: float = 0.0  # s, by which the heading and the velocity are behind the position
     regime: int = -1
     is_slipping: bool = False
-    latency: tuple[float, int | None, float] = (0.0, None, 0.0)  # the setting, the index and its first sigma
+    latency: Latency = Latency()
+    antenna: Misplacement = Misplacement()
     fix_bias: slice | None = None  # where the leading receiver's is
+    reliance: float = 1.0  # the share of that receiver's error that the estimate can have taken on
     common: float = 0.0  # m² on each axis, of errors that no state holds
     doubt: float = 0.0  # m to another position that may be the true one, which no covariance holds
     yaw_doubt: float = 0.0  # rad, the same for the yaw
@@ -69,73 +84,104 @@ class OutputInputs(NamedTuple):
 
 
 class Output(Shared):
+    """All that does not depend on the stamp is worked out once, since there are many outputs to a step."""
+
     def __init__(self, inputs: OutputInputs, mean: Array, covariance: Array) -> None:
-        self.inputs, size = inputs, inputs.model.size
-        wheels = inputs.speed.since[0] if inputs.speed else 0j
-        heading, slip = inputs.model.heading(mean[None, :size]), inputs.model.slip(mean[None, :size])
-        self.heading, self.slip = heading.value.item(), slip.value.item()
+        self.inputs = inputs
+        motion = mean[None, : inputs.model.size]
+        heading = inputs.model.heading(motion)
+        slip = inputs.model.slip(motion)
+        wheels = inputs.speed.since.mean if inputs.speed else 0j
+        self.state_position = complex(*mean[POSITION].tolist())
+        self.heading: complex = heading.value.item()
+        self.slip: complex = slip.value.item()
         if inputs.speed and not inputs.speed.gain and not inputs.is_slip_likely:
             self.slip = 0j
-        attitude = inputs.model.attitude(mean, covariance)
-        self._vertical = inputs.vertical.completed(attitude) if attitude else inputs.vertical
-        pitch = attitude.angles[1] if attitude else 0.0
-        self._slope, self._is_pushed = -math.sin(pitch), bool(attitude) and not inputs.speed
-        self.yaw, length = cmath.phase(self.heading), max(abs(self.heading), 1e-9)
+        self.yaw = cmath.phase(self.heading)
         self.facing = cmath.rect(1.0, self.yaw)
-
-        # Of east, north, the velocity, and the heading's length and angle.
-        slopes = np.zeros((size, 3), complex)
-        slopes[POSITION, 0], slopes[:, 1] = (1, 1j), heading.slopes[0] * wheels + slip.slopes[0]
-        slopes[:, 2] = heading.slopes[0] / self.facing / length
-        real = slopes.view(float)
-        self._covariance = rows = real.T.dot(covariance[:size, :size]).dot(real).tolist()
-        self.state_position = position = complex(*mean[POSITION].tolist())
-        self.variance = (rows[0][0] + rows[1][1]) / 2  # of that, per axis
         velocity = self.heading * wheels + self.slip
-        if not (math.isfinite(abs(velocity + position) + rows[2][2]) and min(rows[0][0], rows[1][1]) > 0):
-            raise np.linalg.LinAlgError("the state is not finite, or its covariance not positive")
+        self._take_covariance(covariance, heading.slopes[0], slip.slopes[0], wheels)
+        if not math.isfinite(abs(velocity + self.state_position)):
+            raise np.linalg.LinAlgError("the state is not finite")
+        self._take_attitude(inputs.model.attitude(mean, covariance))
+        self._wheels = wheels
+        self._lead = inputs.latency.lead(mean) if inputs.speed else 0.0
+        var_east, _, var_north = self._spread
+        self._catch_up(
+            velocity, *inputs.latency.corrected(mean, covariance, abs(velocity), var_east + var_north)
+        )
+        if inputs.fix_bias:  # Where the estimate and the fixes disagree, either may be right.
+            self._spread = widened(
+                self._spread, inputs.reliance * complex(*mean[inputs.fix_bias][:2].tolist())
+            )
+
+    def _take_covariance(self, covariance: Array, by_heading: Array, by_slip: Array, wheels: complex) -> None:
+        """Of east and north, the velocity (u, v), and the heading's length and angle, which is the yaw."""
+        size = self.inputs.model.size
+        slopes = np.zeros((size, 3), complex)
+        slopes[POSITION, 0] = 1, 1j
+        slopes[:, 1] = by_heading * wheels + by_slip
+        slopes[:, 2] = by_heading / self.facing / max(abs(self.heading), 1e-9)
+        real = slopes.view(float)
+        east, north, u, v, length, yaw = real.T.dot(covariance[:size, :size]).dot(real).tolist()
+        if not (math.isfinite(u[_U]) and min(east[_EAST], north[_NORTH]) > 0):
+            raise np.linalg.LinAlgError("the covariance is not finite and positive")
+        common = self.inputs.common + self.inputs.antenna.variance
+        self._spread = east[_EAST] + common, east[_NORTH], north[_NORTH] + common
+        self._cross = 2 * east[_U], east[_V] + north[_U], 2 * north[_V]
+        self._velocity_spread = u[_U], u[_V], v[_V]
+        self._with_yaw = complex(yaw[_EAST], yaw[_NORTH])
+        self._velocity_with_yaw = complex(yaw[_U], yaw[_V])
         # A heading that may be zero, or the reverse, gives no direction.
-        is_vague = rows[4][4] > _VAGUE_LENGTH or rows[5][5] > _VAGUE_YAW
-        self.var_yaw = UNKNOWN_YAW if is_vague else max(rows[5][5], 1e-10)
-        east, north = self.facing.real, self.facing.imag
-        along = east * east * rows[2][2] + 2 * east * north * rows[2][3] + north * north * rows[3][3]
-        self.var_along, self.var_across = max(along, 1e-8), max(rows[2][2] + rows[3][3] - along, 1e-8)
+        is_vague = length[_LENGTH] > _VAGUE_LENGTH or yaw[_YAW] > _VAGUE_YAW
+        self.var_yaw = UNKNOWN_YAW if is_vague else max(yaw[_YAW], 1e-10)
+        cos, sin = self.facing.real, self.facing.imag
+        along = cos * cos * u[_U] + 2 * cos * sin * u[_V] + sin * sin * v[_V]
+        self.var_along = max(along, 1e-8)
+        self.var_across = max(u[_U] + v[_V] - along, 1e-8)
 
-        if attitude:
-            ahead = cmath.rect(1.0, inputs.imu_delay * inputs.turn.since[0].real if inputs.turn else 0.0)
-            self.heading *= ahead * math.cos(pitch)
-            self.slip, self.facing = self.slip * ahead, self.facing * ahead
-            self.yaw += cmath.phase(ahead)
+    def _take_attitude(self, attitude: Attitude | None) -> None:
+        """Level the heading, and turn it on by the IMU's delay."""
+        inputs = self.inputs
+        self._vertical = inputs.vertical
+        self._slope = 0.0
+        self._is_pushed = attitude is not None and not inputs.speed
+        if attitude is None:
+            return
+        _, pitch, _, _ = attitude.angles
+        self._vertical = inputs.vertical.completed(attitude)
+        self._slope = -math.sin(pitch)
+        ahead = cmath.rect(1.0, inputs.imu_delay * inputs.turn.since.mean.real if inputs.turn else 0.0)
+        self.heading *= ahead * math.cos(pitch)
+        self.slip *= ahead
+        self.facing *= ahead
+        self.yaw += cmath.phase(ahead)
 
-        rows[0][0] += inputs.common
-        rows[1][1] += inputs.common
-        # The state's position is the fixes'. If they are late, the vehicle has gone on since.
-        stakes = abs(velocity) ** 2 / (rows[0][0] + rows[1][1])
-        latency, latency_error = _latency_to_correct(*inputs.latency, mean, covariance, stakes)
-        if inputs.speed and not inputs.speed.reading.errors.has_wheels:
+    def _catch_up(self, velocity: complex, latency: float, error: float) -> None:
+        """The state's position is the fixes'. If they are late, the vehicle has gone on since."""
+        inputs, speed = self.inputs, self.inputs.speed
+        if speed and not speed.reading.errors.has_wheels:
             # A scan is often stamped at its start. So a period of what was learnt may be the odometry's.
-            unsure = min(max(latency - max(inputs.latency[0], 0.0), 0.0), inputs.speed.reading.period)
-            latency, latency_error = latency - unsure, math.hypot(latency_error, unsure / 2)
-        behind = inputs.history.back(latency)[0] * (inputs.speed.gain if inputs.speed else 0.0)
-        self.position = position - self.heading * behind + self.slip * latency
+            unsure = min(max(latency - max(inputs.latency.given, 0.0), 0.0), speed.reading.period)
+            latency -= unsure
+            error = math.hypot(error, unsure / 2)
+        behind, _, _ = inputs.history.back(latency)
+        ahead = self.slip * latency - self.heading * behind * (speed.gain if speed else 0.0)
+        self.position = self.state_position + ahead
+        self._timing_error = velocity * error
         if self._slope and (height := self._vertical.height):
             climb = self._slope * (velocity / self.facing).real
-            height = Height(height.up + climb * latency, height.var_up + (climb * latency_error) ** 2)
+            height = Height(height.up + climb * latency, height.var_up + (climb * error) ** 2)
             self._vertical = self._vertical._replace(height=height)
-        # Where the estimate and the fixes disagree, either may be right.
-        disputed = complex(*mean[inputs.fix_bias][:2].tolist()) if inputs.fix_bias else 0j
-        for error in (velocity * latency_error, disputed):
-            rows[0][0] += error.real**2
-            rows[0][1] += error.real * error.imag
-            rows[1][1] += error.imag**2
 
     def point(
         self, stamp: int, speed: RateSince | None, turn: RateSince | None, imu: ImuMeans | None, lever: Lever
     ) -> complex:
         """Where the fixes should see a lever arm's end a moment later, but for its tilt."""
         dt = min((stamp - self.inputs.stamp) / SECOND, LONGEST_STEP)
-        way, half_turn, *_ = self._moved(dt, speed, turn, imu, wants_vertical=False)
-        return self.state_position + way + complex(lever[0], lever[1]) * self.heading * half_turn * half_turn
+        way, rotation, *_ = self._moved(dt, speed, turn, imu, wants_vertical=False)
+        forward, left, _ = lever
+        return self.state_position + way + complex(forward, left) * self.heading * rotation
 
     def at(
         self,
@@ -144,40 +190,76 @@ class Output(Shared):
         turn: RateSince | None,
         imu: ImuMeans | None,
         mode: Mode,
-        correction: tuple[complex, float, int] | None = None,
         alive_until: float = math.inf,
+        lag: Lag = NO_LAG,
     ) -> Estimate:
-        """The estimate a moment later. The `correction` is by fixes that have been folded since the step."""
-        inputs, (creep, yaw_drift, acceleration) = self.inputs, self.inputs.densities
+        """The estimate a moment later. The covariance and the level cover the `lag`."""
+        inputs = self.inputs
         dt = min((stamp - inputs.stamp) / SECOND, LONGEST_STEP)
-        free = since = max(dt, 0.0)  # s without a fix, and since the step
-        way, half_turn, wheels, height, tilt = self._moved(dt, speed, turn, imu)
-        mean_turn, turning, var_yaw_rate, turn_drift = turn or (0.0, 0.0, UNKNOWN_YAW_RATE, 0.0)
-        *_, var_wheels, drift = speed or (0.0, 0.0)
-        if correction and correction[2]:
-            way, drift, free = way + correction[0], drift + correction[1], (stamp - correction[2]) / SECOND
-        position, wheels = self.position + way, wheels + 1j * turning.real * inputs.sideslip
-        velocity, body = (self.heading * wheels + self.slip) * half_turn**2, wheels + self.slip / self.facing
+        since = max(dt, 0.0)
+        way, rotation, wheels, height, tilt = self._moved(dt, speed, turn, imu)
+        mean_turn, turning, var_yaw_rate, turn_drift = turn or _NO_TURN
+        _, _, var_wheels, drift = speed or _NO_SPEED
 
-        (ee, en, eu, ev, _, ey), (_, nn, nu, nv, _, ny), (_, _, uu, uv, _, uy) = self._covariance[:3]
-        *_, vv, _, vy = self._covariance[3]
-        growth = drift + (creep + (acceleration + yaw_drift * abs(body) ** 2) * free * free / 3) * free
-        growth += 1e-12 * (ee + nn)  # keeps a long, thin ellipse definite through rounding
-        ee, nn = ee + free * (2 * eu + free * uu) + growth, nn + free * (2 * nv + free * vv) + growth
-        en += free * (ev + nu + free * uv)
-        level = LEVEL_SIGMAS * math.sqrt(abs(ee + nn) / 2 + math.hypot((ee - nn) / 2, en)) + inputs.doubt
-        var_yaw, noise = (
-            self.var_yaw + inputs.yaw_doubt**2 + yaw_drift * since + abs(turn_drift),
-            acceleration * since,
+        offset = inputs.antenna.offset
+        position = self.position + way - offset * self.heading * rotation + lag.position
+        wheels += 1j * turning.real * (inputs.pivot_arm - offset).real
+        velocity = (self.heading * wheels + self.slip) * rotation
+        body = wheels + self.slip / self.facing
+        yaw = math.remainder(self.yaw + mean_turn.real * dt + lag.yaw, math.tau)
+
+        spread = self._grown(since, drift, abs(body))
+        level = _level(widened(spread, _TIMING_SHARE * self._timing_error))
+        level += inputs.doubt + inputs.antenna.doubt + abs(lag.position)
+        var_east, cov_east_north, var_north = widened(widened(spread, self._timing_error), lag.position)
+        _, yaw_drift, acceleration = inputs.densities
+        var_yaw = self.var_yaw + inputs.yaw_doubt**2 + yaw_drift * since + abs(turn_drift) + lag.yaw**2
+        with_yaw = self._with_yaw + since * self._velocity_with_yaw
+        if var_yaw >= UNKNOWN_YAW:
+            var_yaw = UNKNOWN_YAW
+            with_yaw = 0j
+            mode = Mode.FINDING_HEADING if mode is Mode.TRACKING else mode
+        return Estimate(
+            stamp=stamp,
+            east=position.real,
+            north=position.imag,
+            v_east=velocity.real,
+            v_north=velocity.imag,
+            yaw=yaw,
+            var_east=var_east,
+            cov_east_north=cov_east_north,
+            var_north=var_north,
+            var_yaw=var_yaw,
+            cov_east_yaw=with_yaw.real,
+            cov_north_yaw=with_yaw.imag,
+            speed=body.real,
+            var_speed=var_wheels + self.var_along + acceleration * since,
+            var_sideways=self.var_across + acceleration * since,
+            yaw_rate=turning.real,
+            var_yaw_rate=var_yaw_rate,
+            sideways=body.imag,
+            protection_level=level,
+            is_slipping=inputs.is_slipping,
+            is_localized=stamp <= alive_until,
+            mode=mode,
+            height=height,
+            tilt=tilt,
+            regime=inputs.regime,
         )
-        has_yaw, yaw = var_yaw < UNKNOWN_YAW, math.remainder(self.yaw + mean_turn.real * dt, math.tau)
-        pose = position.real, position.imag, velocity.real, velocity.imag, yaw
-        of_yaw = (var_yaw, ey + free * uy, ny + free * vy) if has_yaw else (UNKNOWN_YAW, 0.0, 0.0)
-        speeds = body.real, var_wheels + self.var_along + noise, self.var_across + noise
-        mode = mode if has_yaw or mode is not Mode.TRACKING else Mode.FINDING_HEADING
-        rates = turning.real, var_yaw_rate, body.imag
-        rest = level, inputs.is_slipping, stamp <= alive_until, mode, height, tilt, inputs.regime
-        return Estimate._make((stamp, *pose, ee, en, nn, *of_yaw, *speeds, *rates, *rest))
+
+    def _grown(self, seconds: float, drift: float, speed: float) -> Covariance:
+        """The position's covariance so long after the step. `drift` is what the wheels' samples add."""
+        creep, yaw_drift, acceleration = self.inputs.densities
+        ee, en, nn = self._spread
+        eu, ev_nu, nv = self._cross
+        uu, uv, vv = self._velocity_spread
+        growth = drift + creep * seconds + (acceleration + yaw_drift * speed**2) * seconds**3 / 3
+        growth += 1e-12 * (ee + nn)  # keeps a long, thin ellipse definite through rounding
+        return (
+            ee + seconds * (eu + seconds * uu) + growth,
+            en + seconds * (ev_nu + seconds * uv),
+            nn + seconds * (nv + seconds * vv) + growth,
+        )
 
     def _moved(
         self,
@@ -187,35 +269,30 @@ class Output(Shared):
         imu: ImuMeans | None,
         wants_vertical: bool = True,
     ) -> tuple[complex, complex, complex, Height | None, Tilt | None]:
-        """The way in the map, half of the turn, the wheels' velocity, the height and the tilt."""
-        inputs, vertical, mean_turn = self.inputs, self._vertical, turn[0].real if turn else 0.0
-        mean_wheels, wheels = speed[:2] if speed else (0j, 0j)
-        height, tilt = vertical[0], None
+        """The way in the map, the rotation, the wheels' velocity, the height and the tilt."""
+        inputs, vertical = self.inputs, self._vertical
+        mean_turn = turn.mean.real if turn else 0.0
+        mean_wheels, wheels, _, _ = speed or _NO_SPEED
+        height, tilt = vertical.height, None
         if vertical.rates and (wants_vertical or self._is_pushed):
-            climb = (mean_wheels + self.slip / self.facing).real * self._slope + vertical.upward[0]
+            upward, _ = vertical.upward
+            climb = (mean_wheels + self.slip / self.facing).real * self._slope + upward
             height, tilt, push = vertical.at(dt, imu, mean_turn, climb)
             if self._is_pushed and inputs.turn and inputs.turn.gain:  # The IMU stands in for the wheels.
-                mean_wheels, wheels = push * (dt / 2 + inputs.imu_delay), push * (dt + inputs.imu_delay)
+                mean_wheels = push * (dt / 2 + inputs.imu_delay)
+                wheels = push * (dt + inputs.imu_delay)
         half_turn = cmath.rect(1.0, mean_turn * dt / 2)
-        way = self.heading * (mean_wheels + 1j * mean_turn * inputs.sideslip) + self.slip
-        return way * dt * half_turn, half_turn, wheels, height, tilt
+        way = self.heading * (mean_wheels + 1j * mean_turn * inputs.pivot_arm) + self.slip
+        ahead = self.heading * self._lead * (wheels * half_turn * half_turn - self._wheels)
+        return way * dt * half_turn + ahead, half_turn * half_turn, wheels, height, tilt
 
 
-def _latency_to_correct(
-    given: float, index: int | None, first_sigma: float, mean: Array, covariance: Array, stakes: float
-) -> tuple[float, float]:
-    """How late to take the fixes to be, and the RMS error of that. Late odometry needs no correction.
+def widened(covariance: Covariance, error: complex) -> Covariance:
+    """By an error along one line, of this sigma."""
+    ee, en, nn = covariance
+    return ee + error.real**2, en + error.real * error.imag, nn + error.imag**2
 
-    Many receivers stamp their fixes right, and for them a learnt latency only adds its error times the
-    speed. The evidence for that is the latency's density at zero now, over that at the start (Savage-Dickey).
-    The more a wrong correction would cost beside the position's own variance, the surer it must be.
-    """
-    if index is None:
-        return max(given, 0.0), 0.0
-    learnt, variance = mean.item(index), covariance.item(index, index)
-    spread = variance + _FINEST_LATENCY**2
-    odds = first_sigma / math.sqrt(spread) * math.exp(-0.5 * learnt**2 / spread)
-    chance, late = 1 / (1 + odds), math.erfc(-(given + learnt) / math.sqrt(2 * spread)) / 2
-    latency = max(given + learnt / (1 + odds * _CAUTION * stakes * spread), 0.0)
-    if_learnt = (max(given + learnt, 0.0) - latency) ** 2 + late * variance
-    return latency, math.sqrt(chance * if_learnt + (1 - chance) * (max(given, 0.0) - latency) ** 2)
+
+def _level(covariance: Covariance) -> float:
+    ee, en, nn = covariance
+    return LEVEL_SIGMAS * math.sqrt(abs(ee + nn) / 2 + math.hypot((ee - nn) / 2, en))

@@ -76,7 +76,8 @@ class PositionUpdate(NamedTuple):
             is_witnessed=view.is_witnessed and source.seen_sigma < _SOUND * source.sigma,
             patience=0.0 if is_moved else PATIENCE,
             small_leap=leap.step if is_small else 0j,
-            has_heading=source.compass is not None,
+            keeps_heading=source.compass is not None
+            or (source.error.slides.is_coarse and view.motion.drift_rate(view.state) is not None),
             has_own_frame=source.has_own_frame,
             starts_a_map=is_moved and source.has_own_frame and source.is_at_origin,
         )

@@ -18,6 +18,24 @@ class Positions:
         self.sources: dict[str, PositionSource] = {}
         self.leader: PositionSource | None = None
         self.last_fix = 0  # the stamp of the leader's last batch, or of the last placement
+        self._resting_sigma = math.inf  # m, the stated sigma of the fixes that the estimate rests on
+
+    @property
+    def receivers(self) -> list[PositionSource]:
+        return [each for each in self.sources.values() if each.is_receiver]
+
+    @property
+    def reliance(self) -> float:
+        """The share of the leader's lasting error that the estimate can have taken on."""
+        return min(self._resting_sigma / self.leader.sigma, 1.0) if self.leader else 1.0
+
+    def rely_on(self, leader: PositionSource, state: State) -> None:
+        """Its fixes pull the estimate their way, as if there were one in each correlation time."""
+        count = leader.period / leader.context.settings.fix_correlation_time
+        variance = (state.bank.variance(0) + state.bank.variance(1)) / 2
+        gain = min(count * variance / leader.sigma**2, 1.0)
+        before = min(self._resting_sigma, leader.sigma)
+        self._resting_sigma = before + gain * (leader.sigma - before)
 
     def hear(self, source: PositionSource, unused: frozenset[Key]) -> None:
         """The best of all keeps the state's time, also while it does not lead."""

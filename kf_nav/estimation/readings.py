@@ -47,6 +47,7 @@ class Reading(NamedTuple):
     period: float = 0.0  # s, between samples
     has_sideways: bool = False  # whether a speed has ever had a sideways part
     is_frozen: bool = False  # whether it repeats one value to the bit, though it used to be noisy
+    noise: float = 0.0  # a sample's variance, as measured
 
 
 class ImuReading(NamedTuple):

@@ -56,7 +56,10 @@ class SlipDetector:
         is_sure = wheels and (self.is_slipping or not is_lost) and output.inputs.slip_chance > _SURE
         speed = math.hypot(*state.bank.mean[SLIP].tolist())
         is_clear = is_sure and speed > _CLEAR_SPEED[0] + _CLEAR_SPEED[1] * driven and self._heard > _SETTLING
-        if is_clear and speed**2 > _CLEAR_VARIANCES * state.bank.covariance[SLIP, SLIP].trace():
+        is_clear = is_clear and speed**2 > _CLEAR_VARIANCES * state.bank.covariance[SLIP, SLIP].trace()
+        if leader and leader.error.slides.shows_spin and output.inputs.is_slip_likely:
+            self._evidence = min(self._evidence + dt / _LASTING, 1.0)
+        elif is_clear:
             far = max(_FAR, _FAR_SIGMAS * (self._fix_error or 0.0))
             self._evidence = min(self._evidence + dt * min(1 / _LASTING, speed / far), 1.0)
         else:

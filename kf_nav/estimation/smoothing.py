@@ -12,6 +12,7 @@ import numpy as np
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.results import Estimate, Mode
+from kf_nav.estimation.antenna import Misplacement
 from kf_nav.estimation.output import Output, OutputInputs
 from kf_nav.estimation.state import Log
 from kf_nav.filters.factors import Array
@@ -50,7 +51,9 @@ class Epoch(NamedTuple):
     alive_until: float = math.inf
 
 
-def smoothed_steps(log: Log, mean: Array, factor: Array) -> tuple[list[Estimate], tuple[Array, Array]]:
+def smoothed_steps(
+    log: Log, mean: Array, factor: Array, antenna: Misplacement | None = None
+) -> tuple[list[Estimate], tuple[Array, Array]]:
     """From the log of a single filter, which ended at this mean and factor, an estimate for each epoch.
 
     Also returns the smoothed mean and factor at the log's start, with which an earlier log ends.
@@ -67,8 +70,8 @@ def smoothed_steps(log: Log, mean: Array, factor: Array) -> tuple[list[Estimate]
     for (inputs, mode, alive_until), index in epochs.values():
         mean, factor = beliefs[index]
         speed, turn = (rate and rate.since for rate in (inputs.speed, inputs.turn))
-        output = Output(inputs, mean, factor.T.dot(factor))
-        estimates.append(output.at(inputs.stamp, speed, turn, None, mode, None, alive_until))
+        output = Output(inputs._replace(antenna=antenna or inputs.antenna), mean, factor.T.dot(factor))
+        estimates.append(output.at(inputs.stamp, speed, turn, None, mode, alive_until))
     return estimates, beliefs[0]
 
 

@@ -17,6 +17,7 @@ from kf_nav.models.motion import POSITION, Layout
 GATE = 12.0  # The NIS of an outlier, for all but fixes: 3.5 sigmas on one axis.
 HOUR = 3600.0
 _VOID_SIGMAS = 10.0  # The filter learns no error that is further out.
+_LEAST_DOUBT = 0.05  # of an error's own sigma: a vehicle that was off may have been worked on
 _SLOW_STEP = 4.0  # s between additions of noise to errors that last for hours; each adds a row to the factors
 
 Key = tuple[str, str]  # source, name
@@ -42,9 +43,8 @@ class Prior(NamedTuple):
     def of(self, block: Block) -> tuple[float, float]:
         """Its mean and sigma now. One that the settings have since moved far away from is void."""
         kept = math.exp(-self.age / block.time) * (abs(self.mean) < _VOID_SIGMAS * block.sigma)
-        return kept * self.mean, math.sqrt(
-            block.sigma**2 + kept**2 * (min(self.sigma, block.sigma) ** 2 - block.sigma**2)
-        )
+        sigma = min(max(self.sigma, _LEAST_DOUBT * block.sigma), block.sigma)
+        return kept * self.mean, math.sqrt(block.sigma**2 + kept**2 * (sigma**2 - block.sigma**2))
 
 
 class Redraw(NamedTuple):
@@ -79,7 +79,7 @@ class Process(NamedTuple):
     means: Array
     transition: Array
     sigmas: Array
-    to_position: Array | None = None  # m; what the block hands over to the position
+    exchange: float = 0.0  # m of sigma, by which its first two states and the position may trade places
     swing: Swing | None = None
 
 
@@ -224,7 +224,8 @@ class State(NamedTuple):
         return Prediction(self.bank.means * kept, jacobians, sigmas, slow_time, waited - slow_time)
 
     def predicted(self, step: Prediction, motion_noise: Array, processes: Iterable[Process]) -> "State":
-        for key, means, transition, sigmas, to_position, swing in processes:
+        exchanges = []
+        for key, means, transition, sigmas, exchange, swing in processes:
             index = self.indices[key]
             step.means[:, index], step.sigmas[:, index] = means, sigmas
             step.jacobians[:, index, index] = transition
@@ -232,13 +233,16 @@ class State(NamedTuple):
                 predicted = (step.means[:, POSITION] - self.bank.means[:, POSITION]).dot((1, 1j))
                 slopes = 1j * (predicted if swing.way is None else swing.way)
                 step.jacobians[:, index, self.indices[swing.angle]] = slopes[:, None].view(float)
-            if to_position is not None:
-                step.means[:, POSITION] += to_position
+            if exchange:
+                axes = identity(step.means.shape[1])
+                exchanges.append(exchange * (axes[POSITION] - axes[index][:2]))
         (count, size), (_, rows, first) = step.means.shape, motion_noise.shape
         (noisy,) = step.sigmas[0].nonzero()
         noise = np.zeros((count, rows + len(noisy), size))
         noise[:, :rows, :first] = motion_noise
         noise[:, np.arange(rows, rows + len(noisy)), noisy] = step.sigmas[:, noisy]
+        for each in exchanges:
+            noise = np.concatenate((noise, np.broadcast_to(each, (count, 2, size))), axis=1)
         return self._transformed(step.means, step.jacobians, noise)._replace(waited=step.waited)
 
     def updated(self, observation: Observation) -> tuple["State", Fit]:

@@ -128,9 +128,7 @@ class Textbook(Engine):
             return None
         output = Output(self._epoch(self.stamp).inputs, self._belief.mean, self._belief.covariance)
         mode = mode_at(stamp, self._last_fix, 1.0)
-        return output.at(
-            stamp, None, None, None, mode, None, math.inf if mode is Mode.TRACKING else -math.inf
-        )
+        return output.at(stamp, None, None, None, mode, math.inf if mode is Mode.TRACKING else -math.inf)
 
     def fix_records(self) -> list[FixRecord]:
         return self._log.entries(FixRecord)

@@ -8,11 +8,13 @@ from functools import cached_property
 from kf_nav.core.measurements import SECOND, Lever
 from kf_nav.core.memory import Memory
 from kf_nav.core.results import Estimate, Mode
+from kf_nav.estimation.antenna import Misplacement
+from kf_nav.estimation.corrections import NO_LAG, Lag
 from kf_nav.estimation.engine import mode_at
 from kf_nav.estimation.imm import motion_regimes
 from kf_nav.estimation.integrity.judge import Judge
-from kf_nav.estimation.motion.kinematics import LATENCY
 from kf_nav.estimation.motion.motion import Motion
+from kf_nav.estimation.motion.rest import has_stirred
 from kf_nav.estimation.motion.vertical import ImuMeans
 from kf_nav.estimation.output import Output, OutputInputs, RateGain, RateSince
 from kf_nav.estimation.positions import Positions
@@ -36,6 +38,7 @@ class StateView:
     _positions: Positions
     _judge: Judge
     _slip: SlipDetector
+    _antenna: Misplacement
     _corrections: complex | None  # m, the sum of all that updates have moved the position, once started
     _is_placed: bool  # by a person, since the last fix
 
@@ -69,12 +72,10 @@ class StateView:
             return 0j
         return self.output.point(stamp, *self._rates_since(stamp), lever) - self._corrections
 
-    def predicted(self, stamp: int, alive_until: float = math.inf) -> Estimate | None:
+    def predicted(self, stamp: int, alive_until: float = math.inf, lag: Lag = NO_LAG) -> Estimate | None:
         if self._corrections is None:
             return None
-        leader = self._positions.leader
-        correction = leader.buffer.correction if leader else None
-        return self.output.at(stamp, *self._rates_since(stamp), self.mode(stamp), correction, alive_until)
+        return self.output.at(stamp, *self._rates_since(stamp), self.mode(stamp), alive_until, lag)
 
     def mode(self, stamp: int) -> Mode:
         leader = self._positions.leader
@@ -92,15 +93,19 @@ class StateView:
         sway, swing = self.motion.course_errors(state)
         yaw_doubt = math.hypot(yaw_doubt, swing)
         inputs = self.motion.output_inputs(state, self.stamp)._replace(
-            is_slipping=self._slip.is_slipping or self._judge.is_slipping, doubt=doubt, yaw_doubt=yaw_doubt
+            is_slipping=self._slip.is_slipping or self._judge.is_slipping,
+            doubt=doubt,
+            yaw_doubt=yaw_doubt,
+            antenna=self._antenna,
         )
         if leader is None or self._is_placed:
             return inputs
-        sigma = state.blocks[LATENCY].sigma if LATENCY in state.blocks else 0.0
+        reliance = self._positions.reliance
         return inputs._replace(
-            latency=(self.motion.context.settings.fix_latency, state.indices.get(LATENCY), sigma),
+            latency=self.motion.latency(state),
             fix_bias=state.indices.get(leader.key),
-            common=leader.common_variance + self._slip.disputed_variance + sway**2,
+            reliance=reliance,
+            common=reliance**2 * (leader.common_variance + self._slip.disputed_variance) + sway**2,
         )
 
     def _rates_since(self, stamp: int) -> tuple[RateSince | None, RateSince | None, ImuMeans | None]:
@@ -115,4 +120,6 @@ class StateView:
         reading, gain, offset = rate
         source, quantity = reading.key
         mean, latest, variance = self._sources[source].rate_since(quantity, self.stamp, stamp)
-        return gain * mean + offset, gain * latest + offset, reading.sample_variance, variance
+        if not gain and has_stirred(reading, latest):
+            gain, offset = 1.0, -reading.value.real
+        return RateSince(gain * mean + offset, gain * latest + offset, reading.sample_variance, variance)

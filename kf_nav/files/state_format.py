@@ -34,6 +34,7 @@ def to_document(memory: Memory, boot: str) -> dict[str, Any]:
         "frames": [each for each in frames if _reads(_frame, each)],
         "odometry": odometry if _reads(_odometry, odometry) else None,
         "settings": dict(memory.settings),
+        "stated_antenna": memory.stated_antenna,
     }
 
 
@@ -48,6 +49,7 @@ def _reads(read: Callable[[Any], object], entries: Any) -> bool:
 def from_document(document: dict[str, Any], boot: str) -> Memory:
     """Raises ValueError, which names the value that is missing or wrong."""
     stored_boot = _field(document, "boot", str)
+    antenna = document.get("stated_antenna")
     return Memory(
         stamp=_field(document, "stamp", int),
         datum=_optional(document, "datum", _datum),
@@ -57,6 +59,7 @@ def from_document(document: dict[str, Any], boot: str) -> Memory:
         odometry=_optional(document, "odometry", _odometry),
         is_clock_sound=not (boot and stored_boot) or boot == stored_boot,
         settings=_settings(_checked("settings", document.get("settings", {}), dict)),
+        stated_antenna=None if antenna is None else _checked("stated_antenna", antenna, tuple[float, float]),
     )
 
 

@@ -16,38 +16,40 @@ class FixRegime(NamedTuple):
 
     name: str
     white: float  # from one fix to the next
-    bias: float  # over fix_correlation_time
+    bias: float
+    lasts: float  # times fix_correlation_time: the bias's correlation time
     drift: float  # per second: the rate at which the bias slides
     common: float  # shared by all fixes, so no state can follow it; it only widens the published covariance
     first: float  # odds at the start
     enters: float  # odds of being next, when another regime ends
     leaves: float  # per second
-    in_metres: bool = False  # for white and bias
+    least_sigma: float = 0.0  # m; under a smaller stated sigma it is too like `as stated` to be worth running
 
 
 # fmt: off
 FIX_REGIMES = (
-    #          name         white  bias   drift common first enters leaves
+    #          name         white  bias  lasts drift common first enters leaves
     # RTK from a receiver that does not say so. It is followed, but cannot be known to be exact.
-    FixRegime("exact",      0.015, 0.02,  0.0,  0.7,   0.3,  0.3,   0.001, in_metres=True),
-    # Receivers smooth their output, so their steps are far smaller than their errors.
-    FixRegime("fine",       0.03,  0.1,   0.0,  0.7,   0.3,  1.5,   0.005),
-    FixRegime("smooth",     0.05,  0.5,   0.0,  0.8,   1.0,  1.0,   0.02),
-    # Reflections make such a receiver slide away. Without this regime, that would pass for slip.
-    FixRegime("multipath",  0.03,  0.2,   0.4,  3.0,   0.1,  3.0,   0.01),
+    # Its white noise and bias are in metres.
+    FixRegime("exact",      0.015, 0.02, 1.0,  0.0,  0.7,   0.3,  0.3,   0.001, least_sigma=0.06),
+    # Receivers smooth their output, so their error moves slowly. That does not make it small.
+    FixRegime("smooth",     0.05,  1.0,  2.0,  0.0,  0.5,   1.0,  1.0,   0.03,  least_sigma=0.1),
+    # Reflections make such a receiver slide away, and come back.
+    FixRegime("multipath",  0.05,  0.5,  2.0,  0.5,  2.0,   0.1,  3.0,   0.03,  least_sigma=0.2),
     # The stated sigma is right, and the error mostly lasts, or is mostly new at each fix.
-    FixRegime("as stated",  0.4,   0.9,   0.0,  0.15,  1.0,  1.0,   0.001),
-    FixRegime("white",      1.0,   0.1,   0.0,  0.1,   0.3,  0.3,   0.002),
+    FixRegime("as stated",  0.4,   0.9,  1.0,  0.0,  0.15,  1.0,  1.0,   0.001),
+    FixRegime("white",      1.0,   0.1,  1.0,  0.0,  0.1,   0.3,  0.3,   0.002),
     # Worse than stated, as among buildings. The last also takes up spikes and jumps.
-    FixRegime("poor",       1.0,   3.0,   0.0,  0.6,   0.3,  2.0,   0.02),
-    FixRegime("wild",       3.0,   8.0,   0.0,  5.0,   0.1,  1.0,   0.02),
+    FixRegime("poor",       1.0,   6.0,  4.0,  0.0,  0.6,   0.3,  1.0,   0.02),
+    FixRegime("wild",       3.0,   5.0,  1.0,  0.0,  5.0,   0.1,  0.5,   0.02),
 )
 # fmt: on
-AS_STATED = 4
+EXACT, SMOOTH, MULTIPATH, AS_STATED, WHITE, POOR, WILD = range(len(FIX_REGIMES))
 DRIFT_TIME = 2.0  # s, for which the rate of a slide lasts
 FINEST_ERROR = 0.005  # m; timing and the antenna's sway alone make this much
-# The bias is capped at the larger of these, or a wrong motion could hide in it for ever.
-BIAS_CAP = 5.0, 2.0  # stated sigmas; the regime's own bias sigmas
+# A coarse receiver has quiet spells that pass for `exact`. Its bias then stands still, and must not fade.
+QUIET_BIAS = 0.8  # m
+QUIET_LASTS = 150.0
 
 
 class MotionRegime(NamedTuple):
@@ -69,6 +71,7 @@ class MotionRegime(NamedTuple):
     tilt: float = 0.0  # rad/√s
     is_felt: bool = False  # whether the accelerometer may speak for it or against it; else the fixes alone do
     is_shaken: bool = False
+    skids: bool = False  # whether the vehicle may turn about any point
 
 
 # fmt: off
@@ -83,12 +86,12 @@ MOTION_REGIMES = (
     MotionRegime("reverse",    0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  direction=-1.0,
                  is_felt=True),
     # Soft ground or cheap sensors: the odometry is right only on average.
-    MotionRegime("rough",      0.25,  0.5,   0.015, 0.3,  0.005, 0.004, 1.0,  1.5),
+    MotionRegime("rough",      0.25,  0.5,   0.015, 0.3,  0.005, 0.004, 1.0,  1.5,  skids=True),
     # A velocity that the wheels do not see, and that lasts: spinning, being carried, a current.
-    MotionRegime("slip",       0.1,   10.0,  0.015, 2.0,  0.015, 0.0,   0.02, 1.5,  slips=True),
+    MotionRegime("slip",       0.1,   10.0,  0.015, 2.0,  0.015, 0.0,   0.02, 1.5,  slips=True, skids=True),
     # An abrupt change of that velocity or of the yaw: a skid, a knock, a gyro's glitch.
     MotionRegime("jolt",       8.0,   1e9,   8.0,   1e9,  0.3,   0.0,   4.0,  1.5,  slips=True,
-                 is_felt=True, force=2.0),
+                 is_felt=True, force=2.0, skids=True),
     # Only in the inertial model. The odometry is right and the IMU is not: it is knocked, loose or clipped.
     MotionRegime("shaken",     0.015, 0.3,   0.015, 0.3,  0.0,   0.0,   1.0,  1.5,  is_shaken=True,
                  is_felt=True, force=0.7, tilt=0.02),
@@ -102,7 +105,7 @@ TURN_BIAS_TIME = 200.0  # s, for which a passing bias lasts
 
 # Switches of the motion, per second. Slip is rare, so that it takes clear evidence.
 SWITCHES: Mapping[int, Mapping[int, float]] = {
-    GRIP: {MANOEUVRE: 0.06, ROUGH: 2e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3, WARMING: 1e-3},
+    GRIP: {MANOEUVRE: 0.06, ROUGH: 2e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3, WARMING: 1e-4},
     MANOEUVRE: {GRIP: 0.2, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
     REVERSE: {GRIP: 2.0},  # To and from reverse only through a stop.
     ROUGH: {GRIP: 0.003, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3},

@@ -6,12 +6,14 @@ The regimes take the place of fitted noise levels, which did more harm than good
 import math
 from collections.abc import Callable
 from itertools import pairwise
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any, NamedTuple
 
 from kf_nav.core.measurements import SECOND, Fix, GeoFix, Gyro, Odometer
 from kf_nav.core.results import Finding, Learnt, Status
 from kf_nav.core.settings import PARAMETERS, Settings
+from kf_nav.estimation.antenna_place import KNOWN
+from kf_nav.estimation.readings import CREEP
 from kf_nav.files.errors import InputError
 from kf_nav.navigation.navigator import Navigator
 from kf_nav.offline.recording import Arrival
@@ -20,8 +22,10 @@ SHORTEST = 45  # s of fixes
 # The least change that is worth making: the filter learns a smaller one within its first minute. A gyro's
 # bias differs from one start to the next by about its limit.
 _WORTH = {"odometer_scale": 0.015, "fix_latency": 0.1, "gyro_bias": 0.015}
+_WORTH_METRES = 0.02  # A smaller latency is worth setting if the vehicle goes this far in it.
 _KNOWN_YAW = 0.02  # rad, of a frame: a metre in fifty
 _SURE = 3.0  # sigmas
+_SURE_LATENCY = 2.0  # Only starts and stops show it, and a drive has few.
 _TOLERANCE = 1.15  # of the error after gaps, which chance alone moves by a tenth
 
 
@@ -51,27 +55,53 @@ def tune(
         navigator = run(half, {})
         learnt.append(navigator.status(_time(half[-1])).calibration)
         findings |= {finding[:2]: finding for finding in navigator.findings()}
-    values: dict[str, float] = {}
+    whole = [*halves[0], *halves[1]]
+    values: dict[str, Any] = {}
     reasons = {}
-    for name in _WORTH:
-        value, reasons[name] = _shown(
-            name, getattr(settings, name), [each[name] for each in learnt if name in each]
-        )
+    for name, worth in (_WORTH | {"fix_latency": _worthwhile_latency(whole, settings)}).items():
+        shown = [each[name] for each in learnt if name in each]
+        value, reasons[name] = _shown(name, getattr(settings, name), shown, worth)
         values |= {} if value is None else {name: value}
     if values:
-        gapped = _with_gaps([*halves[0], *halves[1]])
+        gapped = _with_gaps(whole)
         if (harm := _harm(run(gapped, {}), run(gapped, values))) > _TOLERANCE:
             reasons |= {
                 name: f"{reasons[name]}, but it would coast {harm:.2f} times as far off" for name in values
             }
             values = {}
-    if settings.pose_topics:
-        whole = [*halves[0], *halves[1]]
-        frame, reason = _frame(run(whole, values).status(_time(whole[-1])))
-        return Outcome(
-            values | frame, reasons | dict.fromkeys(("datum", "datum_yaw"), reason), list(findings.values())
-        )
+    if has_rates or settings.pose_topics:
+        navigator = run(whole, values)
+        status = navigator.status(_time(whole[-1]))
+        if has_rates:
+            is_misplaced = any(each.code == "antenna_offset" for each in navigator.standing())
+            place, reasons["antenna_offset"] = _antenna(whole, status, is_misplaced)
+            values |= place
+        if settings.pose_topics:
+            frame, reason = _frame(status)
+            values |= frame
+            reasons |= dict.fromkeys(("datum", "datum_yaw"), reason)
     return Outcome(values, reasons, list(findings.values()))
+
+
+def _worthwhile_latency(arrivals: list[Arrival], settings: Settings) -> float:
+    speeds = [abs(each.speed) for each, _ in arrivals if isinstance(each, Odometer)]
+    moving = [each / settings.odometer_scale for each in speeds if CREEP < each < math.inf]
+    return min(_WORTH_METRES / median(moving), _WORTH["fix_latency"]) if moving else _WORTH["fix_latency"]
+
+
+def _antenna(arrivals: list[Arrival], status: Status, is_misplaced: bool) -> tuple[dict[str, Any], str]:
+    """The place that the filter uses at the end, and the reason. Turns are few, so the halves are not asked."""
+    if "antenna_forward" not in status.calibration:
+        return {}, "only a sole receiver's is learnt, with a speed and a yaw rate"
+    learnt = status.calibration["antenna_forward"], status.calibration["antenna_left"]
+    seen = "the turns show {:.2f} ± {:.2f} m forward and {:.2f} ± {:.2f} m left".format(
+        *learnt[0], *learnt[1]
+    )
+    if not is_misplaced:
+        return {}, f"{seen}, which does not clearly contradict it"
+    *stated, up = next(each.lever for each, _ in reversed(arrivals) if isinstance(each, (Fix, GeoFix)))
+    place = (value if sigma < KNOWN else given for (value, sigma), given in zip(learnt, stated, strict=True))
+    return {"antenna_offset": tuple(round(each, 3) for each in (*place, up))}, seen
 
 
 def _frame(status: Status) -> tuple[dict[str, Any], str]:
@@ -86,17 +116,17 @@ def _frame(status: Status) -> tuple[dict[str, Any], str]:
     return {}, f"no localiser's frame is known to {_KNOWN_YAW} rad. Drive further with both fixes and poses"
 
 
-def _shown(name: str, given: float, halves: list[Learnt]) -> tuple[float | None, str]:
+def _shown(name: str, given: float, halves: list[Learnt], worth: float) -> tuple[float | None, str]:
     if len(halves) < 2:
         return None, "the recording has no sound input that shows it throughout"
     (first, one), (second, other) = halves
     sigma = 1 / math.hypot(1 / one, 1 / other)
     value = (first / one**2 + second / other**2) * sigma**2
-    worth = _WORTH[name] * (given if "scale" in name else 1)
+    worth *= given if "scale" in name else 1
     seen = f"the halves of the recording show {first:.4g} ± {one:.2g} and {second:.4g} ± {other:.2g}"
     if abs(first - second) > _SURE * math.hypot(one, other) + worth / 3:
         return None, f"{seen}, which disagree"
-    if abs(value - given) < _SURE * sigma:
+    if abs(value - given) < (_SURE_LATENCY if name == "fix_latency" else _SURE) * sigma:
         return None, f"{seen}, which may be chance"
     if abs(value - given) < worth:
         return None, f"{seen}, which is near enough"

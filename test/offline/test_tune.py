@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from driving import altered
+from scenes import Scene
 
 from benchmarks.drives import write_bag
 from kf_nav.cli import main
@@ -13,6 +15,7 @@ from kf_nav.files.config import load_settings
 from kf_nav.navigation.geodesy import LocalMap
 from kf_nav.offline.logs.drive import write_drive
 from kf_nav.offline.simulator import DATUM, Scenario, simulate
+from kf_nav.offline.tuning import tune
 
 BASE = Scenario(duration=300, cruise_speed=8, fix_rate=2, speed_rate=10, gyro_rate=20)
 
@@ -37,6 +40,24 @@ def test_it_changes_what_is_off_and_nothing_else(wrong, tmp_path, capsys):
             assert getattr(settings, name) == pytest.approx(wrong[name], abs=tolerance)
             settings = replace(settings, **{name: getattr(Settings(), name)})
     assert settings == Settings()
+
+
+def test_it_writes_a_latency_that_is_worth_centimetres(tmp_path):
+    scenario = replace(BASE, odometer_scale=1.0, fix_sigma=0.02, fix_rate=5, fix_latency=0.06)
+    assert tuned(tmp_path, scenario).fix_latency == pytest.approx(0.06, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("stated", "written"), [((0.0, 0.0, 0.5), (0.3, -0.2, 0.5)), ((0.3, -0.2, 0.5), None)]
+)
+def test_it_writes_the_antennas_place_where_the_turns_contradict_the_stated_one(stated, written):
+    lane = [(10, 0.5, 0), (1, 0, 0), (4, 0, math.pi / 4), (1, 0, 0)]
+    drive = Scene(0, [(4, 0, 0), *lane * 4]).fixes(lever=0.3 - 0.2j).wheels().gyro().drive
+    measurements = sorted(
+        altered(drive, "fix", lambda fix: fix._replace(lever=stated)), key=lambda m: m.stamp
+    )
+    place = tune([(each, None) for each in measurements], Settings()).values.get("antenna_offset")
+    assert place == (written and pytest.approx(written, abs=0.04))
 
 
 def test_the_users_own_settings_are_kept_and_their_file_is_not_overwritten(tmp_path, capsys):

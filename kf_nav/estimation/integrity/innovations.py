@@ -81,7 +81,8 @@ class Hearing(NamedTuple):
         is_outvoted_heading = misfit.quantity == HEADING and not self.trust.has_vote
         if is_outvoted_heading or (self.opponents and not self.is_framed):
             return max(_OUTVOTED_PATIENCE, misfit.patience)
-        if misfit.quantity == PLACE and self.trust.standing is HELD and self.is_drifting and not self.others:
+        is_adrift = misfit.quantity == PLACE and self.trust.standing is HELD and self.is_drifting
+        if is_adrift and not (self.others or misfit.keeps_heading):
             return LEAST_PATIENCE  # The estimate is running away.
         return misfit.patience
 
@@ -102,5 +103,5 @@ class Hearing(NamedTuple):
         if self.misfit.quantity == HEADING:
             return Scope.HEADING
         is_step = not self.trust.has_vote or (self.agreed == PATIENCE and not self.is_drifting)
-        keeps_heading = is_step or self.misfit.has_heading or self.verdict() is Verdict.RETURN
+        keeps_heading = is_step or self.misfit.keeps_heading or self.verdict() is Verdict.RETURN
         return Scope.POSITION if keeps_heading or self.misfit.quantity != PLACE else Scope.MOTION

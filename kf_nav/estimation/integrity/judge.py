@@ -52,7 +52,7 @@ class Judge:
         self._places: dict[Key, Misfit] = {}  # each position source's last
         self._checkpoints: tuple[Checkpoint, ...] = ()
         self._dispute: Dispute | None = None
-        self.recorder.forget(ESTIMATE)
+        self.recorder.forget_estimate()
 
     @property
     def is_disputed(self) -> bool:
@@ -255,7 +255,7 @@ class Judge:
                 if not is_heard or (ledger.trust(key).window >= LONG and not recorder.has_moved(key)):
                     verdict = Verdict.UNTESTED
             effect = ledger.advance(key, verdict, evidence, now, math.inf, recorder.has_wheels(key))
-            if effect is Effect.UNDO and key[1] != ACCELEROMETER and recorder.is_filled(key):
+            if effect is Effect.UNDO and recorder.is_filled(key):
                 undone[key] = evidence.window
             if ledger.uses(key):
                 self._clear(key)

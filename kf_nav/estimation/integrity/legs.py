@@ -30,6 +30,7 @@ _RIGHT_SPEED = 1.3  # the factor by which a speed may be off, and pass
 WRONG_SPEED = 1.6  # and by which it must be off to fail
 _STEADY_SPEED = 1.4  # between legs: a wrong unit gives a steady factor, and slip does not
 _DEAD_SPEED = 0.15
+_STILL = 0.06  # m/s, the noise of a speed without a sign
 _FURTHEST_CARRIED = 15.0  # m; up to there, still wheels are taken for slip
 _CLEARLY = 3.0  # how many times better an explanation of the bends must fit than another
 _RIGHT_HEADING = 0.15  # rad
@@ -89,9 +90,13 @@ def speed_factor(key: Key, speed: Trace, legs: Legs) -> Evidence | None:
     """In bends the way is longer than the chord, so there only too low a speed proves anything."""
     read = speed.samples
     ratios = np.abs(np.diff(np.interp(legs.times, read.t, read.raw)) / legs.chords)
+    jumps_about = np.abs(legs.newest(_FEWEST_LEGS).bends).max() > _U_TURN
     if ratios.max() < _DEAD_SPEED:
         carried = abs(legs.chords.sum())
-        return Evidence((key,), 0.0, carried, 0.0) if carried > _FURTHEST_CARRIED else None
+        is_still = ratios.dot(np.abs(legs.chords)) < _STILL * (legs.times[-1] - legs.times[0])
+        is_steady = not jumps_about and ratios.max() < _STEADY_SPEED * ratios.min()
+        is_dead = carried > _FURTHEST_CARRIED and (is_still or is_steady)
+        return Evidence((key,), 0.0, carried, 0.0) if is_dead else None
     if np.count_nonzero((ratios > 1 / _RIGHT_SPEED) & (ratios < _RIGHT_SPEED)) >= _FEWEST_LEGS - 1:
         return Evidence((key,))
     ratios = np.sort(ratios[-_FEWEST_LEGS:])
@@ -99,7 +104,7 @@ def speed_factor(key: Key, speed: Trace, legs: Legs) -> Evidence | None:
     is_straight = np.abs(legs.newest(_FEWEST_LEGS).bends).max() < _BEND
     is_high = is_straight and ratio > WRONG_SPEED and ratios[-1] < _STEADY_SPEED * ratios[0]
     is_low = _DEAD_SPEED < ratio < 1 / WRONG_SPEED and ratios[-2] < _STEADY_SPEED * ratios[0]
-    return Evidence((key,), MEMORY, ratio=ratio) if is_high or is_low else None
+    return Evidence((key,), MEMORY, ratio=ratio) if is_high or (is_low and not jumps_about) else None
 
 
 def turn_factor(key: Key, turn: Trace, speed: Trace | None, legs: Legs) -> Evidence | None:

@@ -53,6 +53,7 @@ class Recorder:
         trace = self._continued((source, ACCELEROMETER), now, dt)
         way = trace.last.value + (self._felt_speed + acceleration * dt / 2) * dt
         self._felt_speed += acceleration * dt
+        self.driven[source, ACCELEROMETER] = now
         self.traces[source, ACCELEROMETER] = trace.extended(Sample(now, way, 0.0))
 
     def add_heading(self, key: Key, yaw: float, sigma: float, now: float) -> None:
@@ -71,6 +72,14 @@ class Recorder:
     def forget(self, key: Key) -> None:
         self.traces.pop(key, None)
 
+    def forget_estimate(self) -> None:
+        """Its yaw, and the direction that it gave to each speed without a sign."""
+        self.forget(ESTIMATE)
+        for key, reading in self.readings.items():
+            if key[1] == SPEED and not reading.is_signed and (trace := self.traces.get(key)):
+                if trace.last.value.real < trace.samples.value.real.max():
+                    self.forget(key)
+
     def heard(self, now: float, *quantities: str) -> list[Key]:
         """The inputs of these quantities that are heard, in that order."""
         fresh = [key for key, trace in self.traces.items() if now - trace.end < _FRESH and key != ESTIMATE]
@@ -88,7 +97,7 @@ class Recorder:
 
     def has_driven(self, key: Key, since: float) -> bool:
         """Whether it has moved the estimate since then, as a spare rate does not."""
-        return key not in self.readings or self.driven.get(key, -math.inf) > since
+        return key[1] not in RATES or self.driven.get(key, -math.inf) > since
 
     def frozen(self) -> list[Evidence]:
         """Of the rates that repeat one value to the bit. That is a defect only while the vehicle moves."""

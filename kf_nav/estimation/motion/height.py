@@ -23,7 +23,8 @@ _RTK = 0.1  # m; a coarser receiver that looks smooth may still be far off in he
 _UNKNOWN = 100.0  # sigmas, of a height that is being replaced
 _DEAD_BAND = 1.5  # A sigma that followed every small change would seem to tell the bias from the height.
 _USUAL_NIS, _ADAPTING, _MOST_INFLATION = 1.5, 10.0, 1e3  # Above that NIS, the sigma grows within so many s.
-_WHITE, _BIAS = FIX_REGIMES[AS_STATED][1:3]
+_WHITE = FIX_REGIMES[AS_STATED].white
+_BIAS = FIX_REGIMES[AS_STATED].bias
 
 
 class Altitude(NamedTuple):

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kf_nav.core.settings import Settings
+from kf_nav.estimation import antenna
 from kf_nav.estimation.calibration import CLEAR, Rate, calibrated
 from kf_nav.estimation.imm import motion_regimes
 from kf_nav.estimation.output import RateGain
@@ -59,7 +60,7 @@ class Kinematics:
         self.speed: RateGain | None = None
         self.turn: RateGain | None = None
         self.velocity = 0j  # by the wheels, calibrated
-        self.sideslip = 0.0  # m/rad
+        self.pivot_arm = 0j  # m, from the point that the vehicle turns about to the position state
         self.densities = (0.0, 0.0, 0.0)  # of the noise on position, yaw and velocity, over all modes
         self._clear_speed: complex = 0j  # follows the speed, but not its noise
 
@@ -74,6 +75,7 @@ class Kinematics:
 
     def step(self, state: State, inputs: Inputs, dt: float, settings: Settings) -> OdometryStep:
         (speed, turn), regimes = self._rates(state, inputs, dt), motion_regimes(state)
+        was_clear = abs(self._clear_speed)
         weights, is_pv = state.bank.weights, isinstance(state.model, PositionVelocity)
         is_inertial = isinstance(state.model, Inertial)
         angle = turn.values * dt if turn else np.zeros(len(weights))
@@ -82,20 +84,30 @@ class Kinematics:
         self.history = before.extended(dt, speed.reading.value if speed else 0j, yaw_rate)
         index = VELOCITY.start if is_inertial and not inputs.speed else FORWARD_SLIP
         forward = np.abs(pair(state.motion, SLIP)) if is_pv else state.motion[:, index]
-        travel, self.velocity, self.sideslip = np.zeros(len(weights), complex), 0j, 0.0
+        travel = np.zeros(len(weights), complex)
+        self.velocity = self.pivot_arm = 0j
         gradient: Gradient = []
         if speed:
             travel, gradient = self._travel(state, speed, regimes, before, clear_turn, settings)
             forward = regimes.direction * speed.values.real + forward * (not is_pv)
             self.velocity = complex(weights.dot(regimes.direction * speed.values))
         if turn and not is_pv:
-            sideslip = state.means(AXLE.key) + state.means(_TURN_LAG.key) * forward
-            travel = travel + 1j * angle * sideslip
+            arms = state.means(AXLE.key) + state.means(_TURN_LAG.key) * forward + 0j
             gradient += [(AXLE.key, 1j * clear_turn), (_TURN_LAG.key, 1j * clear_turn * forward)]
-            self.sideslip = float(weights.dot(sideslip)) if inputs.speed or not is_inertial else 0.0
+            if antenna.is_learnt(state):
+                arms += antenna.offsets(state)
+                gradient += [(antenna.FORWARD.key, 1j * clear_turn), (antenna.LEFT.key, 0j - clear_turn)]
+            travel = travel + 1j * angle * arms
+            if inputs.speed or not is_inertial:
+                self.pivot_arm = complex(weights.dot(arms))
         noise = _noise(state, inputs, (speed, turn), forward, dt, settings)
         sigmas = noise.position, noise.yaw, noise.forward
         self.densities = tuple(weights.dot(each**2) / dt for each in sigmas)
+        if isinstance(state.model, PositionVelocity) and LATENCY in state.blocks:
+            # The latency's slope has the direction as a factor, and so vanishes while that is unknown.
+            change = abs(abs(self._clear_speed) ** 2 - was_clear**2)
+            variance = state.bank.variance(state.indices[LATENCY]) * change * state.model.spread
+            noise = noise._replace(position=np.sqrt(noise.position**2 + variance))
         return OdometryStep(dt, speed, turn, angle, travel, gradient, noise)
 
     def _rates(self, state: State, inputs: Inputs, dt: float) -> tuple[Rate | None, Rate | None]:

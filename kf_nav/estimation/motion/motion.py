@@ -8,17 +8,21 @@ import numpy as np
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import Lever, Placement
 from kf_nav.core.results import Height
+from kf_nav.estimation import antenna
 from kf_nav.estimation.imm import Conditions, motion_regimes
 from kf_nav.estimation.integrity.parity import Antenna
 from kf_nav.estimation.integrity.recovery import Answer, Checkpoint
+from kf_nav.estimation.latency import Latency
 from kf_nav.estimation.motion import transitions
 from kf_nav.estimation.motion.kinematics import AXLE, LATENCY, TURN_BIAS, fix_latency, planar_prediction
 from kf_nav.estimation.motion.rest import BRIEF_OUTAGE, Rest
 from kf_nav.estimation.motion.selection import YAW_LOST, ModelSelection
+from kf_nav.estimation.motion.strapdown import IMU_LAG
 from kf_nav.estimation.motion.vertical import LEVEL_SIGMA, ImuRates, Vertical
 from kf_nav.estimation.output import Output, OutputInputs
 from kf_nav.estimation.readings import CREEP, GYRO, Inputs
-from kf_nav.estimation.state import Block, Key, Process, State
+from kf_nav.estimation.slides import Slides
+from kf_nav.estimation.state import Block, Key, Observation, Process, State
 from kf_nav.filters.factors import Array
 from kf_nav.models.inertial import VELOCITY, Inertial
 from kf_nav.models.motion import FORWARD_SLIP, POSITION, SLIP, Model, pair
@@ -35,6 +39,9 @@ _USUAL_TURN = 0.4  # rad/s
 _LEVER_SIGMA = 0.1  # m, of a lever arm that was measured by hand
 _LEANING = 0.1  # rad, of a mast on a slope
 _TIMING_SIGMA = 0.04  # s, of a latency that has been learnt
+_TIGHT_RADIUS = 0.8  # m; no steered vehicle turns so tightly
+_TIGHT_ANGLE = 0.5  # rad of such turning on end, which a glitch does not make
+_PIVOT_SIGMA = 0.02  # m, by which the base may be off the point that a vehicle spins about
 _LATENCY_ERROR = 0.1  # s, by which a velocity may be timed wrongly
 
 
@@ -51,13 +58,15 @@ class Motion(ModelSelection):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.mileage = 0.0  # m, by the wheels
+        self.facing = 1 + 0j  # in the map, at the start of the step
         self.rest = Rest()
         self.is_steerable = False  # whether the heading is good enough to steer by
         self._driven = 0.0  # s, in this outage
         self._net_distance = 0.0  # m forwards, lately
+        self._spun = 0.0  # rad of tight turning on end
 
     def conditions(
-        self, state: State, inputs: Inputs, last: Output, is_outage: bool, dt: float
+        self, state: State, inputs: Inputs, last: Output, slides: Slides, is_outage: bool, dt: float
     ) -> Conditions:
         """Those of the coming step, which decide what regimes are possible."""
         if inputs.is_parked or not is_outage:
@@ -76,6 +85,8 @@ class Motion(ModelSelection):
             # A slip that nothing could show would only widen the covariance.
             is_steady=bool(is_outage and inputs.speed and not has_imu)
             and (inputs.is_at_rest or (bool(inputs.turn) and self._driven < BRIEF_OUTAGE)),
+            grips=bool(inputs.speed and inputs.turn) and slides.rule_out_slip,
+            is_misled=slides.is_multipath and not is_outage,
             adapts=self.context.settings.adapt_noise,
         )
 
@@ -102,10 +113,32 @@ class Motion(ModelSelection):
         self.mileage += abs(kinematics.velocity) * dt
         return self._favouring_forwards(state, last, dt)
 
-    def review_heading(self, var_yaw: float, is_given: bool = False) -> None:
-        """A heading that is being found errs by more than its sigma says, so that must first be small."""
-        limit = _UNSTEERABLE if self.is_steerable or is_given else _STEERABLE
-        self.is_steerable = var_yaw < limit**2
+    def with_axle_known(self, state: State, is_trusted: bool, dt: float) -> State:
+        """A vehicle that spins does so about its base. Only that tells the antenna's place from the axle's."""
+        yaw_rate = self.kinematics.yaw_rate
+        is_tight = bool(self.inputs.speed) and abs(self.kinematics.velocity) < _TIGHT_RADIUS * abs(yaw_rate)
+        self._spun = self._spun + yaw_rate * dt if is_tight and is_trusted else 0.0
+        if abs(self._spun) < _TIGHT_ANGLE or not {AXLE.key, antenna.FORWARD.key} <= state.blocks.keys():
+            return state
+        if state.estimate_of(AXLE)[1] < 2 * _PIVOT_SIGMA:
+            return state
+        jacobians = state.row(None, [(AXLE.key, 1.0)])
+        return state.updated(Observation(-state.means(AXLE.key), jacobians, _PIVOT_SIGMA, math.inf))[0]
+
+    def review_heading(self, output: Output) -> None:
+        """A heading that is being found errs by more than its sigma says, so that must first be small.
+
+        Wheels that slip can make any heading fit the fixes.
+        """
+        var_yaw = output.var_yaw + output.inputs.yaw_doubt**2
+        if self.is_steerable:
+            self.is_steerable = var_yaw < _UNSTEERABLE**2
+        elif self.inputs.has_heading or not (self.inputs.speed and output.inputs.is_slip_likely):
+            self.is_steerable = var_yaw < _STEERABLE**2
+
+    def give_heading(self, var_yaw: float) -> None:
+        """By a person, or from a stored pose."""
+        self.is_steerable = var_yaw < _UNSTEERABLE**2
 
     def restarted(self, state: State, position: complex) -> State:
         self._net_distance = 0.0
@@ -172,7 +205,7 @@ class Motion(ModelSelection):
         history, speed = self.kinematics.history, self.kinematics.speed
         latency = fix_latency(state, self.context.settings)
         _, facing, wheels = history.back(latency)
-        arm = complex(*lever[:2]) + self.kinematics.sideslip
+        arm = complex(*lever[:2]) + self.kinematics.pivot_arm
         body = np.full(len(state.motion), history.back(latency, arm)[2] - wheels)
         heading, slip, variance = state.model.heading(state.motion), state.model.slip(state.motion), 0.0
         gradient = []
@@ -230,14 +263,24 @@ class Motion(ModelSelection):
             state.blocks.get(LATENCY) or Block(LATENCY, settings.fix_latency_sigma)
         )
         own, own_sigma = state.estimate_of(state.blocks.get(own_latency) or Block(own_latency, 0.0))
+        arm = self.kinematics.pivot_arm
+        _, axle_sigma = state.estimate_of(AXLE)
+        left_sigma = state.estimate_of(antenna.LEFT)[1] if antenna.is_learnt(state) else 0.0
         return Antenna(
-            complex(*lever[:2]) + self.kinematics.sideslip,
-            math.hypot(
-                _LEVER_SIGMA, state.estimate_of(AXLE)[1], self.kinematics.sideslip / 2, _LEANING * lever[2]
-            ),
+            complex(*lever[:2]) + arm,
+            math.hypot(_LEVER_SIGMA, axle_sigma, left_sigma, abs(arm) / 2, _LEANING * lever[2]),
             settings.fix_latency + latency + own,
             math.hypot(_TIMING_SIGMA, sigma, own_sigma, (latency + own) / 2),
         )
+
+    def latency(self, state: State) -> Latency:
+        """Of the fixes behind the speed, or where there is none, behind the IMU."""
+        given = self.context.settings.fix_latency
+        if LATENCY in state.blocks:
+            return Latency(given, state.indices[LATENCY])
+        if isinstance(state.model, Inertial) and self.context.settings.fix_latency_sigma:
+            return Latency(given, state.indices.get(IMU_LAG.key), sign=-1.0)
+        return Latency(given)
 
     @property
     def is_backwards(self) -> bool:
@@ -251,10 +294,10 @@ class Motion(ModelSelection):
             stamp,
             state.model,
             kinematics.densities,
-            speed and speed._replace(gain=speed.gain * float(bank.weights.dot(regimes.direction))),
+            speed and speed._replace(gain=math.copysign(speed.gain, bank.weights.dot(regimes.direction))),
             kinematics.turn,
             kinematics.history,
-            kinematics.sideslip,
+            kinematics.pivot_arm,
             float(bank.weights.dot(regimes.slips)),
             self._vertical(state),
             0.0 if speed and self.inputs.has_heading else max(self.strapdown.delay, 0.0),  # It holds the yaw.

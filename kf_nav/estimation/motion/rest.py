@@ -13,6 +13,11 @@ _STILL_TURN = 0.02  # rad/s, likewise
 _LARGEST_BIAS = 0.1  # rad/s; any more is a turn
 _NOISE_VARIANCES = 10.0  # A gyro at rest reads within so many variances of its noise,
 _BIAS_VARIANCES = 25.0  # and so many of its bias.
+_STIR_SIGMAS = 4.0  # of one sample
+_LEAST_STIR = 0.03  # m/s or rad/s
+_CREEPING = 0.004  # rad/s, the sigma of the true turning of a vehicle that stands on soft ground
+_SUREST = 0.001  # rad/s; rest shows the bias no better, as creep lasts, and motion shifts a bias
+_WARMING = 1e-4  # rad/s/√s, by which the bias may wander meanwhile
 
 # Without wheels:
 _SLOW = 0.2  # m/s, the fastest estimate that may be a standstill
@@ -117,13 +122,22 @@ def _with_biases_read(state: State, readings: list[Reading], dt: float) -> State
     for reading in readings:
         if reading.key[1] == GYRO and reading.errors.bias:
             rate = calibrated(state, reading, 0.0, dt)
-            var_bias = state.bank.variance(state.indices[reading.errors.bias.key])
-            explained = _NOISE_VARIANCES * reading.scatter + _BIAS_VARIANCES * var_bias
+            bias = reading.errors.bias.key
+            var_bias = state.bank.variance(state.indices[bias])
+            explained = _NOISE_VARIANCES * reading.scatter + _BIAS_VARIANCES * var_bias + _CREEPING**2
             if state.bank.weights.dot(rate.values) ** 2 > min(explained, _LARGEST_BIAS**2):
                 return None
-            jacobians = state.row(None, rate.gradient[1:])
-            state, _ = state.updated(Observation(-rate.values, jacobians, math.sqrt(reading.scatter)))
+            if var_bias > _SUREST**2:
+                jacobians = state.row(None, rate.gradient[1:])
+                sigma = math.sqrt(reading.scatter + _CREEPING**2)
+                state, _ = state.updated(Observation(-rate.values, jacobians, sigma))
+            state = state.redrawn(bias, _WARMING * math.sqrt(dt), kept=1.0)
     return state
+
+
+def has_stirred(at_rest: Reading, sample: complex) -> bool:
+    """Whether a sample that has come since a step at rest shows motion, which the output follows at once."""
+    return abs(sample - at_rest.value) > max(_STIR_SIGMAS * math.sqrt(at_rest.noise), _LEAST_STIR)
 
 
 def _is_handled(readings: list[Reading], imu: ImuReading | None) -> bool:

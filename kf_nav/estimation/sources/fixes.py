@@ -1,4 +1,4 @@
-"""A source's fixes between two steps: tested for a leap, and averaged or folded so that steps are few."""
+"""A source's fixes between two steps: tested for a leap, and averaged or skipped so that steps are few."""
 
 import math
 from operator import attrgetter
@@ -21,8 +21,7 @@ _LIKELY = (
     0.2  # of the allowance for those two; a smaller leap is not held off, but puts the position in doubt
 )
 _JITTER_GAIN = 0.03  # The usual change is a mean of some thirty.
-_FOLDED_SIGMAS = 3.0  # A precise fix within so many of the dead reckoning needs no step.
-_WHITE = 0.5  # of a precise fix's sigma is new at each fix
+_AGREEING_SIGMAS = 3.0  # A precise fix within so many of the dead reckoning needs no step.
 _PLACE = attrgetter("east", "north", "up")
 
 
@@ -83,14 +82,14 @@ class LeapTest:
 
 
 class FixBuffer:
-    """Coarse fixes are averaged. Precise ones that agree with the dead reckoning only correct the output."""
+    """Coarse fixes are averaged. Precise ones that agree with the dead reckoning are skipped."""
 
     def __init__(self) -> None:
         self.held: tuple[Fix, ...] = ()
         # The last batch's stamp, and the fixes that it stood for.
         self.released, self.released_count = NEVER, 0
         self.is_urgent = False  # whether the last fix has news, and must not wait
-        self.correction = 0j, 0.0, 0  # by the folded fixes: m, its variance, and the stamp of the last
+        self.confirmed = NEVER  # the stamp of the last precise fix that agreed
         self._leaps, self._leap = LeapTest(), _NO_LEAP
         self._offset = self._settled = 0j  # from the dead reckoning: of the last fix, and at the last batch
         self._position, self._stated, self.is_coarse = 0j, 0.0, False
@@ -115,12 +114,9 @@ class FixBuffer:
             return False
         if self.is_coarse or drift is None or self._stated > _COARSE[0]:
             return self.is_coarse
-        (correction, variance, _), miss = self.correction, self._offset - self._settled
-        if abs(miss) > _FOLDED_SIGMAS * seen + math.sqrt(drift * since / SECOND):
+        if abs(self._offset - self._settled) > _AGREEING_SIGMAS * seen:
             return False
-        variance += drift * gap / SECOND
-        gain = variance / (variance + (_WHITE * seen) ** 2)
-        self.correction = correction + gain * (miss - correction), (1 - gain) * variance, stamp
+        self.confirmed = stamp
         return True
 
     def release(self, stamp: int) -> Batch:
@@ -129,7 +125,9 @@ class FixBuffer:
         fixes = (
             [each for each in self.held if last.stamp - each.stamp < _LONGEST] if self.is_coarse else [last]
         )
-        self.held, self.released, self.is_urgent, self.correction = (), last.stamp, False, (0j, 0.0, 0)
+        self.held = ()
+        self.released = last.stamp
+        self.is_urgent = False
         size, age = len(fixes), sum(stamp - each.stamp for each in fixes) / SECOND
         if size > 1:
             east, north, up = (sum(parts) / size for parts in zip(*map(_PLACE, fixes), strict=True))

@@ -13,6 +13,7 @@ import numpy as np
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import Fix, Heading, Pose, turned
 from kf_nav.core.memory import StoredFrame
+from kf_nav.estimation import antenna
 from kf_nav.estimation.readings import FRAME_TURN
 from kf_nav.estimation.sources.heading import HeadingSource
 from kf_nav.estimation.sources.position import PositionSource
@@ -33,6 +34,7 @@ _KNOWN_YAW = 0.3**2  # rad²; the frame is not guessed before the heading is thi
 
 class PoseSource(PositionSource):
     compass: HeadingSource
+    is_receiver = False
 
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
@@ -67,10 +69,19 @@ class PoseSource(PositionSource):
         place = in_map + (place - own) * cmath.rect(1.0, yaw)
         if pose.yaw and not math.isnan(pose.yaw):  # An orientation that is never filled in is exactly zero.
             self.compass.add(Heading(pose.stamp, self.name, pose.yaw + yaw, pose.var_yaw, True), view)
-        return super().add(Fix(pose.stamp, self.name, place.real, place.imag, turned(covariance, yaw)), view)
+        base = -antenna.mean_offset(view.state)  # from the position state
+        fix = Fix(
+            pose.stamp,
+            self.name,
+            place.real,
+            place.imag,
+            turned(covariance, yaw),
+            (base.real, base.imag, 0.0),
+        )
+        return super().add(fix, view)
 
     def is_waiting(self, view: View) -> bool:
-        return bool(view.motion.inputs.speed) and view.motion.mileage - self._repeated[2] < _UPDATE_DISTANCE
+        return bool(view.motion.inputs.speed) and view.motion.mileage - self._new_at < _UPDATE_DISTANCE
 
     def heading(self, stamp: int) -> float | None:
         return self.compass.heading(stamp)
@@ -110,10 +121,11 @@ class PoseSource(PositionSource):
         self._since_pivot += dt
         if way:
             self._pivot, self._since_pivot, self._swung = self._pivot + way, 0.0, 0j
-        return [*processes, Process(self.shift, means, identity(2), sigmas, None, swing)]
+        return [*processes, Process(self.shift, means, identity(2), sigmas, swing=swing)]
 
     def observe(self, view: View) -> Observation:
-        observation, state = super().observe(view), view.state
+        state = view.state
+        observation = self._of_base(super().observe(view), state)
         if not (self.has_own_frame and self.guess):
             return observation
         arm = complex(*self.batch.fix[2:4]) - self._pivot
@@ -122,6 +134,16 @@ class PoseSource(PositionSource):
         observation.jacobians[:, state.indices[self.turn]] = -1j * turned_arm
         moved = state.means(self.shift).dot((1, 1j)) + turned_arm - arm
         return observation._replace(residuals=observation.residuals + moved)
+
+    def _of_base(self, observation: Observation, state: State) -> Observation:
+        """With δ of antenna.py as the states that it is, and not as the lever arm that the pose was given."""
+        if not antenna.is_learnt(state):
+            return observation
+        heading = state.model.heading(state.motion).value
+        observation.jacobians[:, state.indices[antenna.FORWARD.key]] = -heading
+        observation.jacobians[:, state.indices[antenna.LEFT.key]] = -1j * heading
+        unexpected = antenna.offsets(state) + complex(*self.batch.fix.lever[:2])
+        return observation._replace(residuals=observation.residuals + heading * unexpected)
 
     def forget_frame(self) -> None:
         self.guess, self._first = None, None

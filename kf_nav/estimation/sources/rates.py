@@ -137,6 +137,7 @@ class RateStream(Integrator):
                 self._period,
                 self._has_sideways,
                 self._repeats.is_frozen(self._period) and (abs(value) > _ZERO or self.key[1] == GYRO),
+                self._noise,
             )
         ]
 
