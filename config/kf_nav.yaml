@@ -8,6 +8,7 @@
     imu_topics: [imu/data]    # a gyro, and its accelerometer if it has one
 
     frequency: 30.0           # Hz of odometry/filtered, gps/filtered and tf
+    correction_time: 0.7      # s in which the output takes up a correction; 0.0 publishes it at once
 
     map_frame: map            # east-north-up
     odom_frame: odom

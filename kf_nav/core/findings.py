@@ -70,9 +70,9 @@ MESSAGES = {
         "is turned to match. Put that yaw in tf or imu_rpy, so that it serves from the start."
     ),
     "antenna_offset": (
-        "The turns show the antenna of {source} at {learnt.real:.2f} m forward and {learnt.imag:.2f} m left of "
-        "the base, not at {stated.real:.2f} and {stated.imag:.2f} as stated. The learnt place is used. Put it "
-        "in tf or antenna_offset, so that it serves from the start."
+        "The turns show the antenna of {source} at {learnt.real:.2f} m forward and {learnt.imag:.2f} m left "
+        "of the base, not at {stated.real:.2f} and {stated.imag:.2f} as stated. The learnt place is used. "
+        "Put it in tf or antenna_offset, so that it serves from the start."
     ),
     "wheel_slip": (
         "The vehicle's motion has differed {how} from what {source} says, so the other sources "

@@ -49,7 +49,7 @@ class Settings:
     # Output
     frequency: float = declare(30.0, "Output rate, live and offline.", unit="Hz", limits=(0.1, 1000.0))
     correction_time: float = declare(
-        0.5,
+        0.7,
         "Time in which the output takes up a correction; 0 publishes it at once.",
         unit="s",
         limits=(0.0, 10.0),
@@ -174,7 +174,11 @@ class Settings:
     fix_sigma: float = _noise(3.0, "m", 1000.0, "Error per axis of a fix that states none.")
     fix_sigma_scale: float = _noise(1.0, "", 1000.0, "Multiplies the sigma that a fix states.")
     fix_correlation_time: float = declare(
-        20.0, "How long a fix's error lasts, in every regime.", unit="s", limits=(1.0, 3600.0), live=True
+        20.0,
+        "How long a fix's error lasts; up to four times that in some regimes.",
+        unit="s",
+        limits=(1.0, 3600.0),
+        live=True,
     )
     pose_sigma: float = _noise(0.1, "m", 1000.0, "Error per axis of a localiser that states none.")
     speed_sigma: float = _noise(0.02, "m/s", 100.0, "Noise of one speed sample.")

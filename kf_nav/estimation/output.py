@@ -86,6 +86,8 @@ class OutputInputs(NamedTuple):
 class Output(Shared):
     """All that does not depend on the stamp is worked out once, since there are many outputs to a step."""
 
+    _spread: Covariance  # of the position
+
     def __init__(self, inputs: OutputInputs, mean: Array, covariance: Array) -> None:
         self.inputs = inputs
         motion = mean[None, : inputs.model.size]

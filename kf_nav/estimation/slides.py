@@ -1,7 +1,7 @@
 """A receiver that slides away from the odometry: is that multipath, or is the odometry wrong?
 
-Either fits the fixes. Under fixes of a metre or more it is multipath, unless it has the shape of an odometry's
-error, or lasts too long.
+Either fits the fixes. Under fixes of a metre or more it is multipath, unless it has the shape of an
+odometry's error, or lasts too long.
 """
 
 import cmath
@@ -32,11 +32,11 @@ _SPINNING = 3.0  # s for which that of spinning wheels must, to rule multipath o
 _BENEFIT = 3.0  # s for which slip then stays possible
 
 _FAR = 3.0  # stated sigmas of bias, from which a slide is timed
-_LONGEST_MULTIPATH = 40.0  # s
+_LONGEST_MULTIPATH = 50.0  # s
 _LONGEST_GLITCH = 5.0  # s, the same for precise fixes
-_EARNED = 0.2  # of the time for which the fixes have agreed, if that is less
+_EARNED = 0.1  # of the time for which the fixes have agreed, if that is less
 _OUTAGE = 60.0  # s, after which they must earn it anew
-_DOUBT = 0.05  # of an overdue bias, per √s
+_DOUBT = 0.06  # of an overdue bias, per √s
 
 
 class Slides:
@@ -58,6 +58,7 @@ class Slides:
         self._benefit = 0.0  # s
         self._agreed = 0.0  # s with a small bias, since the last outage
         self._far = 0.0  # s with a large one
+        self._unweighed = 0.0  # s of fixes since the last that was used
         self._was_still = False  # whether the wheels were when that began, as if the vehicle was carried
 
     @property
@@ -92,6 +93,7 @@ class Slides:
             self._fastest = max(self._fastest, abs(self._way))
         self._fix = fix
         self._driven = 0j
+        self._unweighed += min(seconds, _SPAN)
         if seconds > _OUTAGE:
             self._agreed = 0.0
         is_suspect = looks_like_slip(self._slide, self._way) or looks_like_turn(self._slide, self._way)
@@ -101,7 +103,7 @@ class Slides:
         change = min(seconds, 1.0) * (1 if is_spin else -1)
         self._spinning = min(max(self._spinning + change, 0.0), _SPINNING + _BENEFIT)
         self._is_clear = abs(self._slide) > _CLEAR * sigma
-        # A receiver that has been as good as it states seldom slides. Its noise also hides the shape at first.
+        # A receiver that has been as good as it states seldom slides, and its noise hides the shape at first.
         is_honest = self._shares[AS_STATED] + self._shares[WHITE] > _HONEST_SHARE * self._shares.sum()
         if self._suspect > _LASTING or self.shows_spin or (is_honest and (is_suspect or not self._is_clear)):
             self._benefit = _BENEFIT
@@ -113,11 +115,12 @@ class Slides:
         self.is_exact = self._shares.item(EXACT) > _EXACT_SHARE
         self.is_coarse = sigma > _COARSE and not self.is_exact
         if bias > _FAR * sigma:
-            self._far += seconds
+            self._far += self._unweighed
         else:
             self._far = 0.0
             self._was_still = abs(self._way) < _ROLLING
             self._agreed += seconds
+        self._unweighed = 0.0
         patience = min(_EARNED * self._agreed, _LONGEST_MULTIPATH) if self.is_coarse else 0.0
         self.doubt = _DOUBT * bias if self._far > max(patience, _LONGEST_GLITCH) else 0.0
 

@@ -90,7 +90,7 @@ def _worthwhile_latency(arrivals: list[Arrival], settings: Settings) -> float:
 
 
 def _antenna(arrivals: list[Arrival], status: Status, is_misplaced: bool) -> tuple[dict[str, Any], str]:
-    """The place that the filter uses at the end, and the reason. Turns are few, so the halves are not asked."""
+    """The place in use at the end, and the reason. Turns are few, so the halves are not asked."""
     if "antenna_forward" not in status.calibration:
         return {}, "only a sole receiver's is learnt, with a speed and a yaw rate"
     learnt = status.calibration["antenna_forward"], status.calibration["antenna_left"]

@@ -58,7 +58,7 @@ def test_a_gyro_with_the_wrong_range_is_outvoted_and_what_it_taught_is_undone(si
 def test_a_gyro_that_warms_up_is_followed():
     scene = robot()
     scene.gyro(0.02 * (1 - np.exp(-scene.t / 80))).fixes(heard=~scene.between(85, 105))
-    result = run(scene.drive)
+    result = run(scene.drive, correction_time=0.0)
     assert not result.codes and result.worst(85, 105) < 1.0 and result.worst_yaw(40, 85) < 3
 
 

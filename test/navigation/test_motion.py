@@ -79,7 +79,7 @@ def test_a_skid_is_followed_and_leaves_the_heading_right(seed, has_heading):
     scene = Scene(seed, [*REST, *ROAD, (5, 9 + 2j, -0.25), *ROAD], ease=0.7)
     locked = np.where(scene.between(39, 42.5), 0.2, 1.0)
     scene.fixes(rate=10).wheels(locked * scene.velocity.real).gyro()
-    result = filtered(scene.heading() if has_heading else scene)
+    result = filtered(scene.heading() if has_heading else scene, correction_time=0.0)
     assert result.codes == {"wheel_slip"}
     assert result.rmse(37, 46) < 0.3 and result.rmse(46) < 0.07
     if has_heading:  # Without one, a slide that lasts cannot be told from a turn that the gyro missed.

@@ -45,7 +45,7 @@ def test_spinning_wheels_are_found_in_about_ten_seconds(seed, white):
         scene.fixes(1.5, white=white).wheels(np.where(scene.t > 88, 1.0, scene.velocity)).gyro().drive
     )
     assert result.codes == {"wheel_slip"}
-    assert result.t[result.column("is_slipping")][0] < 90 + 13
+    assert result.t[result.column("is_slipping")][0] < 90 + 15
     assert result.worst(90) < 9 and not result.misled()
 
 

@@ -198,7 +198,7 @@ def test_without_fixes_the_imu_shows_that_the_lidar_sticks_and_not_the_wheels(se
     scene = getattr(Scene(0, FIELD), sensor)().wheels()
     start = 65 if sensor == "imu" else 75  # A gyro can tell only in a turn.
     scene.fixes(heard=scene.t < 55).lidar(stuck=scene.between(start, 85), turns=False)
-    result = run(scene.drive)
+    result = run(scene.drive, correction_time=0.0)
     assert result.named("source_faulty") == {"lidar"} and not result.misled()
     assert result.worst(15) < 2.5 and result.worst_yaw(15) < 15
 

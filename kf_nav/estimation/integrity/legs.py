@@ -90,7 +90,7 @@ def speed_factor(key: Key, speed: Trace, legs: Legs) -> Evidence | None:
     """In bends the way is longer than the chord, so there only too low a speed proves anything."""
     read = speed.samples
     ratios = np.abs(np.diff(np.interp(legs.times, read.t, read.raw)) / legs.chords)
-    jumps_about = np.abs(legs.newest(_FEWEST_LEGS).bends).max() > _U_TURN
+    jumps_about = np.count_nonzero(np.abs(legs.newest(_FEWEST_LEGS).bends) > _U_TURN) > 1
     if ratios.max() < _DEAD_SPEED:
         carried = abs(legs.chords.sum())
         is_still = ratios.dot(np.abs(legs.chords)) < _STILL * (legs.times[-1] - legs.times[0])

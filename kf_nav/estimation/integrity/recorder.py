@@ -73,12 +73,13 @@ class Recorder:
         self.traces.pop(key, None)
 
     def forget_estimate(self) -> None:
-        """Its yaw, and the direction that it gave to each speed without a sign."""
+        """Its yaw, and each speed without a sign that it has taken to be backwards."""
         self.forget(ESTIMATE)
-        for key, reading in self.readings.items():
-            if key[1] == SPEED and not reading.is_signed and (trace := self.traces.get(key)):
-                if trace.last.value.real < trace.samples.value.real.max():
-                    self.forget(key)
+        unsigned = [key for key, each in self.readings.items() if key[1] == SPEED and not each.is_signed]
+        for key in filter(self.traces.__contains__, unsigned):
+            way = self.traces[key].samples.value.real
+            if way[-1] < way.max():
+                self.forget(key)
 
     def heard(self, now: float, *quantities: str) -> list[Key]:
         """The inputs of these quantities that are heard, in that order."""

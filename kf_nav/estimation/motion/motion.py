@@ -114,7 +114,7 @@ class Motion(ModelSelection):
         return self._favouring_forwards(state, last, dt)
 
     def with_axle_known(self, state: State, is_trusted: bool, dt: float) -> State:
-        """A vehicle that spins does so about its base. Only that tells the antenna's place from the axle's."""
+        """A vehicle spins about its base. Only that tells the antenna's place from the axle's."""
         yaw_rate = self.kinematics.yaw_rate
         is_tight = bool(self.inputs.speed) and abs(self.kinematics.velocity) < _TIGHT_RADIUS * abs(yaw_rate)
         self._spun = self._spun + yaw_rate * dt if is_tight and is_trusted else 0.0
