@@ -8,7 +8,7 @@ from kf_nav.estimation.antenna import FORWARD, LEFT, Misplacement
 from kf_nav.estimation.imm import motion_regimes
 from kf_nav.estimation.motion.motion import Motion
 from kf_nav.estimation.sources.position import PositionSource
-from kf_nav.estimation.state import Change, Drop, Redraw, State
+from kf_nav.estimation.state import Change, Drop, Observation, Redraw, State
 
 KNOWN = 0.1  # m of sigma; a part that is less sure stays as stated
 
@@ -16,6 +16,9 @@ _MOVED = 0.02  # m; a stated place that changes by more is another
 _PRECISE = 0.1  # m, the error of fixes that can show the place
 _TURNING = 0.1  # rad/s
 _FURTHEST = 1.5  # m; so far to the side, it is the odometry that errs in turns
+_HALF_TURN = 2.5  # rad
+_CONFIRMED = 0.06  # m; a learnt place that is this near, and no less sure, bears the stated one out
+_MEASURED = 0.01  # m, the sigma of a stated place that is right
 _DOUBTED = 2.0  # sigmas, from which the learnt place begins to count
 _REFUTED = 4.0  # sigmas, from which it alone does
 
@@ -32,6 +35,7 @@ class AntennaPlace:
         self.stated = stated  # forward and left; None while δ is not learnt
         self.misplacement = Misplacement()
         self._is_refuted = False
+        self._is_settled = False  # whether the first half turn has been weighed
         self._turned = _FIRST_SKID  # rad, under precise fixes
         self._wandered = 0.0  # m·rad, the sum over those of how far the pivot may have been off
 
@@ -55,6 +59,9 @@ class AntennaPlace:
         if is_turning and motion.is_steerable and receiver.seen_sigma < _PRECISE:
             self._note_turn(state, motion)
         self._weigh(state)
+        if not (is_turning or self._is_settled) and self._turned > _HALF_TURN:
+            self._is_settled = True
+            state = _pinned(state)
         if self._is_refuted and not (is_turning or is_disputed):
             learnt = stated + self.misplacement.offset
             receiver.context.say("antenna_offset", receiver.name, stated=stated, learnt=learnt)
@@ -76,6 +83,7 @@ class AntennaPlace:
         if self.stated and abs(stated - complex(*self.stated)) < _MOVED:
             return []
         self.stated = stated.real, stated.imag
+        self._is_settled = False
         self._turned = _FIRST_SKID
         self._wandered = _FIRST_SKID * _SKIDDING
         return [FORWARD, LEFT, Redraw(FORWARD.key, FORWARD.sigma), Redraw(LEFT.key, LEFT.sigma)]
@@ -115,3 +123,13 @@ class AntennaPlace:
             elif self.stated:
                 value = error.value + sign * self.stated[keys.index(key)]
                 yield error._replace(value=value, sigma=math.hypot(error.sigma, sigma))
+
+
+def _pinned(state: State) -> State:
+    """A stated place that the turns bear out is better than what they show of it."""
+    for block in (FORWARD, LEFT) if FORWARD.key in state.blocks else ():
+        mean, sigma = state.estimate_of(block)
+        if max(abs(mean), sigma) < _CONFIRMED:
+            jacobians = state.row(None, [(block.key, 1.0)])
+            state, _ = state.updated(Observation(-state.means(block.key), jacobians, _MEASURED, math.inf))
+    return state

@@ -47,7 +47,6 @@ from kf_nav.models.motion import POSITION
 _STEP = 500_000_000  # ns; rates are folded into steps this long, unless a source wants one sooner
 _SILENT_SHARE = 0.1  # In silence a step is this share of its length so far,
 _SILENT_SLACK = 1.25  # and the last may be longer by this factor.
-_RELAPSE = 60 * SECOND  # A second restart within this time puts the calibration in doubt too.
 _MOVED_SIGMAS = 10.0  # times a step's length: the position is then wholly the next fix's
 _CONFIRMING = 3.0  # m of driving under fixes, which show a stored heading to be right
 
@@ -82,7 +81,6 @@ class Estimator(Engine):
         self._unconfirmed = 0.0  # m still to drive under fixes, to confirm a stored pose
         self._heard = 0  # the stamp of the last measurement
         self._longest = _STEP  # ns, for the open step
-        self._restarted = NEVER
         self._period = 1.0  # s, of the fastest input
         self._corrected = 0j  # m, the sum of all that updates have moved the position
         self._shown: tuple[int, dict[str, Learnt]] = NEVER, {}  # the calibration that fix records carry
@@ -385,7 +383,7 @@ class Estimator(Engine):
             case Reset(scope=Scope.FRAME) if position:
                 position.forget_frame()
             case Reset(scope=Scope.HEADING):
-                self.state = self.motion.with_yaw_error(self.state, reset.error)
+                self.state = self.motion.without_heading(self.state)
             case Reset(scope=Scope.POSITION):
                 self._shift(reset.shift, position)
             case Reset(scope=Scope.CALIBRATION, checkpoint=Checkpoint() as start):
@@ -411,9 +409,9 @@ class Estimator(Engine):
 
     def _restart(self, reset: Reset, source: Source | None) -> None:
         state, leader = self.state, self._positions.leader
-        if reset.scope is Scope.EVERYTHING or self.stamp - self._restarted < _RELAPSE:
+        if reset.scope is Scope.EVERYTHING:
             state = state.uncalibrated()
-        self._restarted, self._unconfirmed = self.stamp, 0.0
+        self._unconfirmed = 0.0
         self._judge.start_afresh()
         self._go_on_from(self.motion.restarted(state, state.position + reset.shift))
         if (

@@ -163,7 +163,11 @@ def test_a_good_receiver_is_not_spoilt_by_a_poor_one():
 
 
 def test_the_vehicle_model_can_be_forced_without_a_yaw_rate():
-    result = run(simulate(replace(BASE, gyro_rate=0, duration=25, fix_sigma=0.05)), model="vehicle", correction_time=0.0)
+    result = run(
+        simulate(replace(BASE, gyro_rate=0, duration=25, fix_sigma=0.05)),
+        model="vehicle",
+        correction_time=0.0,
+    )
     assert result.status.model == "vehicle"
     assert result.rmse(10) < 0.2
 

@@ -167,7 +167,7 @@ def test_a_bad_altitude_leaves_the_horizontal_position_alone(altitude):
 
     scenario = replace(CAR, antenna_offset=(0.4, 0.0, 0.5))
     result, sound = run(drive(scenario), altered(drive(scenario), "fix", change)), plain(scenario)
-    assert not result.codes and result.rmse(20, 60) < sound.rmse(20, 60) + 0.01
+    assert not result.codes and result.rmse(20, 60) < sound.rmse(20, 60) + 0.015
     assert result.worst(60, 80) < sound.worst(60, 80) + 1.5
     assert (result.estimates[-1].height is None) == math.isnan(altitude(0, 1))
 

@@ -81,9 +81,6 @@ class Hearing(NamedTuple):
         is_outvoted_heading = misfit.quantity == HEADING and not self.trust.has_vote
         if is_outvoted_heading or (self.opponents and not self.is_framed):
             return max(_OUTVOTED_PATIENCE, misfit.patience)
-        is_adrift = misfit.quantity == PLACE and self.trust.standing is HELD and self.is_drifting
-        if is_adrift and not (self.others or misfit.keeps_heading):
-            return LEAST_PATIENCE  # The estimate is running away.
         return misfit.patience
 
     def step_taken(self) -> complex:

@@ -96,7 +96,9 @@ class Judge:
         self._note_slip(failed, isolation, now)
         if failed:
             self._weigh(failed, isolation, present)
-        return self._review_rates(now) or self._review_estimate(now) or self._settle(now)
+        else:
+            self._settle(now)
+        return self._review_rates(now) or self._review_estimate(now)
 
     def _hear(self, key: Key, misfit: Misfit, now: float) -> Hearing:
         others = []
@@ -109,9 +111,8 @@ class Judge:
         return Hearing(misfit, self.ledger.trust(key), others, self._agreed, self.doubt.rival)
 
     def _verdict(self, key: Key, hearing: Hearing) -> Charge:
-        """The last round's stands, unless a source that it outvoted has leapt since."""
-        charge = self._charges.get(key)
-        if charge and not (hearing.misfit.is_leap and not hearing.trust.has_vote):
+        """The last round's stands."""
+        if charge := self._charges.get(key):
             return charge
         return hearing.verdict(), Evidence((key,), 0.0, abs(hearing.misfit.offset))
 
@@ -124,7 +125,7 @@ class Judge:
             self._last_agreed = now
         if not is_used and (hearing.was_used or (hearing.is_drifting and not has_vote)):
             ledger.note_offset(key, misfit.offset, now)
-        if (is_used and not hearing.trust.has_vote) or (misfit.is_leap and not has_vote):
+        if is_used and not hearing.trust.has_vote:
             self._clear(key)
         if is_used or misfit.is_refuted or (not has_vote and (key[1] == HEADING or hearing.opponents)):
             self.doubt.held.pop(key, None)
@@ -141,7 +142,7 @@ class Judge:
             return Reset(scope)
         self._dispute, self._checkpoints = None, ()
         if scope is Scope.HEADING:
-            return Reset(scope, error=math.pi)
+            return Reset(scope)
         if verdict is not Verdict.RETURN and hearing.agreed > LEAST_PATIENCE:
             self._context.say("recovered", key[0])
         self.doubt.step(shift, now)
@@ -233,17 +234,13 @@ class Judge:
         answers = [self._answer(self._dispute.start, [key], now) for key in isolation.suspects]
         self.doubt.weigh(answers, present, bool(places))
 
-    def _settle(self, now: float) -> Reset | None:
-        """End a dispute that is over. The filter takes over a doubt of the yaw, for fixes to settle."""
+    def _settle(self, now: float) -> None:
+        """End a dispute that is over. A doubt of the yaw lasts until there are fixes to settle it."""
         if self._dispute and now - self._dispute.failed > _TRUCE:
-            for key in self._dispute.places:
-                self.recorder.settled[key] = now
-                self.doubt.angle = 0.0  # The fixes have had their say.
+            self.recorder.settled.update(dict.fromkeys(self._dispute.places, now))
             self._dispute = None
-        if self._dispute or not (self.doubt.angle and self._used_places(now)):
-            return None
-        error, self.doubt.angle = self.doubt.angle, 0.0
-        return Reset(Scope.HEADING, error=error)
+        if not self._dispute and self._used_places(now):
+            self.doubt.angle = 0.0
 
     def _review_rates(self, now: float) -> Reset | None:
         ledger, recorder = self.ledger, self.recorder

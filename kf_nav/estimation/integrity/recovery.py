@@ -65,7 +65,7 @@ def coasted(start: Checkpoint, speed: Trace | None, turn: Trace | None, now: flo
 class Scope(Enum):
     FRAME = auto()  # A localiser's frame is placed anew.
     POSITION = auto()  # The position moves by the shift, and is left to the next fix.
-    HEADING = auto()  # The heading gets the error as a further sigma.
+    HEADING = auto()  # The heading is found anew.
     CALIBRATION = auto()  # The checkpoint replaces the calibration.
     POSE = auto()  # So it does here, and the answer replaces the pose.
     MOTION = auto()  # Position, velocity and heading are found anew.
@@ -75,6 +75,6 @@ class Scope(Enum):
 class Reset(NamedTuple):
     scope: Scope
     shift: complex = 0j  # m
-    error: float = 0.0  # m or rad, by which the old position or heading may be off
+    error: float = 0.0  # m, by which the old position may be off
     answer: Answer = Answer()
     checkpoint: Checkpoint | None = None

@@ -155,11 +155,6 @@ class Motion(ModelSelection):
             t, state.position, variances[POSITION].sum() / 2, yaw, var_yaw, state.indices, mean, variances
         )
 
-    def with_yaw_error(self, state: State, sigma: float) -> State:
-        if self.has_yaw(state) and sigma < YAW_LOST:
-            return state.redrawn(slice(YAW, YAW + 1), sigma, kept=1.0)
-        return self.without_heading(state) if sigma >= YAW_LOST else state
-
     def rolled_back(self, state: State, answer: Answer, start: Checkpoint, error: float) -> State:
         """With the pose of the answer. Where that has no position, the old one may be off by `error`."""
         position, variance = answer.position, answer.variance
