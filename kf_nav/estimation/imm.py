@@ -21,7 +21,9 @@ _LONGEST_SWITCH = 0.3  # s; over a longer step, the least weight of a mode grows
 _SEQUENCE_GATE = 10.0  # times the gate, for the smoother to hold a fix off: one mode is surprised more often
 _JOLT_MEMORY = 0.9  # from step to step: a jolt is spread thinly over the steps that it may have come in
 # The smoother runs a single mode, so favour the noisy regimes.
-_FAVOUR = np.array([30.0 if each.drift or each.bias > 1 else 1.0 for each in FIX_REGIMES])
+_FAVOUR = np.ones(len(FIX_REGIMES))
+_FAVOUR[[table.MULTIPATH, table.POOR]] = 30.0
+_FAVOUR[table.WILD] = 300.0
 _START = identity(_MOTIONS)[[GRIP] * _MOTIONS]
 _FIRST, _ENTERS, _LEAVES = np.array([(each.first, each.enters, each.leaves) for each in FIX_REGIMES]).T
 
@@ -38,6 +40,7 @@ class Conditions(NamedTuple):
     is_steady: bool  # whether no slip or jolt may begin
     adapts: bool
     grips: bool = False  # whether any slip or jolt must end
+    is_coarse: bool = False  # whether the fixes are off by metres
     is_misled: bool = False  # whether the fixes slide, which must not teach the gyro a bias
 
 
@@ -197,6 +200,7 @@ def _motion_rates(conditions: Conditions) -> tuple[Array, Array]:
             is_open = possible[target] and (c.is_stopping or REVERSE not in (source, target))
             is_open &= not (c.is_steady and MOTION_REGIMES[target].slips and not MOTION_REGIMES[source].slips)
             rates[source, target] = rate * is_open
+        rates[source, table.WARMING] *= table.COARSE_WARMING if c.is_coarse else 1.0
         if not possible[source] or (source == REVERSE and c.is_stopping and not possible[GRIP]):
             rates[source] = 1e12 * identity(_MOTIONS)[usual]
     totals = rates.sum(axis=1)

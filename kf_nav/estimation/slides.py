@@ -36,7 +36,7 @@ _LONGEST_MULTIPATH = 50.0  # s
 _LONGEST_GLITCH = 5.0  # s, the same for precise fixes
 _EARNED = 0.1  # of the time for which the fixes have agreed, if that is less
 _OUTAGE = 60.0  # s, after which they must earn it anew
-_DOUBT = 0.06  # of an overdue bias, per √s
+_DOUBT = 0.07  # of an overdue bias, per √s
 
 
 class Slides:

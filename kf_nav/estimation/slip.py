@@ -57,7 +57,8 @@ class SlipDetector:
         speed = math.hypot(*state.bank.mean[SLIP].tolist())
         is_clear = is_sure and speed > _CLEAR_SPEED[0] + _CLEAR_SPEED[1] * driven and self._heard > _SETTLING
         is_clear = is_clear and speed**2 > _CLEAR_VARIANCES * state.bank.covariance[SLIP, SLIP].trace()
-        if leader and leader.error.slides.shows_spin and output.inputs.is_slip_likely:
+        shows_spin = leader is not None and leader.error.slides.shows_spin and not is_lost
+        if shows_spin and output.inputs.is_slip_likely:
             self._evidence = min(self._evidence + dt / _LASTING, 1.0)
         elif is_clear:
             far = max(_FAR, _FAR_SIGMAS * (self._fix_error or 0.0))

@@ -105,7 +105,7 @@ TURN_BIAS_TIME = 200.0  # s, for which a passing bias lasts
 
 # Switches of the motion, per second. Slip is rare, so that it takes clear evidence.
 SWITCHES: Mapping[int, Mapping[int, float]] = {
-    GRIP: {MANOEUVRE: 0.06, ROUGH: 2e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3, WARMING: 1e-4},
+    GRIP: {MANOEUVRE: 0.06, ROUGH: 2e-4, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3, WARMING: 1e-3},
     MANOEUVRE: {GRIP: 0.2, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2},
     REVERSE: {GRIP: 2.0},  # To and from reverse only through a stop.
     ROUGH: {GRIP: 0.003, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3},
@@ -114,4 +114,6 @@ SWITCHES: Mapping[int, Mapping[int, float]] = {
     WARMING: {GRIP: 0.005, SLIP: 1e-4, JOLT: 1e-4, REVERSE: 0.2, SHAKEN: 2e-3},
     SHAKEN: {GRIP: 0.2, JOLT: 1e-4},
 }
-USUAL_REVERSE, REVERSING_SPEED = 3.0, 2.0  # m, m/s; further and faster is ever less likely
+COARSE_WARMING = 0.1  # of its rate, under fixes whose own slow errors would pass for it
+USUAL_REVERSE = 3.0  # m; further is ever less likely
+REVERSING_SPEED = 2.0  # m/s, and so is faster

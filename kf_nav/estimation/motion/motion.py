@@ -86,6 +86,7 @@ class Motion(ModelSelection):
             is_steady=bool(is_outage and inputs.speed and not has_imu)
             and (inputs.is_at_rest or (bool(inputs.turn) and self._driven < BRIEF_OUTAGE)),
             grips=bool(inputs.speed and inputs.turn) and slides.rule_out_slip,
+            is_coarse=slides.is_coarse,
             is_misled=slides.is_multipath and not is_outage,
             adapts=self.context.settings.adapt_noise,
         )
