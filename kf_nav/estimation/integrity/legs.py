@@ -63,12 +63,10 @@ class Legs(NamedTuple):
         return chords / (np.abs(np.diff(speed.at(self.times))) + 1e-9)
 
 
-def cut(positions: Trace, lever: complex, scatter: float) -> Legs:
-    """The newest legs. `scatter` is the sigma that the fixes show at present."""
+def cut(positions: Trace, lever: complex, scatter: float, reach: float = 0.0) -> Legs:
+    """The newest legs. The arguments are as in parity.Antenna."""
     seen = positions.samples
-    lengths = np.maximum(
-        _LEG_SIGMAS * np.maximum(seen.noise, scatter), max(_LEG_METRES, _LEG_LEVERS * abs(lever))
-    )
+    lengths = np.maximum(_LEG_SIGMAS * np.maximum(seen.noise, scatter), max(_LEG_METRES, _LEG_LEVERS * reach))
     ends = leg_ends(seen.t, seen.value, lengths, _MOST_LEGS)
     return Legs(seen.t[ends], np.diff(seen.value[ends]), lever)
 

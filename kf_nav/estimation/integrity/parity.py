@@ -34,6 +34,7 @@ class Antenna(NamedTuple):
     latency: float = 0.0
     latency_sigma: float = 0.0
     scatter: float = 0.0  # m, the sigma that its fixes show at present
+    reach: float = 0.0  # m, the length of the lever arm as far as it is sure
 
 
 class PathFit(NamedTuple):

@@ -133,7 +133,8 @@ class Recorder:
         """Of each speed, unproven yaw rate and heading in the map, against the leading position source."""
         if leader not in self.heard(now, PLACE):
             return
-        all_legs = legs.cut(self.traces[leader], self.antennas[leader].lever, self.antennas[leader].scatter)
+        antenna = self.antennas[leader]
+        all_legs = legs.cut(self.traces[leader], antenna.lever, antenna.scatter, antenna.reach)
         speed = next((key for key in self.heard(now, SPEED) if trust(key).has_vote), None)
         way = self.traces[speed] if speed else None
         for key, trace in self.traces.items():

@@ -262,11 +262,13 @@ class Motion(ModelSelection):
         arm = self.kinematics.pivot_arm
         _, axle_sigma = state.estimate_of(AXLE)
         left_sigma = state.estimate_of(antenna.LEFT)[1] if antenna.is_learnt(state) else 0.0
+        stated = complex(*lever[:2])
         return Antenna(
-            complex(*lever[:2]) + arm,
+            stated + arm,
             math.hypot(_LEVER_SIGMA, axle_sigma, left_sigma, abs(arm) / 2, _LEANING * lever[2]),
             settings.fix_latency + latency + own,
             math.hypot(_TIMING_SIGMA, sigma, own_sigma, (latency + own) / 2),
+            reach=max(abs(stated), abs(stated + arm) - axle_sigma),
         )
 
     def latency(self, state: State) -> Latency:
