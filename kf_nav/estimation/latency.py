@@ -9,7 +9,7 @@ _FINEST = 0.01  # s; stamps and sensors are no better than this
 _USUAL = 0.05  # s; the odds of right stamps are even when the latency is known to within this, and is zero
 _CHANCE = 0.5  # sigmas; a smaller latency is not applied at all
 _HARMLESS = 0.1  # m; a correction that may err by more than this and the position needs more evidence
-_UNLEARNT = 0.12  # s of sigma, over the receivers that are late
+_UNLEARNT = 0.1  # s of sigma, over the receivers that are late
 
 
 class Latency(NamedTuple):
