@@ -48,6 +48,7 @@ _STEP = 500_000_000  # ns; rates are folded into steps this long, unless a sourc
 _SILENT_SHARE = 0.1  # In silence a step is this share of its length so far,
 _SILENT_SLACK = 1.25  # and the last may be longer by this factor.
 _MOVED_SIGMAS = 10.0  # times a step's length: the position is then wholly the next fix's
+_SHAKEN = 0.05  # of the recent time in that regime
 _CONFIRMING = 3.0  # m of driving under fixes, which show a stored heading to be right
 
 
@@ -257,7 +258,9 @@ class Estimator(Engine):
         record_rates(recorder, rates, self.motion, before, now, dt)
         acceleration = self.motion.felt_acceleration(self.state)
         if imu and acceleration is not None:
-            recorder.add_push(imu.source, acceleration, now, dt)
+            recorder.add_push(
+                imu.source, acceleration, self.motion.shaken_share(self.state) > _SHAKEN, now, dt
+            )
 
     def _correct(self, due: list[Source], positions: list[PositionSource]) -> None:
         for position in sorted(positions, key=lambda each: not each.leads):

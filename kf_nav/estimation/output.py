@@ -24,6 +24,7 @@ LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then al
 
 LEVEL_SIGMAS = 4.3  # of the long axis. A Gaussian needs 3 for 99 %, but real errors have heavier tails.
 _TIMING_SHARE = 2.6 / LEVEL_SIGMAS  # The latency's error is Gaussian and along one line, so 2.6 sigmas do.
+_LAG_WEIGHT = 1.5  # leaves at least 3.2 sigmas beyond the lag
 _VAGUE_YAW = 0.8**2  # Beyond this variance of a direction's angle,
 _VAGUE_LENGTH = 0.5**2  # or this of its length, the angle means nothing.
 _EAST, _NORTH, _U, _V, _LENGTH, _YAW = range(6)
@@ -194,8 +195,12 @@ class Output(Shared):
         mode: Mode,
         alive_until: float = math.inf,
         lag: Lag = NO_LAG,
+        confirmed: int | None = None,
     ) -> Estimate:
-        """The estimate a moment later. The covariance and the level cover the `lag`."""
+        """The estimate a moment later. The covariance and the level cover the `lag`.
+
+        `confirmed` is the stamp of the last precise fix that has agreed with the dead reckoning.
+        """
         inputs = self.inputs
         dt = min((stamp - inputs.stamp) / SECOND, LONGEST_STEP)
         since = max(dt, 0.0)
@@ -210,9 +215,12 @@ class Output(Shared):
         body = wheels + self.slip / self.facing
         yaw = math.remainder(self.yaw + mean_turn.real * dt + lag.yaw, math.tau)
 
-        spread = self._grown(since, drift, abs(body))
+        unchecked = since if confirmed is None else min(max((stamp - confirmed) / SECOND, 0.0), since)
+        spread = self._grown(unchecked, drift, abs(body))
         level = _level(widened(spread, _TIMING_SHARE * self._timing_error))
-        level += inputs.doubt + inputs.antenna.doubt + abs(lag.position)
+        behind = abs(lag.position)  # A small lag mostly hides in the level's margin.
+        level = min(level + behind, math.hypot(level, _LAG_WEIGHT * behind))
+        level += inputs.doubt + inputs.antenna.doubt
         var_east, cov_east_north, var_north = widened(widened(spread, self._timing_error), lag.position)
         _, yaw_drift, acceleration = inputs.densities
         var_yaw = self.var_yaw + inputs.yaw_doubt**2 + yaw_drift * since + abs(turn_drift) + lag.yaw**2
@@ -250,7 +258,7 @@ class Output(Shared):
         )
 
     def _grown(self, seconds: float, drift: float, speed: float) -> Covariance:
-        """The position's covariance so long after the step. `drift` is what the wheels' samples add."""
+        """The position's covariance so long after a fix. `drift` is what the wheels' samples add."""
         creep, yaw_drift, acceleration = self.inputs.densities
         ee, en, nn = self._spread
         eu, ev_nu, nv = self._cross

@@ -10,9 +10,8 @@ import math
 import numpy as np
 
 from kf_nav.filters.factors import Array
-from kf_nav.models.regimes import AS_STATED, EXACT, FIX_REGIMES, WHITE
+from kf_nav.models.regimes import AS_STATED, COARSE, EXACT, FIX_REGIMES, WHITE
 
-_COARSE = 0.95  # m of stated sigma
 _MEMORY = 120.0  # s, over which the regimes show what kind of receiver it is
 _FIRST_DOUBT = 5.0  # s that count for no regime, so that a few fixes prove nothing
 _EXACT_SHARE = 0.8  # of that time
@@ -113,7 +112,7 @@ class Slides:
         self._heard = min(self._heard + seconds, _MEMORY)
         self._shares = self._shares + (chances - self._shares) * min(seconds / self._heard, 1.0)
         self.is_exact = self._shares.item(EXACT) > _EXACT_SHARE
-        self.is_coarse = sigma > _COARSE and not self.is_exact
+        self.is_coarse = sigma > COARSE and not self.is_exact
         if bias > _FAR * sigma:
             self._far += self._unweighed
         else:

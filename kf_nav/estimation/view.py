@@ -75,7 +75,9 @@ class StateView:
     def predicted(self, stamp: int, alive_until: float = math.inf, lag: Lag = NO_LAG) -> Estimate | None:
         if self._corrections is None:
             return None
-        return self.output.at(stamp, *self._rates_since(stamp), self.mode(stamp), alive_until, lag)
+        leader = self._positions.leader
+        confirmed = leader.buffer.confirmed if leader else None
+        return self.output.at(stamp, *self._rates_since(stamp), self.mode(stamp), alive_until, lag, confirmed)
 
     def mode(self, stamp: int) -> Mode:
         leader = self._positions.leader

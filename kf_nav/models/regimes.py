@@ -33,9 +33,9 @@ FIX_REGIMES = (
     # Its white noise and bias are in metres.
     FixRegime("exact",      0.015, 0.02, 1.0,  0.0,  0.7,   0.3,  0.3,   0.001, least_sigma=0.06),
     # Receivers smooth their output, so their error moves slowly. That does not make it small.
-    FixRegime("smooth",     0.05,  1.05, 2.0,  0.0,  0.5,   1.0,  1.0,   0.03,  least_sigma=0.1),
+    FixRegime("smooth",     0.05,  1.05, 2.0,  0.0,  0.8,   1.0,  1.0,   0.03,  least_sigma=0.1),
     # Reflections make such a receiver slide away, and come back.
-    FixRegime("multipath",  0.05,  0.5,  2.0,  0.45, 2.0,   0.1,  3.0,   0.03,  least_sigma=0.2),
+    FixRegime("multipath",  0.05,  0.5,  2.0,  0.45, 3.0,   0.1,  3.0,   0.03,  least_sigma=0.2),
     # The stated sigma is right, and the error mostly lasts, or is mostly new at each fix.
     FixRegime("as stated",  0.4,   0.9,  1.0,  0.0,  0.15,  1.0,  1.0,   0.001),
     FixRegime("white",      1.0,   0.1,  1.0,  0.0,  0.1,   0.3,  0.3,   0.002),
@@ -45,6 +45,8 @@ FIX_REGIMES = (
 )
 # fmt: on
 EXACT, SMOOTH, MULTIPATH, AS_STATED, WHITE, POOR, WILD = range(len(FIX_REGIMES))
+COARSE = 0.95  # m of stated sigma
+PRECISE_POOR_BIAS = 3.0  # Below that, `poor` is this small, and lasts no longer than `as stated`.
 DRIFT_TIME = 2.0  # s, for which the rate of a slide lasts
 FINEST_ERROR = 0.005  # m; timing and the antenna's sway alone make this much
 # A coarse receiver has quiet spells that pass for `exact`. Its bias then stands still, and must not fade.

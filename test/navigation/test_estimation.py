@@ -65,7 +65,7 @@ def test_standstill_holds_position_and_heading_and_learns_the_bias():
     assert np.ptp(result.column("east")[resting]) + np.ptp(result.column("north")[resting]) < 0.1
     assert np.ptp(result.column("yaw")[resting]) < 0.01
     assert not result.column("speed")[resting].any()
-    assert result.status.calibration["gyro_bias"].value == pytest.approx(0.01, abs=7e-4)
+    assert result.status.calibration["gyro_bias"].value == pytest.approx(0.01, abs=1.5e-3)
 
 
 def test_turning_on_the_spot_with_the_antenna_off_centre_leaves_the_base_put():

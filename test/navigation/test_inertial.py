@@ -43,12 +43,12 @@ def rms(values):
     return np.sqrt(np.mean(np.square(values)))
 
 
-def with_force(scenario, change, start=0.0, end=np.inf):
+def with_force(scenario, change, start=0.0, end=np.inf, **settings):
     def alter(sample):
         force = change(np.array(sample.others[2:]), sample.stamp / SECOND)
         return sample._replace(others=None if force is None else (*sample.others[:2], *map(float, force)))
 
-    return run(drive(scenario), altered(drive(scenario), "gyro", alter, start, end))
+    return run(drive(scenario), altered(drive(scenario), "gyro", alter, start, end), **settings)
 
 
 @cache
@@ -131,7 +131,10 @@ def shaking(force, t):
 )
 def test_an_accelerometer_that_cannot_serve_is_named_once_and_leaves_the_planar_result(change, start, cause):
     scenario = replace(CAR, speed_rate=10, antenna_offset=(0.0, 0.0, 0.0))
-    result, planar = with_force(scenario, change, start), plain(scenario, model="vehicle")
+    result, planar = (
+        with_force(scenario, change, start, correction_time=0.0),
+        plain(scenario, model="vehicle", correction_time=0.0),
+    )
     (finding,) = result.findings
     assert finding.code == "accelerometer_unusable" and cause in finding.message
     assert result.status.model == "vehicle"

@@ -84,7 +84,7 @@ def test_a_state_file_that_cannot_be_written_gets_one_warning(robot):
 def test_it_says_when_the_robot_must_not_drive_and_writes_no_file_unasked(robot):
     localized, levels = robot.listen(Bool, "localized"), robot.listen(Float32, "protection_level")
     lost = robot.listen(Bool, "localization_lost")
-    robot.start(datum=DATUM, alert_limit=5.0, fix_latency_sigma=0.0)
+    robot.start(datum=DATUM, alert_limit=5.0, fix_latency_sigma=0.0, correction_time=0.0)
     robot.wait(lambda: localized and lost, "a word before any input")
     assert not localized[0].data and lost[0].data
 
@@ -114,18 +114,18 @@ def test_it_says_when_the_robot_must_not_drive_and_writes_no_file_unasked(robot)
 
 def test_it_says_why_the_robot_stops_in_an_outage_and_how_long_it_stood(robot):
     localized = robot.listen(Bool, "localized")
-    robot.start(datum=DATUM, alert_limit=0.3, fix_latency_sigma=0.0, frequency=10.0)
+    robot.start(datum=DATUM, alert_limit=0.5, fix_latency_sigma=0.0, frequency=10.0, correction_time=0.0)
     course = Course(sigma=0.02)
     robot.play(course.events(0, 10), output_from=at(0.5))
     assert robot.diagnostics()["filter"]["stops"] == "0" and "Not localized" not in robot.log
 
     robot.play(course.events(10.2, 30, RATES))
     line = robot.said("Not localized")
-    age, level = map(float, re.search(r"WARN.*no fix for (\S+) s; level (\S+) m, limit 0.3 m", line).groups())
+    age, level = map(float, re.search(r"WARN.*no fix for (\S+) s; level (\S+) m, limit 0.5 m", line).groups())
     status = robot.diagnostics()["filter"]
     assert status["stops"] == "1" and re.match(r"no fix for (19|20) s", status["not localized because"])
     fell = float(re.match(r"at (\S+) s", status["last stop"])[1]) - at(0) / 1e9
-    assert age == pytest.approx(fell - 9.8, abs=0.51) and 0.3 < level < 0.35
+    assert age == pytest.approx(fell - 9.8, abs=0.51) and 0.5 < level < 0.55
 
     robot.play(course.events(30.2, 42))
     lost = float(re.search(r"after (\S+) s", robot.said("Localized again"))[1])

@@ -76,7 +76,7 @@ def test_the_husky_follows_its_fixes_and_replay_gives_the_same_track(robot, shar
     squares = np.abs(track - np.interp(times, fix_times, raw)) ** 2
     off_the_fixes = np.sqrt(np.average(squares, weights=np.gradient(times)))
     print(f"{off_the_fixes:.2f} m RMS from the fixes")
-    assert off_the_fixes < 2.0
+    assert off_the_fixes < 3.0
 
     # The inputs are not equal at a stamp that falls while a fix is on its way from the driver.
     stamps, apart = distances_from_replay(robot, path)

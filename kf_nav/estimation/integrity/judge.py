@@ -252,7 +252,8 @@ class Judge:
                 if not is_heard or (ledger.trust(key).window >= LONG and not recorder.has_moved(key)):
                     verdict = Verdict.UNTESTED
             effect = ledger.advance(key, verdict, evidence, now, math.inf, recorder.has_wheels(key))
-            if effect is Effect.UNDO and recorder.is_filled(key):
+            has_taught = key[1] != ACCELEROMETER or recorder.has_driven(key, now - SHORT)
+            if effect is Effect.UNDO and has_taught and recorder.is_filled(key):
                 undone[key] = evidence.window
             if ledger.uses(key):
                 self._clear(key)

@@ -49,11 +49,13 @@ class Recorder:
             )
         )
 
-    def add_push(self, source: str, acceleration: float, now: float, dt: float) -> None:
+    def add_push(self, source: str, acceleration: float, is_shaken: bool, now: float, dt: float) -> None:
+        """Only an accelerometer that contradicts the other inputs has driven the estimate anywhere else."""
+        if is_shaken:
+            self.driven[source, ACCELEROMETER] = now
         trace = self._continued((source, ACCELEROMETER), now, dt)
         way = trace.last.value + (self._felt_speed + acceleration * dt / 2) * dt
         self._felt_speed += acceleration * dt
-        self.driven[source, ACCELEROMETER] = now
         self.traces[source, ACCELEROMETER] = trace.extended(Sample(now, way, 0.0))
 
     def add_heading(self, key: Key, yaw: float, sigma: float, now: float) -> None:

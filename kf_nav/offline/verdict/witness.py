@@ -17,6 +17,7 @@ from kf_nav.offline.track import Piece
 from kf_nav.offline.verdict.integral import Integral
 
 _LIMIT_SIGMAS = 3.5  # that a fix may lie from the estimate
+_LAG = 0.15  # m at most, by which the output may have yet to take up a fix; its covariance shows that
 _TIMING = 0.03  # s, by which stamps may be off
 # Numbers for a fix: t, whether it is in degrees, two coordinates, sigma, whether it states that, the lever.
 _WAITING = 9
@@ -167,12 +168,14 @@ class Witness:
             piece[name][rows] for name in ("east", "north", "v_east", "v_north", "yaw", "var_yaw")
         )
         ago, velocity, lever = row_t[rows] - t, v_east + 1j * v_north, forward + 1j * left
+        lag = np.minimum(np.sqrt(piece["var_east"][rows] + piece["var_north"][rows]), _LAG)
+        mounting = np.abs(lever) * np.minimum(var_yaw, 1.0) ** 0.5 * 2 + 0.2 * np.abs(up)
         seen = Sightings(
             t,
             x + 1j * y - lever * np.exp(1j * yaw),
             sigma,
             is_stated > 0,
-            0.1 + 2 * ago**2 + np.abs(lever) * np.minimum(var_yaw, 1.0) ** 0.5 * 2 + 0.2 * np.abs(up),
+            0.1 + 2 * ago**2 + mounting + lag,
             east + 1j * north - velocity * ago,
             np.abs(velocity),
         )
