@@ -224,7 +224,7 @@ class Output(Shared):
         var_east, cov_east_north, var_north = widened(widened(spread, self._timing_error), lag.position)
         _, yaw_drift, acceleration = inputs.densities
         var_yaw = self.var_yaw + inputs.yaw_doubt**2 + yaw_drift * since + abs(turn_drift) + lag.yaw**2
-        with_yaw = self._with_yaw + since * self._velocity_with_yaw
+        with_yaw = self._with_yaw + unchecked * self._velocity_with_yaw
         if var_yaw >= UNKNOWN_YAW:
             var_yaw = UNKNOWN_YAW
             with_yaw = 0j
