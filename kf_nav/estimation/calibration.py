@@ -25,7 +25,8 @@ CLEAR = 2.0**2  # A signal's square over its noise's. Regressing on a weaker one
 _WILDEST_SCALE = 3.0  # its logarithm; beyond a factor of 20, the filter has diverged
 _UNSHOWN = "axle", "turn_lag", "visual_yaw_rate_scale", "visual_curvature"
 _UNKNOWN_AGE = HOUR  # of a calibration, where the clock cannot tell
-_TURN_ON = 0.5, 60.0  # A gyro's bias moves by this share of its sigma when it has been off for so many s.
+_TURN_ON_SHARE = 0.5  # of its sigma, by which a gyro's bias moves while it is off
+_TURN_ON_TIME = 60.0  # s off, after which it has moved that far
 _KEPT = 4.0  # Another sensor takes over only if its variance is this many times less.
 _WINDOW = 2.0  # s over which sensors are compared, as one may lag the other
 _LAG = 0.3  # s; many drivers smooth their speeds by about this much
@@ -46,7 +47,7 @@ def best_of(readings: list[Reading], last: Inputs, dt: float) -> tuple[Reading |
 
     A lidar or a camera wins. Beside wheels that only roll, an odometry that sees sideways motion is one.
     """
-    in_use = [each.key for each in last[:2] if isinstance(each, Reading)]
+    in_use = [each.key for each in (last.speed, last.turn) if isinstance(each, Reading)]
 
     def drift(reading: Reading) -> tuple[bool, bool, float]:
         variance = reading.variance * dt + reading.errors.drift_per_metre**2
@@ -61,10 +62,13 @@ def calibrated(state: State, reading: Reading, speed: float, dt: float) -> Rate:
     scale, bias, known_bias, is_per_metre, per_metre, per_turn, *_ = reading.errors
     if abs((scales := state.means(scale.key)).item(0)) > _WILDEST_SCALE:
         raise ArithmeticError(f"the scale of {reading.key[0]} has run away")
-    gains, bias_gain = np.exp(-scales), speed if is_per_metre else 1.0
+    gains = np.exp(-scales)
+    bias_gain = speed if is_per_metre else 1.0
     values = (reading.value - bias_gain * (known_bias + state.means(bias.key) if bias else 0.0)) * gains
     is_clear = abs(values.item(0)) ** 2 > CLEAR * reading.scatter
-    gradient = [(scale.key, values * -float(is_clear)), *([(bias.key, -bias_gain * gains)] if bias else [])]
+    gradient = [(scale.key, -values if is_clear else np.zeros(len(values), values.dtype))]
+    if bias:
+        gradient.append((bias.key, -bias_gain * gains))
     drift = per_metre**2 * abs(speed) + (per_turn * abs(reading.value)) ** 2
     return Rate(reading, values, gains, gradient, reading.variance + drift / dt)
 
@@ -81,18 +85,21 @@ class CrossCalibration:
         self._length += dt
         if self._length < _WINDOW:
             return state
-        groups, length = _by_rate([] if is_slipping else self._means()), self._length
-        self._steps, self._length = [], 0.0
-        speed = groups[0][0].value.real if groups[0] else 0.0
-        for first, second in ((group[0], other) for group in groups for other in group[1:]):
+        speeds, turns = _by_rate([] if is_slipping else self._means())
+        length = self._length
+        self._steps = []
+        self._length = 0.0
+        speed = speeds[0].value.real if speeds else 0.0
+        for first, second in ((group[0], other) for group in (speeds, turns) for other in group[1:]):
             one, other = (calibrated(state, each, speed, length) for each in (first, second))
             sigma = math.sqrt(one.variance + other.variance + first.scatter + second.scatter)
             # Both scales get the same slope, and one that neither sensor's noise alone can bias.
             common = (one.values + other.values) / 2
-            slope = -common * (abs(common.item(0)) > sigma)
-            rows = [
-                state.row(None, [(each.gradient[0][0], slope), *each.gradient[1:]]) for each in (one, other)
-            ]
+            slope = -common if abs(common.item(0)) > sigma else np.zeros(len(common))
+            rows = []
+            for rate in (one, other):
+                (scale_key, _), *by_bias = rate.gradient
+                rows.append(state.row(None, [(scale_key, slope), *by_bias]))
             state, _ = state.updated(Observation(other.values - one.values, rows[0] - rows[1], sigma))
         return state
 
@@ -105,7 +112,8 @@ class CrossCalibration:
         return [self._mean(parts) for parts in series.values() if len(parts) == len(self._steps)]
 
     def _mean(self, parts: list[tuple[float, Reading]]) -> Reading:
-        first, last = parts[0][1], parts[-1][1]
+        _, first = parts[0]
+        _, last = parts[-1]
         value = sum(share * reading.value.real for share, reading in parts)
         variance = sum(share * share * reading.variance for share, reading in parts)
         lag_error = _LAG * abs(last.value - first.value) / self._length
@@ -123,55 +131,60 @@ def shown(errors: Iterable[StoredError]) -> tuple[tuple[Key, Learnt], ...]:
 
 def stored(state: State, settings: Settings) -> Iterator[StoredError]:
     """Each error that lasts for hours. The shared latency comes before a receiver's own."""
-    for key, block in sorted(
-        state.blocks.items(), key=lambda item: bool(item[0][0]) and item[0][1] == "fix_latency"
-    ):
-        if HOUR <= block.time < math.inf:
+    for key in sorted(state.blocks, key=_is_own_latency):
+        if HOUR <= state.blocks[key].time < math.inf:
             index = state.indices[key]
             yield _in_settings(
                 key, state.mean(key), math.sqrt(state.bank.covariance.item(index, index)), settings
             )
 
 
+def _is_own_latency(key: Key) -> bool:
+    source, name = key
+    return bool(source) and name == "fix_latency"
+
+
 def unused_priors(state: State, settings: Settings) -> Iterator[StoredError]:
     """Those of sensors that have not been heard since the start."""
     return (
-        _in_settings(key, *each[:2], settings)
-        for key, each in state.priors.items()
+        _in_settings(key, prior.mean, prior.sigma, settings)
+        for key, prior in state.priors.items()
         if key not in state.blocks
     )
 
 
 def priors(memory: Memory, stamp: int, settings: Settings) -> dict[Key, Prior]:
     """The reverse of `stored`."""
-    age, result = (stamp - memory.stamp) / SECOND, {}
-    age = _UNKNOWN_AGE if age < 0 else age if memory.is_clock_sound else max(age, _UNKNOWN_AGE)
+    age = (stamp - memory.stamp) / SECOND
+    if age < 0:
+        age = _UNKNOWN_AGE
+    elif not memory.is_clock_sound:
+        age = max(age, _UNKNOWN_AGE)
+    result = {}
     for source, name, value, sigma in memory.calibration:
         if "scale" in name:
             value = max(value, 1e-9)
             result[source, name] = Prior(math.log(value / _nominal(name, settings)), sigma / value, age)
         else:
             if name == "gyro_bias":
-                sigma = math.hypot(
-                    sigma, _TURN_ON[0] * settings.gyro_bias_sigma * min(age / _TURN_ON[1], 1.0)
-                )
+                moved = _TURN_ON_SHARE * settings.gyro_bias_sigma * min(age / _TURN_ON_TIME, 1.0)
+                sigma = math.hypot(sigma, moved)
             result[source, name] = Prior(value - _nominal(name, settings), sigma, age)
     return result
 
 
 def _nominal(name: str, settings: Settings) -> float:
-    return (
-        getattr(settings, name)
-        if name in ("odometer_scale", "gyro_bias", "fix_latency")
-        else float("scale" in name)
-    )
+    if name in ("odometer_scale", "gyro_bias", "fix_latency"):
+        return getattr(settings, name)
+    return 1.0 if "scale" in name else 0.0
 
 
 def _in_settings(key: Key, error: float, sigma: float, settings: Settings) -> StoredError:
-    if "scale" in key[1]:
-        scale = _nominal(key[1], settings) * math.exp(error)
-        return StoredError(*key, scale, scale * sigma)
-    return StoredError(*key, _nominal(key[1], settings) + error, sigma)
+    source, name = key
+    if "scale" in name:
+        scale = _nominal(name, settings) * math.exp(error)
+        return StoredError(source, name, scale, scale * sigma)
+    return StoredError(source, name, _nominal(name, settings) + error, sigma)
 
 
 def by_name(calibration: Iterable[tuple[Key, Learnt]]) -> dict[str, Learnt]:

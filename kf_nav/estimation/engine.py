@@ -10,8 +10,10 @@ from kf_nav.core.memory import Memory, StoredFrame
 from kf_nav.core.results import Accuracy, Estimate, Exclusion, FixRecord, Learnt, Mode
 from kf_nav.estimation.state import Key
 
-_NIS_GAIN, _LARGEST_NIS = 0.05, 25.0  # a mean of some twenty measurements, which no one outlier can swamp
-_OUTAGE = 1.0, 2.0  # s, plus fix periods: one missing fix is no outage
+_NIS_GAIN = 0.05  # for each measurement: a mean of some twenty
+_LARGEST_NIS = 25.0  # per degree of freedom, so that no one outlier can swamp that mean
+_OUTAGE_PERIODS = 2.0  # fix periods without a fix before an outage: one missing fix is none
+_OUTAGE_SECONDS = 1.0  # s, on top of those periods
 
 
 class Health(NamedTuple):
@@ -49,7 +51,8 @@ class Engine(ABC):
     stamp: int | None = None  # of the last step
 
     def __init__(self, context: Context, memory: Memory | None = None) -> None:
-        self.context, self.memory = context, memory or Memory()  # the latter: what it starts from
+        self.context = context
+        self.memory = memory or Memory()  # what it starts from
         self.east_angle = -context.settings.datum_yaw  # from the map's x axis, at the latest fix
 
     @abstractmethod
@@ -78,5 +81,5 @@ class Engine(ABC):
 
 
 def mode_at(stamp: int, last_fix: int, fix_period: float) -> Mode:
-    is_outage = stamp - last_fix > (_OUTAGE[0] + _OUTAGE[1] * fix_period) * SECOND
+    is_outage = stamp - last_fix > (_OUTAGE_SECONDS + _OUTAGE_PERIODS * fix_period) * SECOND
     return Mode.DEAD_RECKONING if is_outage else Mode.TRACKING

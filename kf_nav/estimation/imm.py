@@ -69,7 +69,10 @@ class ModeSequence(NamedTuple):
 
 def fix_regimes(state: State, leads: bool) -> Array:
     """Of each mode. A source that does not lead is taken at its word."""
-    return _of_modes(state.bank.modes.tobytes())[0] if leads else _as_stated(len(state.bank.modes))
+    if not leads:
+        return _as_stated(len(state.bank.modes))
+    fixes, _, _ = _of_modes(state.bank.modes.tobytes())
+    return fixes
 
 
 @cache
@@ -79,7 +82,8 @@ def _as_stated(count: int) -> Array:
 
 def motion_regimes(state: State) -> Any:
     """A MotionRegime whose every field is an array over the modes."""
-    return _of_modes(state.bank.modes.tobytes())[2]
+    _, _, regimes = _of_modes(state.bank.modes.tobytes())
+    return regimes
 
 
 @lru_cache(256)  # The same few sets of modes come up again and again.
@@ -103,7 +107,8 @@ class Imm:
     """With a `sequence`, it runs that one mode at each step. If it `is_logged`, it can make one."""
 
     def __init__(self, sequence: ModeSequence | None, is_logged: bool) -> None:
-        self.sequence, self._log = sequence, Log() if is_logged else None
+        self.sequence = sequence
+        self._log = Log() if is_logged else None
         self.switched = 0  # the stamp at which the fixes' regime last could
 
     def start(self, state: State, stamp: int, possible: Array) -> State:
@@ -124,7 +129,8 @@ class Imm:
         if not (inputs.speed and conditions.may_reverse):
             return state
         # Vehicles seldom reverse far. Without this, a stop in an outage would leave both directions open.
-        speed, is_reversing = abs(inputs.speed.value), motion_regimes(state).direction < 0
+        speed = abs(inputs.speed.value)
+        is_reversing = motion_regimes(state).direction < 0
         penalty = speed * dt / table.USUAL_REVERSE * max(1.0, speed / table.REVERSING_SPEED)
         return state.weighed(is_reversing * -penalty) if is_reversing.any() else state
 
@@ -139,13 +145,17 @@ class Imm:
     def in_hindsight(self, state: State) -> ModeSequence:
         """The likeliest regimes of each step: the last weights, passed back through the shares."""
         assert self._log
-        mixings, weights, modes, jolts = self._log.entries(Mixing), state.bank.weights, [], 0.0
+        mixings = self._log.entries(Mixing)
+        weights = state.bank.weights
+        modes = []
+        jolts = 0.0
         for mixing in reversed(mixings):
             favoured = weights * _FAVOUR[mixing.modes // _MOTIONS]
             (fix, _), (motion, _) = _likeliest(mixing.modes, favoured)
             jolts = _JOLT_MEMORY * jolts + favoured.dot(mixing.modes % _MOTIONS == JOLT) / favoured.sum()
             if jolts > 0.5:
-                motion, jolts = JOLT, 0.0
+                motion = JOLT
+                jolts = 0.0
             modes.append(fix * _MOTIONS + motion)
             weights = weights.dot(mixing.shares)
         held_off = frozenset(self._log.entries(HeldOff))
@@ -170,7 +180,8 @@ def _fix_rates(is_possible: bytes) -> tuple[Array, Array]:
     odds = _ENTERS * possible * (1 - identity(len(possible)))
     totals = odds.sum(axis=1)
     changes = odds / np.maximum(totals, 1e-9)[:, None] - identity(len(possible))
-    return changes, (np.where(possible, _LEAVES, 1e12) * (totals > 0))[:, None]
+    rates = np.where(totals > 0, np.where(possible, _LEAVES, 1e12), 0.0)
+    return changes, rates[:, None]
 
 
 def _within(seconds: float, changes: Array, rates: Array) -> Array:
@@ -180,28 +191,30 @@ def _within(seconds: float, changes: Array, rates: Array) -> Array:
 
 @cache
 def _motion_rates(conditions: Conditions) -> tuple[Array, Array]:
-    c = conditions
-    usual = MANOEUVRE if c.is_blind and not c.adapts else GRIP
-    may_drift = c.adapts and not c.is_blind
+    usual = MANOEUVRE if conditions.is_blind and not conditions.adapts else GRIP
+    may_drift = conditions.adapts and not conditions.is_blind
     possible = {
-        GRIP: c.adapts,
-        MANOEUVRE: c.is_blind,
-        REVERSE: c.may_reverse,
-        table.ROUGH: may_drift and c.may_slip,
-        table.SLIP: c.adapts and c.may_slip and not c.grips,
-        JOLT: c.adapts and not c.grips,
-        table.SHAKEN: c.adapts and c.has_imu,
-        table.WARMING: may_drift and c.has_gyro and not c.is_misled,
+        GRIP: conditions.adapts,
+        MANOEUVRE: conditions.is_blind,
+        REVERSE: conditions.may_reverse,
+        table.ROUGH: may_drift and conditions.may_slip,
+        table.SLIP: conditions.adapts and conditions.may_slip and not conditions.grips,
+        JOLT: conditions.adapts and not conditions.grips,
+        table.SHAKEN: conditions.adapts and conditions.has_imu,
+        table.WARMING: may_drift and conditions.has_gyro and not conditions.is_misled,
     }
     possible[usual] = True
     rates = np.zeros((_MOTIONS, _MOTIONS))
     for source, switches in table.SWITCHES.items():
         for target, rate in switches.items():
-            is_open = possible[target] and (c.is_stopping or REVERSE not in (source, target))
-            is_open &= not (c.is_steady and MOTION_REGIMES[target].slips and not MOTION_REGIMES[source].slips)
-            rates[source, target] = rate * is_open
-        rates[source, table.WARMING] *= table.COARSE_WARMING if c.is_coarse else 1.0
-        if not possible[source] or (source == REVERSE and c.is_stopping and not possible[GRIP]):
+            is_reversal = REVERSE in (source, target)
+            begins_slip = MOTION_REGIMES[target].slips and not MOTION_REGIMES[source].slips
+            is_open = possible[target] and (conditions.is_stopping or not is_reversal)
+            if is_open and not (conditions.is_steady and begins_slip):
+                rates[source, target] = rate
+        if conditions.is_coarse:
+            rates[source, table.WARMING] *= table.COARSE_WARMING
+        if not possible[source] or (source == REVERSE and conditions.is_stopping and not possible[GRIP]):
             rates[source] = 1e12 * identity(_MOTIONS)[usual]
     totals = rates.sum(axis=1)
     return rates / np.maximum(totals, 1e-9)[:, None] - identity(_MOTIONS), totals[:, None]

@@ -11,21 +11,26 @@ from kf_nav.estimation.state import State
 from kf_nav.models.motion import SLIP
 
 _SURE = 0.9  # the probability of the slipping regimes
-_CLEAR_SPEED = 0.1, 0.2  # m/s, plus a share of the wheels' speed: more than a wrong scale gives
+_CLEAR_SPEED = 0.1  # m/s, the least slip that is clear
+_CLEAR_SHARE = 0.2  # of the wheels' speed, on top of that: more than a wrong scale gives
 _CLEAR_VARIANCES = 2.0  # of the slip, which its square must exceed
 _LASTING = 2.0  # s; a shorter slip needs no response
 _SETTLING = 8.0  # s of fixes; the drift of an outage is readily taken for a jolt
 _CLEAR_YAW = 0.2  # rad; under a yaw rate that leaves the heading vaguer, it is that which is at fault
 # Before it is named, a slip must have gone further than the fixes have lately erred.
-_FAR, _FAR_SIGMAS, _ERROR_MEMORY = 1.0, 2.0, 120.0  # m, sigmas, s
+_FAR = 1.0  # m, at least
+_FAR_SIGMAS = 2.0  # of the fixes' recent error
+_ERROR_MEMORY = 120.0  # s, over which that error is averaged
 # A receiver that holds or drags its position looks just like slip. So each metre of slip widens the
 # published covariance by this share of the stated sigma, for about this long.
-_DISPUTED, _DISPUTE_TIME = 0.3, 150.0  # per metre, s
+_DISPUTED = 0.3  # per metre
+_DISPUTE_TIME = 150.0  # s
 
 
 class SlipDetector:
     def __init__(self, context: Context) -> None:
-        self._context, self.is_slipping = context, False
+        self._context = context
+        self.is_slipping = False
         self._evidence = 0.0  # from 0, where a slip ends, to 1, where it begins
         self._fix_error: float | None = None
         self._heard = 0.0  # s of fixes on end
@@ -40,8 +45,9 @@ class SlipDetector:
     ) -> None:
         """After a step and its measurements. There is no leader in an outage."""
         stated, seen = (leader.sigma, leader.seen_sigma) if leader and leader.count else (0.0, 0.0)
-        wheels, driven = motion.inputs.speed, abs(motion.kinematics.velocity)
-        dt = output.inputs.history.steps[0][0]
+        wheels = motion.inputs.speed
+        driven = abs(motion.kinematics.velocity)
+        dt, _, _ = output.inputs.history.steps[0]
         self._disputed *= math.exp(-dt / _DISPUTE_TIME)
         if wheels:
             self._disputed += _DISPUTED * stated * output.slip * dt
@@ -50,12 +56,10 @@ class SlipDetector:
             usual = seen if self._fix_error is None else self._fix_error
             self._fix_error = usual + (seen - usual) * dt / (dt + _ERROR_MEMORY)
 
-        is_lost = judge.is_yaw_disputed or (
-            driven > _CLEAR_SPEED[0] and _is_yaw_to_blame(output, motion, judge)
-        )
+        is_lost = judge.is_yaw_disputed or (driven > _CLEAR_SPEED and _is_yaw_to_blame(output, motion, judge))
         is_sure = wheels and (self.is_slipping or not is_lost) and output.inputs.slip_chance > _SURE
         speed = math.hypot(*state.bank.mean[SLIP].tolist())
-        is_clear = is_sure and speed > _CLEAR_SPEED[0] + _CLEAR_SPEED[1] * driven and self._heard > _SETTLING
+        is_clear = is_sure and speed > _CLEAR_SPEED + _CLEAR_SHARE * driven and self._heard > _SETTLING
         is_clear = is_clear and speed**2 > _CLEAR_VARIANCES * state.bank.covariance[SLIP, SLIP].trace()
         shows_spin = leader is not None and leader.error.slides.shows_spin and not is_lost
         if shows_spin and output.inputs.is_slip_likely:

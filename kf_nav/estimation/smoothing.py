@@ -19,6 +19,10 @@ from kf_nav.filters.factors import Array
 from kf_nav.filters.smoother import Step, smooth
 
 _NUMBERS = Estimate._fields.index("is_slipping")  # All before it can be interpolated.
+# Columns of the table of those numbers, which begins after the stamp.
+_PLACE = slice(0, 2)  # east, north
+_VELOCITY = slice(2, 4)  # v_east, v_north
+_YAW = 4
 _PART = 120 * SECOND  # of a recording is smoothed at once; its matrices take about 5 MB
 _ROWS = 4096  # are interpolated at once
 
@@ -93,15 +97,20 @@ def _interpolated(steps: list[Estimate], stamps: Sequence[int]) -> list[Estimate
     known = np.array([(step.stamp - steps[0].stamp) / SECOND for step in steps])
     wanted = np.clip([(stamp - steps[0].stamp) / SECOND for stamp in stamps], 0.0, known[-1])
     table = np.array([step[1:_NUMBERS] for step in steps])
-    table[:, 4] = np.unwrap(table[:, 4])
+    table[:, _YAW] = np.unwrap(table[:, _YAW])
     rows = np.column_stack([np.interp(wanted, known, column) for column in table.T])
-    rows[:, :2] = CubicHermiteSpline(known, table[:, :2], table[:, 2:4])(wanted)
-    rows[:, 4] = (rows[:, 4] + np.pi) % (2 * np.pi) - np.pi
+    rows[:, _PLACE] = CubicHermiteSpline(known, table[:, _PLACE], table[:, _VELOCITY])(wanted)
+    rows[:, _YAW] = (rows[:, _YAW] + np.pi) % (2 * np.pi) - np.pi
     before = np.searchsorted(known, wanted, side="right") - 1
     heights = _between([step.height for step in steps], known, wanted, before)
     tilts = _between([step.tilt for step in steps], known, wanted, before)
     parts = zip(stamps, rows.tolist(), (steps[at] for at in before.tolist()), heights, tilts, strict=True)
-    return [Estimate._make((t, *row, *one[_NUMBERS:-3], *rest, one[-1])) for t, row, one, *rest in parts]
+    return [
+        Estimate._make(
+            (stamp, *row, step.is_slipping, step.is_localized, step.mode, height, tilt, step.regime)
+        )
+        for stamp, row, step, height, tilt in parts
+    ]
 
 
 def _between(parts: list[Any], known: Array, wanted: Array, before: Array) -> list[Any]:

@@ -42,7 +42,8 @@ class Prior(NamedTuple):
 
     def of(self, block: Block) -> tuple[float, float]:
         """Its mean and sigma now. One that the settings have since moved far away from is void."""
-        kept = math.exp(-self.age / block.time) * (abs(self.mean) < _VOID_SIGMAS * block.sigma)
+        is_valid = abs(self.mean) < _VOID_SIGMAS * block.sigma
+        kept = math.exp(-self.age / block.time) if is_valid else 0.0
         sigma = min(max(self.sigma, _LEAST_DOUBT * block.sigma), block.sigma)
         return kept * self.mean, math.sqrt(block.sigma**2 + kept**2 * (sigma**2 - block.sigma**2))
 
@@ -98,7 +99,8 @@ class Observation(NamedTuple):
             residuals = residuals[:, None].view(float)
             jacobians = jacobians[:, :, None].view(float).transpose(0, 2, 1)
         elif residuals.ndim == 1:
-            residuals, jacobians = residuals[:, None], jacobians[:, None]
+            residuals = residuals[:, None]
+            jacobians = jacobians[:, None]
         if isinstance(noise, float):
             noise = noise * identity(residuals.shape[1])
         return Observation(residuals, jacobians, noise, gate)
@@ -111,7 +113,8 @@ class Log(NamedTuple):
     earlier: "Log | None" = None
 
     def entries(self, kind: Any) -> list[Any]:
-        found, log = [], Log(None, self)
+        found = []
+        log = Log(None, self)
         while log.earlier:
             log = log.earlier
             if isinstance(log.last, kind):
@@ -187,8 +190,10 @@ class State(NamedTuple):
                 state = state._without(change.key) if change.key in state.blocks else state
             elif (known := state.blocks.get(change.key)) != change:
                 if known is None:
-                    old, new = len(state.bank.mean), len(state.bank.mean) + change.size
-                    prior, fresh = state.priors.get(change.key), identity(new)[old:]
+                    old = len(state.bank.mean)
+                    new = old + change.size
+                    prior = state.priors.get(change.key)
+                    fresh = identity(new)[old:]
                     mean, sigma = prior.of(change) if prior else (0.0, change.sigma)
                     state = state._mapped(np.eye(new, old), sigma * fresh, mean * fresh[0])
                 state = state._laid_out(state.model, {**state.blocks, change.key: change})
@@ -206,18 +211,24 @@ class State(NamedTuple):
 
     def with_motion(self, model: Layout, states: Array, jacobians: Array, noise: Array) -> "State":
         """Put new states in place of the motion's, which may be those of another model."""
-        old, new, errors = self.model.size, model.size, len(self.sigmas)
+        old = self.model.size
+        new = model.size
+        errors = len(self.sigmas)
         whole = np.zeros((len(states), new + errors, old + errors))
-        whole[:, :new, :old], whole[:, new:, old:] = jacobians, identity(errors)
+        whole[:, :new, :old] = jacobians
+        whole[:, new:, old:] = identity(errors)
         noise = np.concatenate((noise, np.zeros((*noise.shape[:2], errors))), axis=2)
         means = np.hstack((states, self.bank.means[:, old:]))
         return self._transformed(means, whole, noise)._laid_out(model, self.blocks)
 
     def begin(self, dt: float) -> Prediction:
         """A step in which the motion stands still, and each sensor error wanders within its own sigma."""
-        (count, size), first, waited = self.bank.means.shape, self.model.size, self.waited + dt
-        kept, sigmas = np.ones(size), np.zeros((count, size))
-        slow_time = waited * (waited > _SLOW_STEP)
+        count, size = self.bank.means.shape
+        first = self.model.size
+        waited = self.waited + dt
+        kept = np.ones(size)
+        sigmas = np.zeros((count, size))
+        slow_time = waited if waited > _SLOW_STEP else 0.0
         kept[first:] = np.exp(-self.rates * np.where(self.rates > 1 / HOUR, dt, slow_time))
         sigmas[:, first:] = self.sigmas * np.sqrt(1 - kept[first:] ** 2)
         jacobians = (identity(size) * kept)[None].repeat(count, 0)
@@ -227,7 +238,8 @@ class State(NamedTuple):
         exchanges = []
         for key, means, transition, sigmas, exchange, swing in processes:
             index = self.indices[key]
-            step.means[:, index], step.sigmas[:, index] = means, sigmas
+            step.means[:, index] = means
+            step.sigmas[:, index] = sigmas
             step.jacobians[:, index, index] = transition
             if swing:
                 predicted = (step.means[:, POSITION] - self.bank.means[:, POSITION]).dot((1, 1j))
@@ -236,7 +248,8 @@ class State(NamedTuple):
             if exchange:
                 axes = identity(step.means.shape[1])
                 exchanges.append(exchange * (axes[POSITION] - axes[index][:2]))
-        (count, size), (_, rows, first) = step.means.shape, motion_noise.shape
+        count, size = step.means.shape
+        _, rows, first = motion_noise.shape
         (noisy,) = step.sigmas[0].nonzero()
         noise = np.zeros((count, rows + len(noisy), size))
         noise[:, :rows, :first] = motion_noise
@@ -259,9 +272,11 @@ class State(NamedTuple):
         return self._mapped(kept, np.zeros((0, len(kept))))._laid_out(self.model, blocks)
 
     def _laid_out(self, model: Layout, blocks: dict[Key, Block]) -> "State":
-        indices, first = {}, model.size
+        indices = {}
+        first = model.size
         for key, _, _, size in blocks.values():
-            indices[key], first = first if size == 1 else slice(first, first + size), first + size
+            indices[key] = first if size == 1 else slice(first, first + size)
+            first += size
         each = [(block.sigma, 1 / block.time) for block in blocks.values() for _ in range(block.size)]
         sigmas, rates = np.reshape(each, (-1, 2)).T
         return self._replace(model=model, blocks=blocks, indices=indices, sigmas=sigmas, rates=rates)
@@ -271,7 +286,8 @@ class State(NamedTuple):
         return self._transformed(self.bank.means.dot(matrix.T) + shift, matrix[None], noise)
 
     def _transformed(self, means: Array, jacobians: Array, noise: Array) -> "State":
-        bank, log = self.bank, self.log
+        bank = self.bank
+        log = self.log
         if log:
             log = Log(Step(bank.means[0], triangular(bank.factors[0]), jacobians[0], noise[0], means[0]), log)
         return self._replace(bank=bank.predicted(means, jacobians, noise), log=log)

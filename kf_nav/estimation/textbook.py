@@ -30,7 +30,8 @@ from kf_nav.filters.steady_state import SteadyState
 from kf_nav.models.constant_velocity import ConstantVelocity, propagate, speed
 from kf_nav.models.motion import POSITION, SLIP, covariance_factor
 
-_POSITION, _VELOCITY = identity(4)[POSITION], identity(4)[SLIP]  # All of the velocity is slip.
+_POSITION = identity(4)[POSITION]
+_VELOCITY = identity(4)[SLIP]  # All of the velocity is slip.
 Shared.register(Belief)  # type: ignore[type-abstract]
 
 
@@ -76,7 +77,8 @@ class Textbook(Engine):
             stated_covariance(start, settings) if isinstance(start, Fix) else start.covariance
         )
         form = FORMS.get(settings.filter_form, SteadyState)
-        self._belief, self._log = form.from_factor(np.array([start.east, start.north, 0, 0]), factor), Log()
+        self._belief = form.from_factor(np.array([start.east, start.north, 0, 0]), factor)
+        self._log = Log()
         self.stamp = self._last_fix = start.stamp
 
     def _step(self, measurement: Fix | Odometer | Velocity) -> None:
@@ -86,10 +88,12 @@ class Textbook(Engine):
         self._predict(measurement.stamp)
         mean = self._belief.mean
         if isinstance(measurement, Fix):
-            residual, jacobian = np.array([measurement.east, measurement.north]) - mean[POSITION], _POSITION
+            residual = np.array([measurement.east, measurement.north]) - mean[POSITION]
+            jacobian = _POSITION
             noise = covariance_factor(stated_covariance(measurement, settings))
         elif isinstance(measurement, Velocity):
-            residual, jacobian = np.array([measurement.east, measurement.north]) - mean[SLIP], _VELOCITY
+            residual = np.array([measurement.east, measurement.north]) - mean[SLIP]
+            jacobian = _VELOCITY
             noise = (measurement.variance or settings.velocity_sigma**2) ** 0.5 * identity(2)
         elif mean[SLIP].any():  # At zero velocity the speed has no Jacobian.
             expected, jacobian = speed(mean)
@@ -106,14 +110,26 @@ class Textbook(Engine):
             self._last_fix = measurement.stamp
             if self.context.record:
                 sigma = np.sqrt(innovation.covariance.diagonal())
-                pairs = (tuple(pair.tolist()) for pair in (residual, sigma, innovation.whitened))
-                record = FixRecord._make((*measurement[:4], *pairs, 1.0, innovation.log_likelihood, {}))
+                record = FixRecord(
+                    measurement.stamp,
+                    measurement.source,
+                    measurement.east,
+                    measurement.north,
+                    innovation=tuple(residual.tolist()),
+                    sigma=tuple(sigma.tolist()),
+                    whitened=tuple(innovation.whitened.tolist()),
+                    weight=1.0,
+                    log_likelihood=innovation.log_likelihood,
+                    calibration={},
+                )
                 self._log = Log(record, self._log)
 
     def _predict(self, stamp: int) -> None:
-        settings, before = self.context.settings, self._belief
+        settings = self.context.settings
+        before = self._belief
         if self.stamp is not None and stamp > self.stamp:
-            density, dt = settings.acceleration_psd**0.5 * _VELOCITY, (stamp - self.stamp) / SECOND
+            density = settings.acceleration_psd**0.5 * _VELOCITY
+            dt = (stamp - self.stamp) / SECOND
             mean, transition, noise = propagate(
                 before.mean, density, dt, hybrid=settings.propagation == "hybrid"
             )
@@ -138,7 +154,10 @@ class Textbook(Engine):
             return []
         self._belief = SquareRootQR.from_factor(self._belief.mean, self._belief.factor)
         self._predict(end)
-        return smoothed_steps(Log(self._epoch(end), self._log), self._belief.mean, self._belief.factor)[0]
+        estimates, _ = smoothed_steps(
+            Log(self._epoch(end), self._log), self._belief.mean, self._belief.factor
+        )
+        return estimates
 
     def _epoch(self, stamp: int) -> Epoch:
         inputs = OutputInputs(stamp, ConstantVelocity(), (0.0, 0.0, self.context.settings.acceleration_psd))

@@ -1,6 +1,7 @@
 """Where the inputs cannot tell who is wrong, the protection level and the yaw's variance cover both."""
 
 import math
+from typing import NamedTuple
 
 from kf_nav.estimation.integrity.evidence import Misfit
 from kf_nav.estimation.integrity.recovery import Answer, Checkpoint
@@ -15,13 +16,20 @@ _REFUTING = 3.0  # sigmas of a fix
 _WALKING = 1.5  # m/s, of a vehicle that is carried
 
 
+class Peak(NamedTuple):
+    """The furthest that the rival has been in a dispute."""
+
+    metres: float
+    position: complex  # of the estimate then
+
+
 class Doubt:
     def __init__(self) -> None:
         self.rival = 0j  # m, from the estimate to the other answer
         self.metres = 0.0  # how much of that still counts
         self.angle = 0.0  # rad, the same for the yaw
         self.held: dict[Key, Misfit] = {}  # measurements that are not used, though they may be right
-        self.peak: tuple[float, complex] | None = None  # of the rival in this dispute, and the position then
+        self.peak: Peak | None = None
         self._until = -math.inf  # when it begins to fade
         self._is_of_fixes = False  # whether the fixes are themselves in doubt, and so cannot refute it
 
@@ -35,7 +43,9 @@ class Doubt:
     def step(self, shift: complex, now: float) -> None:
         """The estimate has followed a step that no other sensor felt. One to the rival ends the doubt."""
         if abs(shift - self.rival) < abs(shift) / 2:
-            self.rival, self.metres, self._until = 0j, 0.0, -math.inf
+            self.rival = 0j
+            self.metres = 0.0
+            self._until = -math.inf
         else:
             self._raise(self.rival * self.metres / (abs(self.rival) or 1.0) - shift, now + _STEP_DOUBT, True)
 
@@ -46,9 +56,10 @@ class Doubt:
         for answer in answers:
             if answer.yaw is not None and present.var_yaw < math.inf:
                 self.angle = max(self.angle, abs(math.remainder(answer.yaw - present.yaw, math.tau)))
-        if self.peak is None or abs(rival) > self.peak[0] + _DRIFT * abs(present.position - self.peak[1]):
-            growth = abs(rival) - (self.peak[0] if self.peak else 0.0)
-            self.peak = abs(rival), present.position
+        peak = self.peak
+        if peak is None or abs(rival) > peak.metres + _DRIFT * abs(present.position - peak.position):
+            growth = abs(rival) - (peak.metres if peak else 0.0)
+            self.peak = Peak(abs(rival), present.position)
             if abs(rival) + growth > self.metres:
                 self._raise(rival, present.t + _HOLD, is_of_fixes)
                 self.metres += growth  # It may grow as much again before the next round.

@@ -37,9 +37,8 @@ class Misfit(NamedTuple):
     is_refuted: bool = False  # whether the fixes show the estimate to be right
     patience: float = PATIENCE  # s for which it may be held off, at most
     small_leap: complex = 0j  # m, of one that the filter takes for its own error
-    keeps_heading: bool = (
-        False  # if it is followed: it has one itself, or is too coarse to refute the odometry's
-    )
+    # Whether the heading stays if it is followed: it has one itself, or is too coarse to refute odometry's.
+    keeps_heading: bool = False
     has_own_frame: bool = False
     starts_a_map: bool = False  # whether a localiser has begun anew at its origin, away from a stored pose
 

@@ -49,7 +49,9 @@ class Hearing(NamedTuple):
         return self.misfit.has_own_frame and any(not each.has_own_frame for each in self.others)
 
     def verdict(self) -> Verdict:
-        misfit, trust, opponents = self.misfit, self.trust, self.opponents
+        misfit = self.misfit
+        trust = self.trust
+        opponents = self.opponents
         is_outvoted = not misfit.has_own_frame and any(not each.has_own_frame for each in opponents)
         is_back = misfit.quantity == PLACE and abs(misfit.offset - self.rival) < _SAME * abs(misfit.offset)
         if is_back and (misfit.is_leap or misfit.is_outlier) and not (is_outvoted or self.is_framed):
@@ -85,7 +87,8 @@ class Hearing(NamedTuple):
 
     def step_taken(self) -> complex:
         """One that the filter follows by itself: a small step, or one that its variance has grown to hold."""
-        misfit, trust = self.misfit, self.trust
+        misfit = self.misfit
+        trust = self.trust
         if misfit.quantity == HEADING or trust.standing is HELD:
             return 0j
         if self.was_used:

@@ -118,8 +118,10 @@ class Judge:
 
     def _note(self, key: Key, hearing: Hearing, verdict: Verdict, now: float) -> None:
         """What a measurement leaves behind: credit for the estimate, its offset, and any doubt."""
-        ledger, misfit = self.ledger, hearing.misfit
-        is_used, has_vote = ledger.uses(key), ledger.has_vote(key)
+        ledger = self.ledger
+        misfit = hearing.misfit
+        is_used = ledger.uses(key)
+        has_vote = ledger.has_vote(key)
         if is_used and (key[1] == PLACE or not self._places):
             self._agreed = min(self._agreed + min(now - self._last_agreed, _OUTAGE / 2), PATIENCE)
             self._last_agreed = now
@@ -135,12 +137,14 @@ class Judge:
             self.doubt.step(step, now)
 
     def _follow(self, key: Key, hearing: Hearing, verdict: Verdict, now: float) -> Reset:
-        scope, shift = hearing.scope(), hearing.misfit.offset
+        scope = hearing.scope()
+        shift = hearing.misfit.offset
         self._clear(key)
         if scope is Scope.FRAME:
             del self._places[key]
             return Reset(scope)
-        self._dispute, self._checkpoints = None, ()
+        self._dispute = None
+        self._checkpoints = ()
         if scope is Scope.HEADING:
             return Reset(scope)
         if verdict is not Verdict.RETURN and hearing.agreed > LEAST_PATIENCE:
@@ -168,13 +172,14 @@ class Judge:
 
     def _place_tests(self, now: float) -> list[Evidence]:
         voters = [key for key, each in self._places.items() if now < each.until and self.ledger.has_vote(key)]
-        return [same_place((a, b), self._places[a], self._places[b]) for a, b in combinations(voters, 2)]
+        return [same_place((one, other), self._places[one], self._places[other]) for one, other in combinations(voters, 2)]
 
     def _leg_tests(
         self, parity: list[Evidence], leader: Key | None, east: float, now: float
     ) -> list[Evidence]:
         """Those that fail. A unit or a sign does not change, so one that is proven is not doubted again."""
-        ledger, failed = self.ledger, []
+        ledger = self.ledger
+        failed = []
         agreed = {
             key for each in parity if len(each.inputs) == 2 and not each.has_failed for key in each.inputs
         }
@@ -243,7 +248,8 @@ class Judge:
             self.doubt.angle = 0.0
 
     def _review_rates(self, now: float) -> Reset | None:
-        ledger, recorder = self.ledger, self.recorder
+        ledger = self.ledger
+        recorder = self.recorder
         undone: dict[Key, float] = {}  # the window of the test that each has failed
         for key in sorted(key for key in ledger.unused.union(self._charges) if key[1] in RATES):
             verdict, evidence = self._charges.get(key, (Verdict.AGREES, Evidence((key,))))
@@ -292,9 +298,9 @@ class Judge:
 
         return coasted(start, best(SPEED), best(*TURNS), now)
 
-    def _checkpoint(self, t: float) -> Checkpoint:
+    def _checkpoint(self, time: float) -> Checkpoint:
         """The last before that time, or else the oldest."""
-        return next((each for each in reversed(self._checkpoints) if each.t <= t), self._checkpoints[0])
+        return next((each for each in reversed(self._checkpoints) if each.t <= time), self._checkpoints[0])
 
     def _used_places(self, now: float) -> dict[Key, Misfit]:
         return {key: each for key, each in self._places.items() if now < each.until and self.ledger.uses(key)}

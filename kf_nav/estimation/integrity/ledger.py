@@ -87,7 +87,8 @@ class Ledger:
 
     def _name(self, key: Key, evidence: Evidence, is_defect: bool, has_wheels: bool) -> None:
         """A defect that is found later takes the place of the first reason."""
-        trust, scale = self.trust(key), self._context.settings.odometer_scale
+        trust = self.trust(key)
+        scale = self._context.settings.odometer_scale
         code, details = warning(key, evidence, is_defect, has_wheels, trust.is_proven, scale)
         if code != self.code(key):
             since = round(trust.since * SECOND)

@@ -47,19 +47,19 @@ class Legs(NamedTuple):
     def bends(self) -> Array:
         return np.angle(self.chords[1:] / self.chords[:-1])
 
-    def since(self, t: float) -> "Legs | None":
+    def since(self, time: float) -> "Legs | None":
         """Those that begin after a time, if there are enough for a test."""
-        count = len(self.chords) - int(self.times.searchsorted(t))
+        count = len(self.chords) - int(self.times.searchsorted(time))
         return self.newest(count) if count >= _FEWEST_LEGS else None
 
     def newest(self, count: int) -> "Legs":
         return Legs(self.times[-count - 1 :], self.chords[-count:], self.lever)
 
-    def reckoned(self, speed: Trace | None, t: Array, yaws: Array) -> Array:
+    def reckoned(self, speed: Trace | None, times: Array, yaws: Array) -> Array:
         """The chords by these yaws, over the length of each way. Without a speed, the fixes give one."""
         if speed is None or speed.start > self.times[0]:
             speed = trace_of(self.times, np.append(0.0, np.abs(self.chords).cumsum()))
-        chords = np.diff(path(speed, trace_of(t, yaws), self.times, self.lever))
+        chords = np.diff(path(speed, trace_of(times, yaws), self.times, self.lever))
         return chords / (np.abs(np.diff(speed.at(self.times))) + 1e-9)
 
 
@@ -71,15 +71,15 @@ def cut(positions: Trace, lever: complex, scatter: float, reach: float = 0.0) ->
     return Legs(seen.t[ends], np.diff(seen.value[ends]), lever)
 
 
-def leg_ends(t: Array, places: Array, lengths: Array, most: float = math.inf) -> list[int]:
+def leg_ends(times: Array, places: Array, lengths: Array, most: float = math.inf) -> list[int]:
     """Indices that cut a path into legs of at least these lengths, counted back from its end."""
-    ends = [len(t) - 1]
+    ends = [len(times) - 1]
     for index in reversed(range(ends[0])):
         end = ends[-1]
         if len(ends) > most:
             break
         is_long = abs(places.item(index) - places.item(end)) > max(lengths.item(index), lengths.item(end))
-        if is_long and t.item(end) - t.item(index) > _LEG_SECONDS:
+        if is_long and times.item(end) - times.item(index) > _LEG_SECONDS:
             ends.append(index)
     return ends[::-1]
 
@@ -107,7 +107,8 @@ def speed_factor(key: Key, speed: Trace, legs: Legs) -> Evidence | None:
 
 def turn_factor(key: Key, turn: Trace, speed: Trace | None, legs: Legs) -> Evidence | None:
     """Whether the yaw rate explains the bends of the fixes as it is, negated, or in degrees."""
-    read, bends = turn.samples, legs.bends
+    read = turn.samples
+    bends = legs.bends
     if not np.ptp(read.raw.real):
         has_turned = abs(bends.sum()) > _BEND and np.abs(bends).max() < _U_TURN
         return Evidence((key,), MEMORY, ratio=0.0) if has_turned else None
@@ -127,7 +128,8 @@ def turn_factor(key: Key, turn: Trace, speed: Trace | None, legs: Legs) -> Evide
 
 def heading_offset(key: Key, heading: Trace, speed: Trace | None, legs: Legs, east: float) -> Evidence | None:
     """Whether the heading is the direction of travel. `east` is the angle of true east in the map."""
-    legs, read = legs.newest(_FEWEST_LEGS + 1), heading.samples
+    legs = legs.newest(_FEWEST_LEGS + 1)
+    read = heading.samples
     chords = legs.reckoned(speed, read.t, read.raw.real)
     if np.abs(legs.bends).max() > _U_TURN or np.abs(chords).min() < _DOUBLED_BACK:
         return None

@@ -67,9 +67,9 @@ class Recorder:
             trace = Trace()
         self.traces[key] = trace.extended(Sample(now, yaw, sigma, yaw))
 
-    def add_position(self, key: Key, place: complex, sigma: float, antenna: Antenna, t: float) -> None:
+    def add_position(self, key: Key, place: complex, sigma: float, antenna: Antenna, time: float) -> None:
         self.antennas[key] = antenna
-        self.traces[key] = self.traces.get(key, Trace()).extended(Sample(t, place, sigma))
+        self.traces[key] = self.traces.get(key, Trace()).extended(Sample(time, place, sigma))
 
     def forget(self, key: Key) -> None:
         self.traces.pop(key, None)
@@ -93,7 +93,8 @@ class Recorder:
 
     def is_in_map(self, heading: Key) -> bool:
         """That of a localiser is in its own frame."""
-        return (heading[0], PLACE) not in self.antennas
+        source, _ = heading
+        return (source, PLACE) not in self.antennas
 
     def has_wheels(self, key: Key) -> bool:
         return key[1] != GYRO and key in self.readings and self.readings[key].errors.has_wheels
@@ -116,11 +117,13 @@ class Recorder:
         self, now: float, has_vote: Callable[[Key], bool], antennas: dict[Key, Antenna]
     ) -> list[Evidence]:
         """The pairs; and the paths, by the best speed and yaw rate unless there is reason to try them all."""
-        traces, speeds, turns = self.traces, self.heard(now, SPEED), self.heard(now, *TURNS)
+        traces = self.traces
+        speeds = self.heard(now, SPEED)
+        turns = self.heard(now, *TURNS)
         pairs = [*combinations(speeds, 2), *combinations(turns, 2)]
-        evidence = [parity.same_change((a, b), traces[a], traces[b]) for a, b in pairs]
-        for a, b in product(speeds, self.heard(now, ACCELEROMETER)):
-            evidence.append(parity.same_push((a, b), traces[a], traces[b]))
+        evidence = [parity.same_change((one, other), traces[one], traces[other]) for one, other in pairs]
+        for speed, accelerometer in product(speeds, self.heard(now, ACCELEROMETER)):
+            evidence.append(parity.same_push((speed, accelerometer), traces[speed], traces[accelerometer]))
         odometries = list(product(speeds, turns))
         for key in self.heard(now, PLACE):
             paths = [self._path(odometry, key, antennas[key]) for odometry in odometries[:1]]

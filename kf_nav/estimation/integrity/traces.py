@@ -21,6 +21,10 @@ class Sample(NamedTuple):
     walk: float = 0.0  # the sum so far of the variances of noise
 
 
+# The columns of a trace's rows.
+_TIME, _VALUE, _NOISE, _RAW, _DRIFT, _WALK = range(len(Sample._fields))
+
+
 class Samples(NamedTuple):
     """The first fields of Sample, over time."""
 
@@ -37,53 +41,59 @@ class Trace(NamedTuple):
 
     @property
     def samples(self) -> Samples:
-        t, value, noise, raw, _, _ = self.rows.T
-        return Samples(t.real, value, noise.real, raw)
+        time, value, noise, raw, _, _ = self.rows.T
+        return Samples(time.real, value, noise.real, raw)
 
     @property
     def last(self) -> Sample:
-        t, value, noise, raw, drift, walk = self.rows[-1].tolist()
-        return Sample(t.real, value, noise.real, raw, drift.real, walk.real)
+        time, value, noise, raw, drift, walk = self.rows[-1].tolist()
+        return Sample(time.real, value, noise.real, raw, drift.real, walk.real)
 
     @property
     def start(self) -> float:
-        return self.rows.item(0, 0).real
+        return self.rows.item(0, _TIME).real
 
     @property
     def end(self) -> float:
-        return self.rows.item(-1, 0).real
+        return self.rows.item(-1, _TIME).real
 
     def extended(self, sample: Sample) -> "Trace":
         rows = self.rows
-        if len(rows) > 1 and self.end - rows.item(-2, 0).real < _SPACING:
+        if len(rows) > 1 and self.end - rows.item(-2, _TIME).real < _SPACING:
             rows = rows[:-1]
         if len(rows) and self.start < sample.t - MEMORY:
             rows = rows[1:]
         return Trace(np.concatenate((rows, (sample,))))
 
-    def since(self, t: float) -> "Trace":
-        return Trace(self.rows[self.rows[:, 0].real.searchsorted(t) :])
+    def since(self, time: float) -> "Trace":
+        return Trace(self.rows[self.rows[:, _TIME].real.searchsorted(time) :])
 
     def at(self, times: Array) -> Array:
-        return np.interp(times, self.rows[:, 0].real, self.rows[:, 1])
+        return np.interp(times, self.rows[:, _TIME].real, self.rows[:, _VALUE])
 
     def error(self, starts: Array) -> Array:
         """The sigma of the value's change from each start until now."""
-        rows = self.rows[self.rows[:, 0].real.searchsorted(starts, "right") - 1].real
+        rows = self.rows[self.rows[:, _TIME].real.searchsorted(starts, "right") - 1].real
         last = self.last
         return np.sqrt(
-            rows[:, 2] ** 2 + last.noise**2 + (last.drift - rows[:, 4]) ** 2 + last.walk - rows[:, 5]
+            rows[:, _NOISE] ** 2
+            + last.noise**2
+            + (last.drift - rows[:, _DRIFT]) ** 2
+            + last.walk
+            - rows[:, _WALK]
         )
 
 
-def trace_of(t: Array, values: Array, noise: Array | float = 0.0) -> Trace:
+def trace_of(times: Array, values: Array, noise: Array | float = 0.0) -> Trace:
     """Of values that have no calibration."""
-    return Trace(np.stack(np.broadcast_arrays(t, values, noise, values, 0.0, 0.0), axis=1).astype(complex))
+    return Trace(
+        np.stack(np.broadcast_arrays(times, values, noise, values, 0.0, 0.0), axis=1).astype(complex)
+    )
 
 
 def path(speed: Trace, turn: Trace, times: Array, lever: complex = 0j) -> Array:
     """Dead reckoning: where the end of a lever arm is at rising times, from the base's place at the first."""
-    steps = speed.rows[:, 0].real
+    steps = speed.rows[:, _TIME].real
     grid = np.sort(
         np.concatenate((times, steps[steps.searchsorted(times[0]) : steps.searchsorted(times[-1])]))
     )

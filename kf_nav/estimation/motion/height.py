@@ -16,13 +16,18 @@ from kf_nav.models.inertial import ALTITUDE_BIAS, PITCH, ROLL, UP, VELOCITY, Ine
 from kf_nav.models.regimes import AS_STATED, FIX_REGIMES
 
 _VERTICAL = 2.0  # the vertical sigma over the horizontal, where a receiver states none, and at least
-_GRADE, _HILL = 0.07, 10.0  # the sigma of a slope, and the metres for which it lasts at least
-_JUMP, _PATIENCE = 2 * GATE, 2 * SECOND  # the NIS of an altitude that has jumped; then it replaces the height
-_PERIOD_PER_METRE, _LONGEST_PERIOD = 3.0, 0.9  # s between updates: errors that last gain nothing from more
+_GRADE = 0.07  # m/m, the sigma of a slope
+_HILL = 10.0  # m, for which a slope lasts at least
+_JUMP = 2 * GATE  # the NIS of an altitude that has jumped
+_PATIENCE = 2 * SECOND  # after which such an altitude replaces the height
+_PERIOD_PER_METRE = 3.0  # s between updates for each m of sigma: errors that last gain nothing from more
+_LONGEST_PERIOD = 0.9  # s between updates, at most
 _RTK = 0.1  # m; a coarser receiver that looks smooth may still be far off in height
 _UNKNOWN = 100.0  # sigmas, of a height that is being replaced
 _DEAD_BAND = 1.5  # A sigma that followed every small change would seem to tell the bias from the height.
-_USUAL_NIS, _ADAPTING, _MOST_INFLATION = 1.5, 10.0, 1e3  # Above that NIS, the sigma grows within so many s.
+_USUAL_NIS = 1.5  # Above this NIS, the sigma grows.
+_ADAPTING = 10.0  # s, within which it does
+_MOST_INFLATION = 1e3  # the factor by which it may grow
 _WHITE = FIX_REGIMES[AS_STATED].white
 _BIAS = FIX_REGIMES[AS_STATED].bias
 
@@ -43,11 +48,13 @@ class HeightFilter:
     def __init__(self) -> None:
         self.common = 0.0  # m², shared by all altitudes
         self.sigma = 0.0  # the unit of the inertial model's altitude bias; zero until it has had an altitude
-        self._up, self._variance, self._way = math.nan, math.inf, 0.0  # as of the last altitude; m since
+        self._up = math.nan  # m, as of the last altitude
+        self._variance = math.inf  # m², likewise
+        self._way = 0.0  # m driven since
         self._bias_variance = 0.0  # m², which the planar height cannot average away
         self._inflation = 1.0  # how much worse the altitudes have lately been than the regimes say
-        # The stamps of the last altitude, and of the last that fitted.
-        self._heard, self._agreed = -(2**62), 0
+        self._heard = -(2**62)  # the stamp of the last altitude
+        self._agreed = 0  # the stamp of the last that fitted
         self._last = math.nan
 
     @property
@@ -61,7 +68,9 @@ class HeightFilter:
     def take_over(self, state: State) -> None:
         """From the inertial model, which is about to end."""
         if not math.isnan(self._up):
-            self._up, self._variance, self._way = state.bank.mean.item(UP), state.bank.variance(UP), 0.0
+            self._up = state.bank.mean.item(UP)
+            self._variance = state.bank.variance(UP)
+            self._way = 0.0
 
     def update(self, state: State, altitude: Altitude) -> State:
         """An altitude that has jumped or repeats itself replaces the height, and teaches nothing else."""
@@ -72,20 +81,28 @@ class HeightFilter:
         stated = vertical or _VERTICAL * horizontal
         level = seen if seen < _RTK else max(seen, horizontal)
         sigma = self._inflation * level * max(stated / horizontal, _VERTICAL)
-        white, is_inertial = _WHITE * sigma / math.sqrt(size), isinstance(state.model, Inertial)
-        self.common, self._bias_variance = common * (self._inflation * stated) ** 2, (_BIAS * sigma) ** 2
-        is_first, is_repeated = math.isnan(self._up), fix.up == self._last
-        self._last, self._heard = fix.up, fix.stamp
+        white = _WHITE * sigma / math.sqrt(size)
+        is_inertial = isinstance(state.model, Inertial)
+        self.common = common * (self._inflation * stated) ** 2
+        self._bias_variance = (_BIAS * sigma) ** 2
+        is_first = math.isnan(self._up)
+        is_repeated = fix.up == self._last
+        self._last = fix.up
+        self._heard = fix.stamp
         if is_inertial:
             state = self._resized(state, sigma)
-            mean, row = state.bank.mean, np.zeros(len(state.bank.mean))
+            mean = state.bank.mean
+            row = np.zeros(len(state.bank.mean))
             above, row[PITCH : ROLL + 1] = rise(mean, fix.lever - mean[VELOCITY] * age)
-            row[UP], row[ALTITUDE_BIAS] = 1.0, _BIAS * (self.sigma or sigma)
+            row[UP] = 1.0
+            row[ALTITUDE_BIAS] = _BIAS * (self.sigma or sigma)
             residual = fix.up - above - mean.item(UP) - row.item(ALTITUDE_BIAS) * mean.item(ALTITUDE_BIAS)
-            offsets, factors = (state.bank.means - mean).dot(row), state.bank.factors.dot(row)
+            offsets = (state.bank.means - mean).dot(row)
+            factors = state.bank.factors.dot(row)
             variance = float(state.bank.weights.dot((factors * factors).sum(axis=1) + offsets * offsets))
         else:
-            above, variance = fix.lever[2], self._grown() + self._bias_variance
+            _, _, above = fix.lever
+            variance = self._grown() + self._bias_variance
             residual = fix.up - above - self._up
         nis = 0.0 if is_first else residual**2 / (variance + white**2)
         growth = math.exp((min(nis, GATE) - _USUAL_NIS) * min(seconds, 1.0) / _ADAPTING)
@@ -93,7 +110,10 @@ class HeightFilter:
         if nis > _JUMP and fix.stamp - self._agreed < _PATIENCE:
             return state
 
-        is_new, grown, self._agreed, self._way = is_first or nis > _JUMP, self._grown(), fix.stamp, 0.0
+        is_new = is_first or nis > _JUMP
+        grown = self._grown()
+        self._agreed = fix.stamp
+        self._way = 0.0
         if not is_inertial:
             gain = 1.0 if is_new else grown / (grown + white**2)
             self._up = fix.up - above if is_new else self._up + gain * residual
@@ -101,14 +121,18 @@ class HeightFilter:
             return state
         if is_new or is_repeated or not self.sigma:
             state = state.redrawn(slice(UP, UP + 1), _UNKNOWN * sigma, mean.item(UP) + residual)
-            self._up, self.sigma, residual = fix.up - above, self.sigma or sigma, 0.0
+            self._up = fix.up - above
+            self.sigma = self.sigma or sigma
+            residual = 0.0
             offsets = (state.bank.means - state.bank.mean).dot(row)
-        return state.updated(Observation(residual - offsets, row[None], white, math.inf))[0]
+        state, _ = state.updated(Observation(residual - offsets, row[None], white, math.inf))
+        return state
 
     def _resized(self, state: State, sigma: float) -> State:
         """A bias that grows gains a fresh part, and one that shrinks sets the height anew."""
         if self.sigma and sigma > _DEAD_BAND * self.sigma:
-            kept, self.sigma = self.sigma / sigma, sigma
+            kept = self.sigma / sigma
+            self.sigma = sigma
         elif sigma < self.sigma / _DEAD_BAND:
             kept = self.sigma = 0.0
         else:

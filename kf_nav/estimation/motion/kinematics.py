@@ -24,11 +24,13 @@ from kf_nav.models.inertial import VELOCITY, Inertial
 from kf_nav.models.motion import FORWARD_SLIP, POSITION, SLIP, Model, Noise, pair
 from kf_nav.models.pv import PositionVelocity
 
-LATENCY, LATENCY_TIME = ("", "fix_latency"), 10 * HOUR  # behind the speed; a property of the drivers
+LATENCY = "", "fix_latency"  # s behind the speed
+LATENCY_TIME = 10 * HOUR  # It is a property of the drivers.
 TURN_BIAS = Block(("", "yaw_rate_wander"), 1e-6)  # a passing bias of the yaw rate, whose size the regime sets
 # In a turn the base slides sideways by so many metres per radian: by its distance ahead of the axle, and by
-# the speed times a lag, which is the gyro's or the tyres'. The sigmas are in m and s.
-AXLE, _TURN_LAG = Block(("", "axle"), 1.0, 100 * HOUR), Block(("", "turn_lag"), 0.3, 100 * HOUR)
+# the speed times a lag, which is the gyro's or the tyres'.
+AXLE = Block(("", "axle"), 1.0, 100 * HOUR)  # m
+_TURN_LAG = Block(("", "turn_lag"), 0.3, 100 * HOUR)  # s
 _COASTING_TIME = 60.0  # s, over which an unmeasured velocity fades
 _WALKING_PACE = 5.0  # m/s; below it, sideways acceleration no longer limits how fast a vehicle turns
 _FASTEST_STEERING = 0.3  # rad²/s; any faster, and the direction is forgotten before a fix can show it
@@ -37,7 +39,9 @@ _PARKED_STEERING = 0.1  # of that noise: without a yaw rate, a vehicle that stan
 _PARKED_SLIP = 0.002  # m/s/√s, as it rocks on its tyres
 _PARKED_SHARE = 0.01  # of the noise at rest
 _BRISKEST = 4.0  # m/s²; a faster change of speed is more likely the wheels' than the vehicle's
-_LEAST_NOISE = 1e-7, 1e-14  # m²/s and rad²: keeps the covariance definite at rest
+# These keep the covariance definite at rest.
+_LEAST_POSITION_NOISE = 1e-7  # m²/s
+_LEAST_YAW_NOISE = 1e-14  # rad²
 
 
 class OdometryStep(NamedTuple):
@@ -66,7 +70,8 @@ class Kinematics:
 
     @property
     def yaw_rate(self) -> float:
-        return self.history.steps[0][2]
+        _, _, yaw_rate = self.history.steps[0]
+        return yaw_rate
 
     def blocks(self, state: State, inputs: Inputs) -> list[Block]:
         if not inputs.turn or inputs.is_at_rest:
@@ -74,12 +79,15 @@ class Kinematics:
         return [TURN_BIAS] if isinstance(state.model, PositionVelocity) else [TURN_BIAS, AXLE, _TURN_LAG]
 
     def step(self, state: State, inputs: Inputs, dt: float, settings: Settings) -> OdometryStep:
-        (speed, turn), regimes = self._rates(state, inputs, dt), motion_regimes(state)
+        speed, turn = self._rates(state, inputs, dt)
+        regimes = motion_regimes(state)
         was_clear = abs(self._clear_speed)
-        weights, is_pv = state.bank.weights, isinstance(state.model, PositionVelocity)
+        weights = state.bank.weights
+        is_pv = isinstance(state.model, PositionVelocity)
         is_inertial = isinstance(state.model, Inertial)
         angle = turn.values * dt if turn else np.zeros(len(weights))
-        yaw_rate, before = float(weights.dot(angle)) / dt, self.history
+        yaw_rate = float(weights.dot(angle)) / dt
+        before = self.history
         clear_turn = yaw_rate * dt if turn and yaw_rate**2 > CLEAR * turn.reading.scatter else 0.0
         self.history = before.extended(dt, speed.reading.value if speed else 0j, yaw_rate)
         index = VELOCITY.start if is_inertial and not inputs.speed else FORWARD_SLIP
@@ -89,7 +97,8 @@ class Kinematics:
         gradient: Gradient = []
         if speed:
             travel, gradient = self._travel(state, speed, regimes, before, clear_turn, settings)
-            forward = regimes.direction * speed.values.real + forward * (not is_pv)
+            by_wheels = regimes.direction * speed.values.real
+            forward = by_wheels if is_pv else by_wheels + forward
             self.velocity = complex(weights.dot(regimes.direction * speed.values))
         if turn and not is_pv:
             arms = state.means(AXLE.key) + state.means(_TURN_LAG.key) * forward + 0j
@@ -100,7 +109,7 @@ class Kinematics:
             travel = travel + 1j * angle * arms
             if inputs.speed or not is_inertial:
                 self.pivot_arm = complex(weights.dot(arms))
-        noise = _noise(state, inputs, (speed, turn), forward, dt, settings)
+        noise = _noise(state, inputs, speed, turn, forward, dt, settings)
         sigmas = noise.position, noise.yaw, noise.forward
         self.densities = tuple(weights.dot(each**2) / dt for each in sigmas)
         if isinstance(state.model, PositionVelocity) and LATENCY in state.blocks:
@@ -132,23 +141,30 @@ class Kinematics:
         self, state: State, speed: Rate, regimes: Any, before: MotionHistory, turn: float, settings: Settings
     ) -> tuple[Array, Gradient]:
         """How far the fixes should see the base go by the wheels, and its derivatives by sensor errors."""
-        (dt, velocity, yaw_rate), is_delayed = self.history.steps[0], not isinstance(state.model, Inertial)
-        latency, half_turn = fix_latency(state, settings) * is_delayed, cmath.rect(1.0, yaw_rate * dt / 2)
-        behind, was_behind = self.history.back(latency)[0], before.back(latency)[0]
+        dt, velocity, yaw_rate = self.history.steps[0]
+        is_delayed = not isinstance(state.model, Inertial)
+        latency = fix_latency(state, settings) if is_delayed else 0.0
+        half_turn = cmath.rect(1.0, yaw_rate * dt / 2)
+        behind, _, _ = self.history.back(latency)
+        was_behind, _, _ = before.back(latency)
         way: Any = velocity * dt + behind * half_turn - was_behind / half_turn
-        gains, gradient = regimes.direction * speed.gains, []
+        gains = regimes.direction * speed.gains
+        gradient = []
 
         # A derivative that followed the speed's noise would make that noise look like latency.
         change = velocity - self._clear_speed
-        change *= abs(change) ** 2 > CLEAR * speed.reading.scatter
+        is_clear = abs(change) ** 2 > CLEAR * speed.reading.scatter
+        change = change if is_clear else 0j
         self._clear_speed += change
         if is_delayed and LATENCY in state.blocks:
-            is_real = (abs(change) < _BRISKEST * dt + CREEP) * (1 - regimes.slips)  # Nor may wheelspin.
+            is_possible = abs(change) < _BRISKEST * dt + CREEP
+            is_real = 1 - regimes.slips if is_possible else np.zeros(len(gains))  # Nor may wheelspin.
             by_latency = (-change - 1j * turn * velocity) * is_real
             way = way + by_latency * (state.means(LATENCY) + (settings.fix_latency - latency))
             gradient.append((LATENCY, gains * by_latency))
-        if state.model.shows_scale and speed.gradient[0][1].item(0):
-            gradient.append((speed.gradient[0][0], -gains * way * regimes.learns_scale))
+        scale_key, by_scale = speed.gradient[0]
+        if state.model.shows_scale and by_scale.item(0):
+            gradient.append((scale_key, -gains * way * regimes.learns_scale))
         return gains * way, gradient
 
 
@@ -161,9 +177,11 @@ def planar_prediction(
 ) -> tuple[Prediction, Array]:
     """The step with the motion filled in, and the motion's noise."""
     dt, _, turn, angle, travel, gradient, noise = odometry
-    moved, step = model.move(state.motion, travel, angle, noise, dt, is_arc), state.begin(dt)
+    moved = model.move(state.motion, travel, angle, noise, dt, is_arc)
+    step = state.begin(dt)
     size = model.size
-    step.means[:, :size], step.jacobians[:, :size, :size] = moved.states, moved.jacobian
+    step.means[:, :size] = moved.states
+    step.jacobians[:, :size, :size] = moved.jacobian
     for key, slope in gradient:
         step.jacobians[:, POSITION, state.indices[key]] = (moved.by_travel * slope)[:, None].view(float)
     for key, slope in turn.gradient if turn else ():
@@ -172,17 +190,25 @@ def planar_prediction(
 
 
 def _noise(
-    state: State, inputs: Inputs, rates: tuple[Any, Any], forward: Array, dt: float, settings: Settings
+    state: State,
+    inputs: Inputs,
+    speed: Rate | None,
+    turn: Rate | None,
+    forward: Array,
+    dt: float,
+    settings: Settings,
 ) -> Noise:
-    (speed, turn), regimes = rates, motion_regimes(state)
-    along, along_time, aside, aside_time = regimes[1:5]
+    regimes = motion_regimes(state)
+    along, along_time = regimes.forward, regimes.forward_time
+    aside, aside_time = regimes.sideways, regimes.sideways_time
     if inputs.has_heading or not inputs.speed or inputs.speed.is_zero:
         aside = np.where(regimes.slips, along, aside)
         aside_time = np.where(regimes.slips, along_time, aside_time)
     if not (inputs.speed or isinstance(state.model, Inertial)):
         along = np.sqrt(settings.acceleration_psd * regimes.acceleration)
         along_time = np.full(len(along), _COASTING_TIME)
-    position, yaw = settings.position_drift**2 * np.abs(forward) + _LEAST_NOISE[0], regimes.yaw**2
+    position = settings.position_drift**2 * np.abs(forward) + _LEAST_POSITION_NOISE
+    yaw = regimes.yaw**2
     if speed and speed.reading.errors.drift_per_speed:
         position = position + (speed.reading.errors.drift_per_speed * forward) ** 2
     if turn:
@@ -195,10 +221,15 @@ def _noise(
     if inputs.is_at_rest:
         position = position + abs(inputs.speed.value if inputs.speed else 0.0) ** 2 / 2  # It may be creeping.
         along, aside = (np.where(regimes.slips, each, _PARKED_SLIP) for each in (along, aside))
-        yaw = yaw * (1.0 if not inputs.turn else 0.0 if inputs.turn.key[1] == GYRO else regimes.slips)
+        if inputs.turn:
+            yaw = yaw * (0.0 if inputs.turn.key[1] == GYRO else regimes.slips)
     if inputs.is_parked:  # Else a night in a dock would widen the covariance to metres.
-        position, along, aside = position * _PARKED_SHARE**2, along * _PARKED_SHARE, aside * _PARKED_SHARE
+        position = position * _PARKED_SHARE**2
+        along = along * _PARKED_SHARE
+        aside = aside * _PARKED_SHARE
     travel = cmath.rect(math.sqrt(speed.variance) * dt, cmath.phase(speed.reading.value)) if speed else 0j
-    root, kept = math.sqrt(dt), (np.exp(-dt / along_time), np.exp(-dt / aside_time))
-    yaw = np.sqrt(yaw * dt + _LEAST_NOISE[1])
-    return Noise(np.sqrt(position * dt), travel, yaw, along * root, aside * root, *kept)
+    root = math.sqrt(dt)
+    along_kept = np.exp(-dt / along_time)
+    aside_kept = np.exp(-dt / aside_time)
+    yaw = np.sqrt(yaw * dt + _LEAST_YAW_NOISE)
+    return Noise(np.sqrt(position * dt), travel, yaw, along * root, aside * root, along_kept, aside_kept)

@@ -104,7 +104,8 @@ class Rest:
 
     def _feels_still(self, state: State, imu: ImuReading, acceleration: float) -> bool:
         """Whether a vehicle without wheels stands: its speed may be zero, and the IMU feels no push."""
-        before, self._force = self._force, imu.increment.force.item(0)
+        before = self._force
+        self._force = imu.increment.force.item(0)
         if not isinstance(state.model, Inertial) or state.model.has_wheels:
             return False
         speed = math.hypot(*state.bank.mean[VELOCITY].tolist())

@@ -22,13 +22,17 @@ from kf_nav.models.motion import FORWARD_SLIP, POSITION, SIDEWAYS_SLIP
 from kf_nav.models.vehicle import YAW
 
 IMU_LAG = Block(("", "imu_lag"), 0.2, LATENCY_TIME)  # s behind the speed, as from a driver's filter
-_TILT_DRIFT, _UNMEASURED_TILT = 0.0015, 0.02  # rad/√s; the second is for a gyro with only a yaw rate
-_RATE_SCALE, _FORCE_SCALE = 0.01, 0.02  # per √s, of the rate and the acceleration: errors of scale and skew
+_TILT_DRIFT = 0.0015  # rad/√s
+_UNMEASURED_TILT = 0.02  # rad/√s, for a gyro with only a yaw rate
+_RATE_SCALE = 0.01  # per √s, of the rate: errors of scale and skew
+_FORCE_SCALE = 0.02  # per √s, the same of the acceleration
 _DRIFT_SHARE = 0.25  # of a sample's variance; the rest is vibration, which integrates to nothing
-_SWAY, _BUMPS = 0.005, 0.01  # m/√m, level and up: the body moves on its springs
+_SWAY = 0.005  # m/√m, level: the body moves on its springs
+_BUMPS = 0.01  # m/√m, the same upwards
 _ALTITUDE_TIME = 3.0  # times fix_correlation_time; a slower error would pass for the mounting's pitch
 _TILTING_MEMORY = 1.0  # s, about one sway of a body on its springs
-_SHAKEN_BIAS, _SHAKEN_TURN = 0.05, 0.3  # m/s²/√s, and per √s of the rate
+_SHAKEN_BIAS = 0.05  # m/s²/√s, on the accelerometer's bias in the shaken regime
+_SHAKEN_TURN = 0.3  # per √s of the rate, in that regime
 
 
 class Linearisation(NamedTuple):
@@ -57,8 +61,13 @@ class Strapdown:
         settings: Settings,
     ) -> tuple[State, Prediction, Array, Linearisation]:
         """The state with the step's model, the step with the motion filled in, and the motion's noise."""
-        dt, turn, noise, state = odometry.dt, odometry.turn, odometry.noise, state.changed([IMU_LAG])
-        bank, mean, rate = state.bank, state.bank.mean, imu.increment.rate.copy()
+        dt = odometry.dt
+        turn = odometry.turn
+        noise = odometry.noise
+        state = state.changed([IMU_LAG])
+        bank = state.bank
+        mean = state.bank.mean
+        rate = imu.increment.rate.copy()
         rate[2] = bank.weights.dot(turn.values) if turn else 0.0
         by_state = identity(len(mean))[: SIZE + 1].copy()
         by_state[YAW_RATE] = 0.0
@@ -67,9 +76,10 @@ class Strapdown:
         nominal = inertial.propagate(mean[:SIZE], imu.increment._replace(rate=rate))
         slopes = nominal.slopes.dot(by_state)
         self.delay = state.mean(IMU_LAG.key) - fix_latency(state, settings)
-        lag_speed = self._shift(state, nominal, slopes, imu)
+        lag_speed, lag_slope = self._shift(state, nominal, slopes, imu)
 
-        step, root = state.begin(dt), math.sqrt(dt)
+        step = state.begin(dt)
+        root = math.sqrt(dt)
         step.means[:, :SIZE] = nominal.state + (bank.means - mean).dot(slopes.T)
         step.jacobians[:, :SIZE] = slopes
         step.sigmas[:, :SIZE] = inertial.RANDOM_WALKS * math.sqrt(step.slow_time)
@@ -79,9 +89,11 @@ class Strapdown:
             (inertial.UPWARD_SLIP, noise.sideways_kept, noise.sideways),
         ):
             step.means[:, index] *= kept
-            step.jacobians[:, index, index], step.sigmas[:, index] = kept, sigma
+            step.jacobians[:, index, index] = kept
+            step.sigmas[:, index] = sigma
         way = math.sqrt(abs(nominal.velocity.item(0)) * dt + 1e-4)
-        step.sigmas[:, POSITION], step.sigmas[:, UP] = _SWAY * way, _BUMPS * way
+        step.sigmas[:, POSITION] = _SWAY * way
+        step.sigmas[:, UP] = _BUMPS * way
         shaking = motion_regimes(state).is_shaken * (_SHAKEN_BIAS * root)
         step.sigmas[:, inertial.FORCE_BIAS] += shaking[:, None]
         seconds = _ALTITUDE_TIME * settings.fix_correlation_time
@@ -89,17 +101,21 @@ class Strapdown:
 
         model = self._model(state, nominal, bool(kinematics.speed), dt)
         rows, pushed = self._noise(state, odometry, nominal, imu, settings.velocity_drift)
-        kinematics.densities = 0.0, kinematics.densities[1], pushed
-        return state._replace(model=model), step, rows, Linearisation(nominal, by_state, *lag_speed)
+        _, yaw_density, _ = kinematics.densities
+        kinematics.densities = 0.0, yaw_density, pushed
+        return state._replace(model=model), step, rows, Linearisation(nominal, by_state, lag_speed, lag_slope)
 
     def _shift(
         self, state: State, nominal: Propagated, slopes: Array, imu: ImuReading
     ) -> tuple[float, float]:
         """Move the position to the fixes' time. Returns the like change of the speed, and its derivative."""
-        dt, lag = imu.increment.dt, state.indices[IMU_LAG.key]
+        dt = imu.increment.dt
+        lag = state.indices[IMU_LAG.key]
         in_map = nominal.attitude.dot(nominal.acceleration)
-        (east, north, up), forward = in_map.tolist(), nominal.acceleration.item(0)
-        before, self._history = self._history, self._history.extended(dt, complex(east, north), forward)
+        east, north, up = in_map.tolist()
+        forward = nominal.acceleration.item(0)
+        before = self._history
+        self._history = self._history.extended(dt, complex(east, north), forward)
         shift = self._history.shift(before, -self.delay, 1)
         nominal.state[PLACE] += shift.real, shift.imag, self.delay * up * dt
         # A derivative that followed the accelerometer's noise would make that noise look like a lag.
@@ -108,28 +124,34 @@ class Strapdown:
             slopes[PLACE, lag] = in_map * dt
             if LATENCY in state.indices:
                 slopes[PLACE, state.indices[LATENCY]] = -in_map * dt
-        return self._history.shift(before, -state.bank.mean.item(lag), 2).real / dt, forward * is_clear
+        lag_speed = self._history.shift(before, -state.bank.mean.item(lag), 2).real / dt
+        return lag_speed, forward if is_clear else 0.0
 
     def _model(self, state: State, nominal: Propagated, has_wheels: bool, dt: float) -> Inertial:
-        (roll_rate, pitch_rate, yaw_rate), (x, y, z) = nominal.rate.tolist(), nominal.spin.tolist()
-        self.tilt_rates, self.acceleration = complex(roll_rate, pitch_rate), nominal.acceleration.item(0)
+        roll_rate, pitch_rate, yaw_rate = nominal.rate.tolist()
+        self.tilt_rates = complex(roll_rate, pitch_rate)
+        self.acceleration = nominal.acceleration.item(0)
         pitch, roll = nominal.state[PITCH : ROLL + 1].tolist()
-        tilting = pitch_rate - yaw_rate * roll, roll_rate + yaw_rate * pitch
-        self._tilting += (tilting[0] ** 2 + tilting[1] ** 2 - self._tilting) * dt / (dt + _TILTING_MEMORY)
+        pitching = pitch_rate - yaw_rate * roll
+        rolling = roll_rate + yaw_rate * pitch
+        self._tilting += (pitching**2 + rolling**2 - self._tilting) * dt / (dt + _TILTING_MEMORY)
         lag = state.indices[IMU_LAG.key]
         tilt_error = math.sqrt(self._tilting * (self.delay**2 + state.bank.variance(lag)))
-        return Inertial(has_wheels, (x, y, z), tilting, tilt_error)
+        return Inertial(has_wheels, tuple(nominal.spin.tolist()), (pitching, rolling), tilt_error)
 
     def _noise(
         self, state: State, odometry: OdometryStep, nominal: Propagated, imu: ImuReading, drift: float
     ) -> tuple[Array, float]:
         """Its factor, and the velocity's density. It enters at the start, so that the way driven shows it."""
-        dt, regimes, (period, noise, gap_variance) = odometry.dt, motion_regimes(state), imu[2:5]
-        turning, pushing = nominal.rate.dot(nominal.rate), nominal.acceleration.dot(nominal.acceleration)
+        dt = odometry.dt
+        regimes = motion_regimes(state)
+        noise = imu.noise
+        turning = nominal.rate.dot(nominal.rate)
+        pushing = nominal.acceleration.dot(nominal.acceleration)
         tilt = (_TILT_DRIFT if noise[0] or noise[1] else _UNMEASURED_TILT) ** 2 + _RATE_SCALE**2 * turning
         force = drift**2 + _FORCE_SCALE**2 * pushing
         variances = np.empty((len(regimes.tilt), 7))
-        variances[:, :6] = gap_variance + noise * (_DRIFT_SHARE * period * dt)
+        variances[:, :6] = imu.gap_variance + noise * (_DRIFT_SHARE * imu.period * dt)
         variances[:, :2] += ((tilt + regimes.tilt**2) * dt)[:, None]
         variances[:, 3:6] += ((force + regimes.force**2) * dt)[:, None]
         # The last is a false turn that takes the velocity round with it. Only the fixes can find that out.

@@ -21,7 +21,8 @@ from kf_nav.models.vehicle import YAW, Vehicle
 ANY_SPEED = 15.0  # m/s, the sigma of a velocity that nothing is known of
 SLIGHT_SLIP = 0.01  # m/s, that of wheels that grip
 
-_ANY_PLACE, _ANY_DIRECTION = 1000.0, math.sqrt(0.5)  # m, and the sigma of each axis of a unit vector
+_ANY_PLACE = 1000.0  # m, the sigma of a position that nothing is known of
+_ANY_DIRECTION = math.sqrt(0.5)  # the sigma of each axis of a unit vector
 _ANY_HEIGHT = 1.0  # m; the first altitude replaces it anyway
 
 
@@ -60,15 +61,21 @@ def vehicle_to_inertial(
     state: State, imu: ImuReading, wheels: complex | None, lever: Lever, height: Height | None
 ) -> State:
     """The IMU's errors start afresh, as what made it stop before may have spoilt them."""
-    model, jacobian, velocity = Inertial(wheels is not None), np.eye(SIZE, Vehicle.size), wheels or 0j
+    model = Inertial(wheels is not None)
+    jacobian = np.eye(SIZE, Vehicle.size)
+    velocity = wheels or 0j
     jacobian[VELOCITY, SLIP] = np.eye(3, 2)
-    jacobian[SLIP] *= model.has_wheels
+    if not model.has_wheels:
+        jacobian[SLIP] = 0.0
     states = state.motion.dot(jacobian.T)
     states[:, VELOCITY] += velocity.real, velocity.imag, 0.0
-    states[:, PITCH], states[:, ROLL], states[:, UP] = imu.pitch, imu.roll, height.up if height else 0.0
+    states[:, PITCH] = imu.pitch
+    states[:, ROLL] = imu.roll
+    states[:, UP] = height.up if height else 0.0
 
     sigmas = FIRST_SIGMAS.copy()
-    sigmas[[PITCH, ROLL]], sigmas[UP] = LEVEL_SIGMA, math.sqrt(height.var_up) if height else _ANY_HEIGHT
+    sigmas[[PITCH, ROLL]] = LEVEL_SIGMA
+    sigmas[UP] = math.sqrt(height.var_up) if height else _ANY_HEIGHT
     noise = np.tile(np.diag(sigmas), (len(states), 1, 1))
     noise[:, MOUNTING, [ROLL, PITCH]] = -np.diag(sigmas[MOUNTING])[:, :2]  # It is the IMU that is level.
     shift, slopes = _leaning(states, lever)
@@ -81,7 +88,8 @@ def inertial_to_vehicle(state: State, model: Inertial, lever: Lever) -> State:
     jacobians = np.tile(np.eye(Vehicle.size, SIZE), (len(state.motion), 1, 1))
     if not model.has_wheels:
         jacobians[:, SLIP] = np.eye(SIZE)[VELOCITY][:2]
-    states, (shift, slopes) = state.motion.dot(jacobians[0].T), _leaning(state.motion, lever)
+    states = state.motion.dot(jacobians[0].T)
+    shift, slopes = _leaning(state.motion, lever)
     states[:, POSITION] += shift
     jacobians[:, POSITION] += slopes.transpose(0, 2, 1)
     return state.with_motion(Vehicle(), states, jacobians, np.zeros((len(states), 0, Vehicle.size)))
@@ -89,7 +97,8 @@ def inertial_to_vehicle(state: State, model: Inertial, lever: Lever) -> State:
 
 def _leaning(states: Array, lever: Lever) -> tuple[Array, Array]:
     """How far the tilt moves the antenna, which the vehicle model takes to be level, and the derivatives."""
-    heading, (reach, slopes) = np.exp(1j * states[:, YAW, None]), Inertial().level_lever(states, lever)
+    heading = np.exp(1j * states[:, YAW, None])
+    reach, slopes = Inertial().level_lever(states, lever)
     shift = heading * (reach[:, None] - complex(*lever[:2]))
     return shift.view(float), (heading * slopes)[:, :, None].view(float)
 

@@ -44,11 +44,13 @@ class Vertical(NamedTuple):
             return height, None, 0.0
         read_rates, read_force, true_rates, acceleration, variance = rates
         mean, latest, force = means or (read_rates, read_rates, read_force)
-        mean, latest = mean + true_rates - read_rates, latest + true_rates - read_rates
+        mean = mean + true_rates - read_rates
+        latest = latest + true_rates - read_rates
         roll, pitch, var_roll, var_pitch = angles
         nod = (mean.imag - yaw_rate * math.sin(roll)) * dt
-        roll, pitch = roll + (mean.real + yaw_rate * math.tan(pitch)) * dt, pitch + nod
+        roll = roll + (mean.real + yaw_rate * math.tan(pitch)) * dt
+        pitch = pitch + nod
         lift = upward, var_upward + _VAR_UPWARD
         tilt = Tilt(roll, pitch, var_roll, var_pitch, latest.real, latest.imag, variance, *lift)
-        height = height and Height(height[0] + climb * dt, height[1])
+        height = height and Height(height.up + climb * dt, height.var_up)
         return height, tilt, acceleration + force - read_force + GRAVITY * nod / 2

@@ -22,22 +22,29 @@ _ROUGHEST = 0.5  # m/s/√s; the velocity is then better guessed than measured
 _LEAST_RANGE = 1.5 * GRAVITY  # No accelerometer clips below this.
 _CLIPPED_SHARE = 1 / 30  # of the samples at exactly the peak, which chance does not give
 _FROZEN_NOISE = 1e-3  # the force's variance over the rates', in SI units; a live sensor's is above 1
-# Of g: more than driving adds to the mean force; and less than it leaves.
-_GRAVITY_ERROR, _NO_GRAVITY = 0.2, 0.3
+_GRAVITY_ERROR = 0.2  # of g, more than driving adds to the mean force
+_NO_GRAVITY = 0.3  # of g, less than driving leaves of it
 _UPRIGHT = 0.6  # the cosine of the steepest tilt, 53°
-_TURNED_GAINS = 0.5, 1.6  # felt over true acceleration, for an IMU that is only turned
+_LEAST_TURNED_GAIN = 0.5  # felt over true acceleration, for an IMU that is only turned
+_MOST_TURNED_GAIN = 1.6  # likewise
 _JOLT_SIGMAS = 3.0
 _CONTRADICTS = "does not feel how the vehicle moves. Check its mounting, and the signs of its axes"
 
 
 class Accelerometer:
     def __init__(self, context: Context, source: str) -> None:
-        self._context, self.axes, self._alignment = context, Increments(source), YawAlignment()
+        self._context = context
+        self.axes = Increments(source)
+        self._alignment = YawAlignment()
         self._up = np.zeros(3)  # the mean force, carried along by the gyro
         self._felt: tuple[complex, float] | None = None  # the last step's level force beyond that; its turn
-        self._heard = self._faulty = 0.0  # s
+        self._heard = 0.0  # s
+        self._faulty = 0.0  # s
         self._last_fault = ""
-        self._is_frozen = self._is_realigned = self._contradicts = self.is_shaken = False
+        self._is_frozen = False
+        self._is_realigned = False
+        self._contradicts = False
+        self.is_shaken = False
 
     @property
     def defect(self) -> str:
@@ -48,15 +55,18 @@ class Accelerometer:
 
     def read(self, start: int, end: int, has_gyro: bool, is_moving: bool) -> list[ImuReading]:
         """End a step. `has_gyro` is whether the same IMU's yaw rate is in use."""
-        dt, reading = (end - start) / SECOND, self.axes.close(start, end)
-        before, self._felt = self._felt, None
+        dt = (end - start) / SECOND
+        reading = self.axes.close(start, end)
+        before = self._felt
+        self._felt = None
         if reading is None or not has_gyro:
-            has_stopped = has_gyro and end - self.axes.latest[0] > _PROBATION * SECOND
+            last_stamp, _ = self.axes.latest
+            has_stopped = has_gyro and end - last_stamp > _PROBATION * SECOND
             self._count("has stopped, while the gyro goes on" if has_stopped else "", dt)
             self._heard = 0.0
             return []
         self._heard += dt
-        _, rate, force, *_ = reading.increment
+        rate, force = reading.increment.rate, reading.increment.force
         back = turned_by(rate * (-dt / 2))[0]
         up = back.dot(self._up)
         change = force - up
@@ -68,10 +78,29 @@ class Accelerometer:
             self._felt = complex(change.item(0), change.item(1)), rate.item(2)
         if fault or self._heard < _FIRST_USE:
             return []
-        flags, self._is_realigned = (self._is_realigned, self._alignment.looks_wrong), False
+        is_realigned = self._is_realigned
+        self._is_realigned = False
         noise = _JOLT_SIGMAS * math.sqrt(2 * reading.noise[3:5].sum() * reading.period / dt)
-        jolt = abs(self._felt[0] - before[0]) - noise if self._felt and before else 0.0
-        return [ImuReading(*reading[:5], *tilt_of(*self._up.tolist()), *flags, jolt)]
+        jolt = 0.0
+        if self._felt and before:
+            level_force, _ = self._felt
+            last_level_force, _ = before
+            jolt = abs(level_force - last_level_force) - noise
+        roll, pitch = tilt_of(*self._up.tolist())
+        return [
+            ImuReading(
+                reading.source,
+                reading.increment,
+                reading.period,
+                reading.noise,
+                reading.gap_variance,
+                roll,
+                pitch,
+                is_realigned,
+                self._alignment.looks_wrong,
+                jolt,
+            )
+        ]
 
     def compare(self, dt: float, speed: float | None, is_sharp: bool) -> None:
         """With the vehicle's forward speed over that step, or None if front and back have changed places."""
@@ -79,7 +108,7 @@ class Accelerometer:
             self._alignment = YawAlignment()
         elif self._felt:
             gain = self._alignment.misfit(dt, *self._felt, speed, is_sharp)
-            is_turned = gain is not None and _TURNED_GAINS[0] < abs(gain) < _TURNED_GAINS[1]
+            is_turned = gain is not None and _LEAST_TURNED_GAIN < abs(gain) < _MOST_TURNED_GAIN
             self._contradicts = gain is not None and not is_turned
             if gain is not None and is_turned:
                 self._turn(-cmath.phase(gain))
@@ -99,7 +128,9 @@ class Accelerometer:
             self._faulty = max(self._faulty - dt / _FORGIVING, 0.0)
 
     def _fault(self, reading: ImuReading, is_moving: bool) -> str:
-        (rates, forces), size = (self.axes.raw[:, :3], self.axes.raw[:, 3:]), math.hypot(*self._up.tolist())
+        rates = self.axes.raw[:, :3]
+        forces = self.axes.raw[:, 3:]
+        size = math.hypot(*self._up.tolist())
         noise = reading.noise.tolist()
         if len(forces):
             highest, lowest = forces.max(axis=0), forces.min(axis=0)
@@ -107,7 +138,8 @@ class Accelerometer:
                 len(forces) > 2 and (highest == lowest).all() and np.ptp(rates[:, 2]) > 0
             )
             self._is_frozen = bool(is_frozen) and is_moving and noise[2] > 1e-12  # A simulator has no noise.
-            peak, most = max(highest.max(), -lowest.min()), max(1, len(forces) * _CLIPPED_SHARE)
+            peak = max(highest.max(), -lowest.min())
+            most = max(1, len(forces) * _CLIPPED_SHARE)
             if peak > _LEAST_RANGE and np.count_nonzero(np.abs(forces) == peak) > most:
                 return f"is saturated at {peak:.1f} m/s². Give it a wider range, or a softer mount"
         if not abs(size / GRAVITY - 1) < _GRAVITY_ERROR:

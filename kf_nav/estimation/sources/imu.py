@@ -10,7 +10,8 @@ from kf_nav.estimation.sources.rates import RateStream
 from kf_nav.estimation.sources.source import Source, View
 from kf_nav.estimation.state import HOUR, Block
 
-_SCALE = 0.004, 10 * HOUR  # its sigma and time, for a MEMS gyro
+_SCALE_SIGMA = 0.004  # the share by which a MEMS gyro's scale is off
+_SCALE_TIME = 10 * HOUR  # its correlation time
 _BIAS_TIME = 100 * HOUR  # What changes faster is the `rough` regime's.
 _SHARP_FIXES = 0.2  # m; fixes this good show the vehicle's acceleration
 _MOSTLY_SHAKEN = 0.5  # of the recent time in that regime: the IMU does not feel the vehicle
@@ -19,14 +20,18 @@ _MOSTLY_SHAKEN = 0.5  # of the recent time in that regime: the IMU does not feel
 class ImuSource(Source):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
-        self._gyro, settings = RateStream((name, GYRO)), context.settings
+        self._gyro = RateStream((name, GYRO))
+        settings = context.settings
         bias = Block((name, "gyro_bias"), settings.gyro_bias_sigma, _BIAS_TIME)
-        self._errors = RateErrors(Block((name, "gyro_scale"), *_SCALE), bias, settings.gyro_bias)
+        self._errors = RateErrors(
+            Block((name, "gyro_scale"), _SCALE_SIGMA, _SCALE_TIME), bias, settings.gyro_bias
+        )
         self.accelerometer: Accelerometer | None = None
         self._speed = 0.0  # the vehicle's, forward, in the last step
 
     def add(self, gyro: Gyro, view: View) -> None:
-        (stamp, _, yaw_rate, others, lever), model = gyro, self.context.settings.model
+        stamp, _, yaw_rate, others, lever = gyro
+        model = self.context.settings.model
         if model != "pv":
             self._gyro.append(stamp, yaw_rate)
             if others and model != "vehicle":
@@ -56,7 +61,9 @@ class ImuSource(Source):
     def monitor(self, dt: float, view: View) -> None:
         if not self.accelerometer:
             return
-        motion, last, imu = view.motion, self._speed, view.motion.inputs.imu
+        motion = view.motion
+        last = self._speed
+        imu = view.motion.inputs.imu
         self._speed = motion.forward_speed(view.state)
         is_in_use = imu is not None and imu.source == self.name
         self.accelerometer.is_shaken = is_in_use and motion.shaken_share(view.state) > _MOSTLY_SHAKEN

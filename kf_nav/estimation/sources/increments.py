@@ -26,10 +26,14 @@ _TURNED = np.einsum("ijk,ab->iajbk", _CROSS, np.diag([0.5, 1.0])).reshape(18, 6)
 class Increments(Integrator):
     def __init__(self, source: str) -> None:
         super().__init__(makes_up=True)
-        self.source, self.lever = source, NO_LEVER
+        self.source = source
+        self.lever = NO_LEVER
         self.raw = self._last_two = np.zeros((0, 6))  # the last step's samples as sent, rates first
-        self._period, self._noise, self._seconds = 0.0, np.zeros(6), 0.0
-        self._facing, self._axes = 1 + 0j, np.eye(6)[:, _RATES_FIRST]
+        self._period = 0.0  # s, between samples
+        self._noise = np.zeros(6)  # a sample's variance on each axis
+        self._seconds = 0.0  # over which both are averaged
+        self._facing = 1 + 0j
+        self._axes = np.eye(6)[:, _RATES_FIRST]
         self._sums = 0, 0j, 0j  # of the open step: samples, rates of roll and pitch, level force
 
     def turn(self, yaw: float) -> None:
@@ -40,22 +44,27 @@ class Increments(Integrator):
 
     def means(self) -> ImuMeans | None:
         """Of the open step, for an output."""
-        (count, tilting, pushing), samples, facing = self._sums, self.samples, self._facing
+        count, tilting, pushing = self._sums
+        samples = self.samples
+        facing = self._facing
         if not samples:
             return None
         for _, (roll_rate, pitch_rate, forward, left, _, _) in samples[count:]:
-            tilting, pushing = tilting + complex(roll_rate, pitch_rate), pushing + complex(forward, left)
-        self._sums = count, _, _ = len(samples), tilting, pushing
-        latest = samples[-1][1]
+            tilting = tilting + complex(roll_rate, pitch_rate)
+            pushing = pushing + complex(forward, left)
+        count = len(samples)
+        self._sums = count, tilting, pushing
+        _, (roll_rate, pitch_rate, _, _, _, _) = samples[-1]
         return (
             tilting * facing / count,
-            complex(latest[0], latest[1]) * facing,
+            complex(roll_rate, pitch_rate) * facing,
             (pushing * facing).real / count,
         )
 
     def close(self, start: int, end: int) -> ImuReading | None:
         """End a step. None if the IMU is silent."""
-        first, last = self.samples[0][0] if self.samples else end, self.latest[0]
+        first = self.samples[0][0] if self.samples else end
+        last = self.latest[0]
         is_silent = max(first - self.before[0], end - last) > _LONGEST_GAP
         reading = None if is_silent else self._reading((end - start) / SECOND, *self.areas(start, end))
         self.next_step()
@@ -63,7 +72,8 @@ class Increments(Integrator):
         return reading
 
     def _reading(self, dt: float, times: Array, values: Array, areas: Array) -> ImuReading:
-        self.raw, longest = values[1:-1].take(_RATES_FIRST, axis=1), (times[1:] - times[:-1]).max()
+        self.raw = values[1:-1].take(_RATES_FIRST, axis=1)
+        longest = (times[1:] - times[:-1]).max()
         if self.samples:
             self._learn((self.latest[0] - self.before[0]) / SECOND)
         areas = areas.dot(self._axes)
@@ -80,7 +90,8 @@ class Increments(Integrator):
     def _learn(self, seconds: float) -> None:
         """The noise is measured by second differences, as that of any rate."""
         rows = np.concatenate((self._last_two, self.raw))
-        self._last_two, self._seconds = rows[-2:], min(self._seconds, _MEMORY) + seconds
+        self._last_two = rows[-2:]
+        self._seconds = min(self._seconds, _MEMORY) + seconds
         share = seconds / max(self._seconds, 1e-9)
         period = min(seconds / len(self.raw), 2 * self._period or math.inf)  # A gap is no change of rate.
         self._period += (period - self._period) * share

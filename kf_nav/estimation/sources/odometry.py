@@ -30,7 +30,8 @@ _VISUAL = Kind(0.005, 1e-4, 5e-4, 0.005, 0.025)  # Lidar or cameras: about 1 % a
 class OdometrySource(Source):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
-        self._speed, self._turn = RateStream((name, SPEED)), RateStream((name, WHEEL_YAW_RATE))
+        self._speed = RateStream((name, SPEED))
+        self._turn = RateStream((name, WHEEL_YAW_RATE))
         self._errors = {has_wheels: self._errors_of(has_wheels) for has_wheels in (True, False)}
         self._scales = {has_wheels: context.settings.speed_scale(has_wheels) for has_wheels in (True, False)}
         self._has_wheels = True
@@ -50,10 +51,11 @@ class OdometrySource(Source):
     def expire(self, stamp: int) -> list[Drop]:
         """Its kind may show only after some driving."""
         others = self._errors[not self._has_wheels]
-        return [Drop(block.key) for errors in others for block in errors[:2] if block]
+        return [Drop(block.key) for errors in others for block in (errors.scale, errors.bias) if block]
 
     def read(self, start: int, end: int, view: View) -> list[Reading]:
-        (speed, turn), settings = self._errors[self._has_wheels], self.context.settings
+        speed, turn = self._errors[self._has_wheels]
+        settings = self.context.settings
         self.tally(self._speed.key, len(self._speed.samples), view)
         return self._speed.read(start, end, speed, settings) + self._turn.read(start, end, turn, settings)
 
@@ -61,10 +63,14 @@ class OdometrySource(Source):
         return (self._speed if quantity == SPEED else self._turn).since(start, stamp)
 
     def _errors_of(self, has_wheels: bool) -> tuple[RateErrors, RateErrors]:
-        name, kind = self.name, _WHEELS if has_wheels else _VISUAL
-        prefix, sigma = "wheel_" if has_wheels else "visual_", self.context.settings.odometer_scale_sigma
+        name = self.name
+        kind = _WHEELS if has_wheels else _VISUAL
+        prefix = "wheel_" if has_wheels else "visual_"
+        sigma = self.context.settings.odometer_scale_sigma
         scale = Block((name, "odometer_scale" if has_wheels else "visual_scale"), sigma, _SCALE_TIME)
         turn_scale = Block((name, prefix + "yaw_rate_scale"), kind.turn_scale, HOUR)
         curvature = Block((name, prefix + "curvature"), kind.curvature, HOUR)
         speed = RateErrors(scale, has_wheels=has_wheels, drift_per_speed=kind.drift_per_speed)
-        return speed, RateErrors(turn_scale, curvature, 0.0, True, *kind[2:4], has_wheels)
+        return speed, RateErrors(
+            turn_scale, curvature, 0.0, True, kind.drift_per_metre, kind.drift_per_turn, has_wheels
+        )

@@ -7,6 +7,7 @@ Otherwise each correction would change the Jacobian, and pass for knowledge of t
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,8 @@ from kf_nav.estimation.sources.source import View
 from kf_nav.estimation.state import Block, Change, Drop, Observation, Process, Redraw, State, Swing
 from kf_nav.filters.factors import identity
 
-_ANY_PLACE, _ANY_TURN = 100.0, 0.5  # m and rad, about the first guess of the frame
+_ANY_PLACE = 100.0  # m, the sigma of the frame's shift about the first guess
+_ANY_TURN = 0.5  # rad, that of its turn
 _WARP = 0.005  # m/√m: a SLAM drifts, and a stored map is bent
 _BASELINE = 20.0  # sigmas of driving, which give the frame's yaw where the poses have none
 _CONFIRMING = 12.0  # sigmas of the position, to drive under fixes before the frame is guessed
@@ -32,36 +34,51 @@ _SECOND_HAND = 1.5  # times the sigma of what has placed the frame: enough to ra
 _KNOWN_YAW = 0.3**2  # rad²; the frame is not guessed before the heading is this good, as one set by hand is
 
 
+class Guess(NamedTuple):
+    """Where a localiser's frame lies in the map."""
+
+    own: complex  # m, a point in that frame
+    in_map: complex  # m, the same point in the map
+    yaw: float  # rad, of the frame in the map
+
+
 class PoseSource(PositionSource):
     compass: HeadingSource
     is_receiver = False
 
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
-        self.has_own_frame, self.compass = bool(context.settings.fix_topics), HeadingSource(name, context)
-        self.shift, self.turn = (name, "frame_shift"), (name, FRAME_TURN)
+        self.has_own_frame = bool(context.settings.fix_topics)
+        self.compass = HeadingSource(name, context)
+        self.shift = name, "frame_shift"
+        self.turn = name, FRAME_TURN
         self.compass.frame = self.turn if self.has_own_frame else None
-        # A point in its own frame, the same in the map, and the frame's yaw there.
-        self.guess: tuple[complex, complex, float] | None = None if self.has_own_frame else (0j, 0j, 0.0)
+        self.guess: Guess | None = None if self.has_own_frame else Guess(0j, 0j, 0.0)
         self.frame_common = math.inf  # m², of the best source that has placed the frame
         self._frame_sigma = math.inf  # m, as that source states it
         self._sigmas: tuple[float, float] | None = None  # of a guess that is not in the state yet
-        self._own = self._pivot = 0j  # the last pose; and a point of the map, as guessed
-        self._since_pivot, self._swung = 0.0, 0j  # s, and the way that the Jacobian has taken meanwhile
+        self._own = 0j  # the last pose
+        self._pivot = 0j  # a point of the map, as guessed
+        self._since_pivot = 0.0  # s
+        self._swung = 0j  # m, the way that the Jacobian has taken meanwhile
         self._is_first = True
         self._first: tuple[complex, complex] | None = None  # a pose without a yaw, and the estimate then
 
     def add(self, pose: Pose, view: View) -> int | None:  # type: ignore[override]
-        place, sigma = complex(pose.east, pose.north), self.context.settings.pose_sigma
+        place = complex(pose.east, pose.north)
+        sigma = self.context.settings.pose_sigma
         covariance = pose.covariance or (sigma**2, 0.0, sigma**2)
-        self._own, self.is_at_origin = place, abs(place) < _AT_ORIGIN
+        self._own = place
+        self.is_at_origin = abs(place) < _AT_ORIGIN
         known = [each for each in view.memory.frames if each.source == self.name] if self._is_first else None
         self._is_first = False
         if self.guess is None and known:
-            _, x, y, east, north, yaw, *sigmas = known[0]
-            self.guess, self._sigmas = (complex(x, y), complex(east, north), yaw), (sigmas[0], sigmas[1])
+            frame = known[0]
+            self.guess = Guess(complex(frame.x, frame.y), complex(frame.east, frame.north), frame.yaw)
+            self._sigmas = frame.sigma, frame.yaw_sigma
         elif self.guess is None:
-            self.guess = self._guessed(pose, math.sqrt(covariance[0]), view)
+            var_east, _, _ = covariance
+            self.guess = self._guessed(pose, math.sqrt(var_east), view)
             self._sigmas = (_ANY_PLACE, _ANY_TURN)
         if self.guess is None:
             return None
@@ -94,11 +111,14 @@ class PoseSource(PositionSource):
     def prepare(self, view: View) -> list[Change]:
         changes = super().prepare(view)
         if self._sigmas and self.guess:
-            self._pivot, self._since_pivot = self.guess[1], math.inf
+            shift_sigma, turn_sigma = self._sigmas
+            self._pivot = self.guess.in_map
+            self._since_pivot = math.inf
             changes += Block(self.shift, _ANY_PLACE, size=2), Block(self.turn, _ANY_TURN)
-            changes += Redraw(self.shift, self._sigmas[0]), Redraw(self.turn, self._sigmas[1])
-            self._frame_sigma = self._sigmas[0]
-            self._sigmas, self.frame_common = None, math.inf
+            changes += Redraw(self.shift, shift_sigma), Redraw(self.turn, turn_sigma)
+            self._frame_sigma = shift_sigma
+            self._sigmas = None
+            self.frame_common = math.inf
         return changes
 
     def expire(self, stamp: int) -> list[Drop]:
@@ -106,21 +126,26 @@ class PoseSource(PositionSource):
 
     def process(self, dt: float, view: View) -> list[Process]:
         """Move the pivot to the last pose. Between close poses, the Jacobian takes the predicted way."""
-        processes, state = super().process(dt, view), view.state
+        processes = super().process(dt, view)
+        state = view.state
         if not (self.shift in state.blocks and processes):
             return processes
-        way = complex(*self.batch.fix[2:4]) - self._pivot if self.is_placed else 0j
+        way = complex(self.batch.fix.east, self.batch.fix.north) - self._pivot if self.is_placed else 0j
         turned_way = way * np.exp(1j * state.means(self.turn))
         means = state.means(self.shift) + (turned_way - way)[:, None].view(float)
         velocity = view.motion.kinematics.velocity * complex(state.model.heading(state.motion).value.item(0))
         sigmas = np.full(2, _WARP * math.sqrt(abs(view.motion.kinematics.velocity) * dt + 1e-9))
         if self._since_pivot < _CLOSE:
-            swing, self._swung = Swing(self.turn, None), self._swung + velocity * dt
+            swing = Swing(self.turn, None)
+            self._swung = self._swung + velocity * dt
         else:
-            swing, self._swung = Swing(self.turn, turned_way - self._swung), 0j
+            swing = Swing(self.turn, turned_way - self._swung)
+            self._swung = 0j
         self._since_pivot += dt
         if way:
-            self._pivot, self._since_pivot, self._swung = self._pivot + way, 0.0, 0j
+            self._pivot = self._pivot + way
+            self._since_pivot = 0.0
+            self._swung = 0j
         return [*processes, Process(self.shift, means, identity(2), sigmas, swing=swing)]
 
     def observe(self, view: View) -> Observation:
@@ -128,7 +153,7 @@ class PoseSource(PositionSource):
         observation = self._of_base(super().observe(view), state)
         if not (self.has_own_frame and self.guess):
             return observation
-        arm = complex(*self.batch.fix[2:4]) - self._pivot
+        arm = complex(self.batch.fix.east, self.batch.fix.north) - self._pivot
         turned_arm = arm * np.exp(1j * state.means(self.turn))
         observation.jacobians[:, state.indices[self.shift]] = -1, -1j
         observation.jacobians[:, state.indices[self.turn]] = -1j * turned_arm
@@ -146,7 +171,8 @@ class PoseSource(PositionSource):
         return observation._replace(residuals=observation.residuals + heading * unexpected)
 
     def forget_frame(self) -> None:
-        self.guess, self._first = None, None
+        self.guess = None
+        self._first = None
         self.buffer = type(self.buffer)()
 
     def moved(self, step: complex) -> list[Redraw]:
@@ -174,20 +200,25 @@ class PoseSource(PositionSource):
     def frame(self, state: State) -> StoredFrame | None:
         if not (self.is_placed and self.guess):
             return None
-        (own, in_map, yaw), shift, turn = self.guess, state.indices[self.shift], state.indices[self.turn]
+        own, in_map, yaw = self.guess
+        shift = state.indices[self.shift]
+        turn = state.indices[self.turn]
         arm = in_map + (self._own - own) * cmath.rect(1.0, yaw) - self._pivot
-        arm, yaw = arm * cmath.rect(1.0, state.mean(self.turn)), yaw + state.mean(self.turn)
+        arm = arm * cmath.rect(1.0, state.mean(self.turn))
+        yaw = yaw + state.mean(self.turn)
         place = self._pivot + complex(*state.bank.mean[shift]) + arm
         slopes = np.zeros(len(state.bank.mean), complex)
-        slopes[shift], slopes[turn] = (1, 1j), 1j * arm
+        slopes[shift] = 1, 1j
+        slopes[turn] = 1j * arm
         variance = slopes.dot(state.bank.covariance).dot(slopes.conj()).real / 2
         variance += self.frame_common if self.frame_common < math.inf else 0.0
         sigmas = math.sqrt(variance), math.sqrt(state.bank.variance(turn))
         points = self._own.real, self._own.imag, place.real, place.imag
         return StoredFrame(self.name, *points, math.remainder(yaw, math.tau), *sigmas)
 
-    def _guessed(self, pose: Pose, sigma: float, view: View) -> tuple[complex, complex, float] | None:
-        estimate, own = view.predicted(pose.stamp), complex(pose.east, pose.north)
+    def _guessed(self, pose: Pose, sigma: float, view: View) -> Guess | None:
+        estimate = view.predicted(pose.stamp)
+        own = complex(pose.east, pose.north)
         if estimate is None or estimate.var_yaw > _KNOWN_YAW:
             self._first = None
             return None
@@ -197,6 +228,6 @@ class PoseSource(PositionSource):
         if view.fix_sigma < math.inf and abs(own - first) < _CONFIRMING * math.sqrt(estimate.var_east):
             return None
         if pose.yaw and not math.isnan(pose.yaw):
-            return own, in_map, estimate.yaw - pose.yaw
+            return Guess(own, in_map, estimate.yaw - pose.yaw)
         is_far = abs(own - first) > _BASELINE * sigma
-        return (own, in_map, cmath.phase((in_map - was) / (own - first))) if is_far else None
+        return Guess(own, in_map, cmath.phase((in_map - was) / (own - first))) if is_far else None
