@@ -8,7 +8,7 @@ from kf_nav.estimation.antenna import FORWARD, LEFT, Misplacement
 from kf_nav.estimation.imm import motion_regimes
 from kf_nav.estimation.motion.motion import Motion
 from kf_nav.estimation.sources.position import PositionSource
-from kf_nav.estimation.state import Change, Drop, Observation, Redraw, State
+from kf_nav.estimation.state import Change, Drop, Redraw, State
 
 KNOWN = 0.1  # m of sigma; a part that is less sure stays as stated
 
@@ -61,7 +61,7 @@ class AntennaPlace:
         self._weigh(state)
         if not (is_turning or self._is_settled) and self._turned > _HALF_TURN:
             self._is_settled = True
-            state = _pinned(state)
+            state = _confirmed(state)
         if self._is_refuted and not (is_turning or is_disputed):
             learnt = stated + self.misplacement.offset
             receiver.context.say("antenna_offset", receiver.name, stated=stated, learnt=learnt)
@@ -102,7 +102,9 @@ class AntennaPlace:
         return 0.0 if self._is_refuted else self._wandered / self._turned
 
     def _weigh(self, state: State) -> None:
-        learnt, variance, squared_sigmas = 0j, 0.0, 0.0
+        learnt = 0j
+        variance = 0.0
+        squared_sigmas = 0.0
         for block, axis in ((FORWARD, 1), (LEFT, 1j)):
             mean, sigma = state.estimate_of(block)
             if sigma < KNOWN and abs((mean * axis).imag) + 3 * sigma < _FURTHEST:
@@ -125,11 +127,10 @@ class AntennaPlace:
                 yield error._replace(value=value, sigma=math.hypot(error.sigma, sigma))
 
 
-def _pinned(state: State) -> State:
+def _confirmed(state: State) -> State:
     """A stated place that the turns bear out is better than what they show of it."""
     for block in (FORWARD, LEFT) if FORWARD.key in state.blocks else ():
         mean, sigma = state.estimate_of(block)
         if max(abs(mean), sigma) < _CONFIRMED:
-            jacobians = state.row(None, [(block.key, 1.0)])
-            state, _ = state.updated(Observation(-state.means(block.key), jacobians, _MEASURED, math.inf))
+            state = state.pinned(block.key, _MEASURED)
     return state

@@ -56,7 +56,8 @@ class Corrections:
         self._before = None
 
     def lag(self, stamp: int) -> Lag:
-        position, yaw = 0j, 0.0
+        position = 0j
+        yaw = 0.0
         for start, duration, first in self._pending:
             if (done := (stamp - start) / duration) < 1:
                 left = 1 - done * done * (3 - 2 * done)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from kf_nav.core.context import Context
-from kf_nav.core.measurements import SECOND, Placement
+from kf_nav.core.measurements import SECOND, Fix, Placement
 from kf_nav.core.memory import Memory, StoredError, StoredPose
 from kf_nav.core.results import Estimate, FixRecord, Learnt
 from kf_nav.core.snapshot import snapshot
@@ -84,7 +84,8 @@ class Estimator(Engine):
         self._longest = _STEP  # ns, for the open step
         self._period = 1.0  # s, of the fastest input
         self._corrected = 0j  # m, the sum of all that updates have moved the position
-        self._shown: tuple[int, dict[str, Learnt]] = NEVER, {}  # the calibration that fix records carry
+        self._shown: dict[str, Learnt] = {}  # the calibration that fix records carry, renewed once a second
+        self._shown_at = NEVER
         self._tape = Tape()  # of what was absorbed
         self._log = Log()  # of fix records
 
@@ -95,7 +96,8 @@ class Estimator(Engine):
     @state.setter
     def state(self, state: State) -> None:
         if state is not self._state:
-            self._state, self._view = state, None
+            self._state = state
+            self._view = None
 
     @property
     def view(self) -> StateView:
@@ -124,7 +126,8 @@ class Estimator(Engine):
         if self.context.is_smoothable:
             self._tape = self._tape.extended(measurements)
         for measurement in measurements:
-            stamp, name = measurement[0], measurement[1]
+            stamp = measurement.stamp
+            name = measurement.source
             if stamp - self.stamp >= self._longest and stamp > self._heard:
                 self._catch_up(stamp)
             self._heard = stamp
@@ -181,13 +184,15 @@ class Estimator(Engine):
 
     def _note_correction(self) -> None:
         if self._corrections.is_begun and (estimate := self.view.predicted(self.stamp)):
-            seconds, inputs = self.context.settings.correction_time, self.view.output.inputs
+            seconds = self.context.settings.correction_time
+            inputs = self.view.output.inputs
             self._corrections.end(estimate, seconds, inputs.is_slip_likely, bool(inputs.turn))
 
     def _choose_leader(self, positions: list[PositionSource], stamp: int) -> None:
         """The first position also starts the filter."""
         for source in positions:
-            fix, is_first = source.batch.fix, self._positions.leader is None
+            fix = source.batch.fix
+            is_first = self._positions.leader is None
             if not source.compass and fix.east_angle != self.east_angle:
                 self.east_angle = fix.east_angle
             self._start(stamp, complex(fix.east, fix.north))
@@ -207,15 +212,21 @@ class Estimator(Engine):
         self._slip.watch(self.state, last, self.motion, heard, self._judge)
 
     def _read_rates(self, stamp: int) -> tuple[list[Reading], ImuReading | None]:
-        start, view, sources = self.stamp, self.view, self._sources.values()
-        readings = [each for source in sources if stamp > start for each in source.read(start, stamp, view)]
-        self.stamp, self._view = stamp, None
+        readings: list[Reading | ImuReading] = []
+        if stamp > self.stamp:
+            view = self.view
+            for source in self._sources.values():
+                readings += source.read(self.stamp, stamp, view)
+        self.stamp = stamp
+        self._view = None
         imu = next((each for each in readings if isinstance(each, ImuReading)), None)
         return [each for each in readings if isinstance(each, Reading)], imu
 
     def _choose_inputs(self, rates: list[Reading], imu: ImuReading | None, last: Output, dt: float) -> Inputs:
         """The rates that drive the step. Their sensors are calibrated against each other, and at rest."""
-        motion, unused, is_disputed = self.motion, self._judge.ledger.unused, self._judge.is_disputed
+        motion = self.motion
+        unused = self._judge.ledger.unused
+        is_disputed = self._judge.is_disputed
         used = [each for each in rates if each.is_filled and each.key not in unused]
         state = self.state.changed(
             block for each in used for block in (each.errors.scale, each.errors.bias) if block
@@ -254,7 +265,8 @@ class Estimator(Engine):
         )
 
     def _record_rates(self, rates: list[Reading], imu: ImuReading | None, before: State, dt: float) -> None:
-        recorder, now = self._judge.recorder, self.stamp / SECOND
+        recorder = self._judge.recorder
+        now = self.stamp / SECOND
         record_rates(recorder, rates, self.motion, before, now, dt)
         acceleration = self.motion.felt_acceleration(self.state)
         if imu and acceleration is not None:
@@ -271,7 +283,8 @@ class Estimator(Engine):
 
     def _update(self, source: Source) -> None:
         """By a heading, a velocity or any other kind of sensor, if the judge lets it."""
-        judge, now = self._judge, self.stamp / SECOND
+        judge = self._judge
+        now = self.stamp / SECOND
         if (yaw := source.heading(self.stamp)) is not None and judge.ledger.uses(source.input):
             self.state = self.motion.expect_heading(self.state, yaw, self.view.output)
         if not (observation := source.observe(self.view)):
@@ -292,7 +305,9 @@ class Estimator(Engine):
 
     def _update_position(self, source: PositionSource) -> None:
         """As any update, with the lead, the height and the heading that a position source may have."""
-        judge, now, before = self._judge, self.stamp / SECOND, self.state.position
+        judge = self._judge
+        now = self.stamp / SECOND
+        before = self.state.position
         update = PositionUpdate.of(source, self.view, self._imm)
         misfit = update.misfit(source, self.view, self._unconfirmed > 0)
         source.record(judge.recorder, self.view)
@@ -305,15 +320,20 @@ class Estimator(Engine):
             update = PositionUpdate.of(source, self.view, self._imm) if reset else update
             self._take_position(source, update)
         judge.follow_estimate(self.state.position - before)
-        self._is_placed, self._view = False, None
+        self._is_placed = False
+        self._view = None
         is_excluded = source.input in judge.ledger.excluded
         source.tally(source.input, source.buffer.released_count, self.view)
         if not is_excluded:
             source.review(update.nis / 2, update.is_outlier or bool(reset))
         if self.context.record and source.count:
-            if self.stamp - self._shown[0] >= SECOND:
-                self._shown = self.stamp, by_name(shown(self._learnt()))
-            self._log = Log(update.record(source.batch.fix, is_excluded, self._shown[1]), self._log)
+            self._record_fix(update, source.batch.fix, is_excluded)
+
+    def _record_fix(self, update: PositionUpdate, fix: Fix, is_excluded: bool) -> None:
+        if self.stamp - self._shown_at >= SECOND:
+            self._shown = by_name(shown(self._learnt()))
+            self._shown_at = self.stamp
+        self._log = Log(update.record(fix, is_excluded, self._shown), self._log)
 
     def _take_position(self, source: PositionSource, update: PositionUpdate) -> None:
         unused = self._judge.ledger.unused
@@ -337,10 +357,13 @@ class Estimator(Engine):
 
     def _cross_check(self) -> None:
         """About once a second, the judge tests the raw inputs against each other."""
-        judge, now, leader = self._judge, self.stamp / SECOND, self._positions.leader
+        judge = self._judge
+        now = self.stamp / SECOND
+        leader = self._positions.leader
         if not judge.is_due(now):
             return
-        state, motion = self.state, self.motion
+        state = self.state
+        motion = self.motion
         present = motion.checkpoint(state, now)
         if motion.has_yaw(state):
             judge.recorder.add_heading(ESTIMATE, present.yaw, 0.0, now)
@@ -411,18 +434,15 @@ class Estimator(Engine):
         self._change(source.realign(self.view))
 
     def _restart(self, reset: Reset, source: Source | None) -> None:
-        state, leader = self.state, self._positions.leader
+        state = self.state
+        leader = self._positions.leader
         if reset.scope is Scope.EVERYTHING:
             state = state.uncalibrated()
         self._unconfirmed = 0.0
         self._judge.start_afresh()
         self._go_on_from(self.motion.restarted(state, state.position + reset.shift))
-        if (
-            reset.scope is Scope.EVERYTHING
-            and leader
-            and leader is not source
-            and leader.is_heard(self.stamp)
-        ):
+        is_everything = reset.scope is Scope.EVERYTHING
+        if is_everything and leader and leader is not source and leader.is_heard(self.stamp):
             self.state = PositionUpdate.of(leader, self.view, self._imm).state
 
     def _go_on_from(self, state: State) -> None:
@@ -442,8 +462,10 @@ class Estimator(Engine):
             log = Log() if self._imm.sequence else None
             self.state = first_state(position, self.context.settings)._replace(priors=known, log=log)
             self.state = self._antenna.start(self.state)
-            self._is_started, self._imm.switched = True, stamp
-            self._positions.last_fix, self._view = stamp, None
+            self._is_started = True
+            self._imm.switched = stamp
+            self._positions.last_fix = stamp
+            self._view = None
 
     def _place(self, placement: Placement) -> None:
         """Put the vehicle where a person says it is."""
@@ -457,8 +479,10 @@ class Estimator(Engine):
             self.state, placement._replace(east=position.real, north=position.imag)
         )
         self.motion.give_heading(placement.var_yaw)
-        self._slip, self._is_placed = SlipDetector(self.context), True
-        self._positions.last_fix, self._unconfirmed = self.stamp, 0.0
+        self._slip = SlipDetector(self.context)
+        self._is_placed = True
+        self._positions.last_fix = self.stamp
+        self._unconfirmed = 0.0
         self._judge.start_afresh()
         self._view = None
 
@@ -472,12 +496,14 @@ class Estimator(Engine):
         """Take the step that the last measurement made due, then ever longer ones through any silence."""
         if self._heard - self.stamp >= self._longest:
             self._step(self._heard)
-        while stamp - self.stamp > _SILENT_SLACK * (
-            step := max(SECOND, int((self.stamp - self._heard) * _SILENT_SHARE))
-        ):
+        while stamp - self.stamp > _SILENT_SLACK * self._silent_step:
             if self._is_started and self.motion.inputs.speed and not self._resumption:
                 self._resumption = Resumption(self._stored_pose(self._heard), is_running=True)
-            self._step(self.stamp + step)
+            self._step(self.stamp + self._silent_step)
+
+    @property
+    def _silent_step(self) -> int:
+        return max(SECOND, int((self.stamp - self._heard) * _SILENT_SHARE))
 
     def estimate(self, stamp: int) -> Estimate | None:
         if self._is_started and stamp - self.stamp >= _STEP:
@@ -509,7 +535,8 @@ class Estimator(Engine):
     def remembered(self, stamp: int) -> Memory:
         if not self._is_started:
             return self.memory._replace(pose=self._resumption.pose if self._resumption else None)
-        settings, frames = self.context.settings, {each.source: each for each in self.memory.frames}
+        settings = self.context.settings
+        frames = {each.source: each for each in self.memory.frames}
         calibration = *self._learnt(), *unused_priors(self.state, settings)
         frames |= {each.source: each for each in self._positions.frames(self.state)}
         pose = self._resumption.pose if self._resumption else self._stored_pose(stamp)
@@ -534,9 +561,10 @@ class Estimator(Engine):
             return []
         starts = [Estimator(Context(self.context.settings), self.memory, self._imm.in_hindsight(self.state))]
         for index in range(len(self._tape.packed)):
-            starts.append(snapshot(starts[-1]))
-            starts[-1].absorb(self._tape.part(index))
-            starts[-1].state = starts[-1].state._replace(log=starts[-1].state.log and Log())
+            start = snapshot(starts[-1])
+            start.absorb(self._tape.part(index))
+            start.state = start.state._replace(log=Log() if start.state.log else None)
+            starts.append(start)
         estimates: dict[int, Estimate] = {}
         belief = None
         while starts:

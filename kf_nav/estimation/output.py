@@ -162,7 +162,8 @@ class Output(Shared):
 
     def _catch_up(self, velocity: complex, latency: float, error: float) -> None:
         """The state's position is the fixes'. If they are late, the vehicle has gone on since."""
-        inputs, speed = self.inputs, self.inputs.speed
+        inputs = self.inputs
+        speed = inputs.speed
         if speed and not speed.reading.errors.has_wheels:
             # A scan is often stamped at its start. So a period of what was learnt may be the odometry's.
             unsure = min(max(latency - max(inputs.latency.given, 0.0), 0.0), speed.reading.period)
@@ -217,7 +218,7 @@ class Output(Shared):
 
         unchecked = since if confirmed is None else min(max((stamp - confirmed) / SECOND, 0.0), since)
         spread = self._grown(unchecked, drift, abs(body))
-        level = _level(widened(spread, _TIMING_SHARE * self._timing_error))
+        level = LEVEL_SIGMAS * long_axis(widened(spread, _TIMING_SHARE * self._timing_error))
         behind = abs(lag.position)  # A small lag mostly hides in the level's margin.
         level = min(level + behind, math.hypot(level, _LAG_WEIGHT * behind))
         level += inputs.doubt + inputs.antenna.doubt
@@ -280,10 +281,12 @@ class Output(Shared):
         wants_vertical: bool = True,
     ) -> tuple[complex, complex, complex, Height | None, Tilt | None]:
         """The way in the map, the rotation, the wheels' velocity, the height and the tilt."""
-        inputs, vertical = self.inputs, self._vertical
+        inputs = self.inputs
+        vertical = self._vertical
         mean_turn = turn.mean.real if turn else 0.0
         mean_wheels, wheels, _, _ = speed or _NO_SPEED
-        height, tilt = vertical.height, None
+        height = vertical.height
+        tilt = None
         if vertical.rates and (wants_vertical or self._is_pushed):
             upward, _ = vertical.upward
             climb = (mean_wheels + self.slip / self.facing).real * self._slope + upward
@@ -303,6 +306,12 @@ def widened(covariance: Covariance, error: complex) -> Covariance:
     return ee + error.real**2, en + error.real * error.imag, nn + error.imag**2
 
 
-def _level(covariance: Covariance) -> float:
+def long_axis(covariance: Covariance) -> float:
+    """The largest sigma in any direction."""
     ee, en, nn = covariance
-    return LEVEL_SIGMAS * math.sqrt(abs(ee + nn) / 2 + math.hypot((ee - nn) / 2, en))
+    return math.sqrt(abs(ee + nn) / 2 + math.hypot((ee - nn) / 2, en))
+
+
+def position_sigma(estimate: Estimate) -> float:
+    """Along the long axis."""
+    return long_axis((estimate.var_east, estimate.cov_east_north, estimate.var_north))

@@ -36,19 +36,21 @@ class PositionUpdate(NamedTuple):
 
     @classmethod
     def of(cls, source: PositionSource, view: View, imm: Imm) -> "PositionUpdate":
-        state, observation = view.state, source.observe(view)
+        state = view.state
+        observation = source.observe(view)
         best = state.bank.weights.argmax()
         updated, fit = state.updated(observation)
         bank, log_likelihood = updated.bank.weighed(fit.log_likelihoods)
         residual = observation.residuals.item(best)
+        fix = source.batch.fix
         return cls(
-            State(bank, *updated[1:]),
+            updated._replace(bank=bank),
             residual,
             residual + complex(*state.means(source.key)[best, :2].tolist()),
             fit.triangles[best],
             fit.nis.item(best),
             observation.gate,
-            imm.is_unexplained(HeldOff(*source.batch.fix[:2]), fit.nis.min() / observation.gate),
+            imm.is_unexplained(HeldOff(fix.stamp, fix.source), fit.nis.min() / observation.gate),
             log_likelihood,
         )
 
@@ -63,7 +65,7 @@ class PositionUpdate(NamedTuple):
         is_far = self.nis > LEAP_SIGMAS**2
         leap = source.batch.leap
         is_leap = leap.is_sure and is_far and _KEPT * abs(leap.step) < abs(self.offset)
-        is_small = bool(leap.step) and not is_leap and self.nis > _NOTICED**2 and view.drift_rate is not None
+        is_small = bool(leap.step) and not is_leap and self.nis > _NOTICED**2 and view.is_reckoning_sound
         is_moved = is_pose_stored and abs(self.offset) ** 2 > _FAR**2 * (variance + source.sigma**2)
         return Misfit(
             PLACE,
@@ -77,15 +79,23 @@ class PositionUpdate(NamedTuple):
             patience=0.0 if is_moved else PATIENCE,
             small_leap=leap.step if is_small else 0j,
             keeps_heading=source.compass is not None
-            or (source.error.slides.is_coarse and view.motion.drift_rate(view.state) is not None),
+            or (source.error.slides.is_coarse and view.motion.can_dead_reckon(view.state)),
             has_own_frame=source.has_own_frame,
             starts_a_map=is_moved and source.has_own_frame and source.is_at_origin,
         )
 
     def record(self, fix: Fix, is_set_aside: bool, calibration: dict[str, Learnt]) -> FixRecord:
-        residual, factor = self.residual, positive_diagonal(self.triangle)
-        innovation, weight = (residual.real, residual.imag), min(self.gate / max(self.nis, 1e-9), 1.0)
-        east, north = np.linalg.norm(factor, axis=0).tolist()
-        first, second = np.linalg.solve(factor.T, innovation).tolist()
-        fit = (east, north), (first, second), weight * (not is_set_aside), self.log_likelihood
-        return FixRecord(*fix[:4], innovation, *fit, calibration)
+        factor = positive_diagonal(self.triangle)
+        innovation = self.residual.real, self.residual.imag
+        return FixRecord(
+            fix.stamp,
+            fix.source,
+            fix.east,
+            fix.north,
+            innovation,
+            sigma=tuple(np.linalg.norm(factor, axis=0).tolist()),
+            whitened=tuple(np.linalg.solve(factor.T, innovation).tolist()),
+            weight=0.0 if is_set_aside else min(self.gate / max(self.nis, 1e-9), 1.0),
+            log_likelihood=self.log_likelihood,
+            calibration=calibration,
+        )

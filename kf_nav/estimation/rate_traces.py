@@ -31,7 +31,8 @@ def record_rates(
 
 def _calibrated(state: State, reading: Reading, speed: float) -> tuple[complex, float]:
     """The value, and the sigma that its scale and bias leave."""
-    errors, quantity = reading.errors, reading.key[1]
+    errors = reading.errors
+    quantity = reading.key[1]
     scale, scale_sigma = state.estimate_of(errors.scale)
     bias, bias_sigma = state.estimate_of(errors.bias) if errors.bias else (0.0, 0.0)
     offset = errors.known_bias + bias

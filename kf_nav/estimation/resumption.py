@@ -9,7 +9,7 @@ from kf_nav.core.memory import StoredPose
 from kf_nav.core.results import Estimate
 from kf_nav.core.settings import Settings
 from kf_nav.estimation.motion.rest import STILL_SPEED
-from kf_nav.estimation.output import LEVEL_SIGMAS, UNKNOWN_YAW
+from kf_nav.estimation.output import LEVEL_SIGMAS, UNKNOWN_YAW, position_sigma
 from kf_nav.estimation.sources.fixes import stated_sigma
 
 _DRIVING = 0.25  # m/s; a first speed beyond the noise of any standstill shows that it has left
@@ -31,10 +31,8 @@ _NO_HEADING = 20.0  # rad², whose mean direction is zero
 
 def stored_pose(estimate: Estimate, is_at_rest: bool) -> StoredPose:
     """Its covariance is widened to hold the protection level."""
-    var_east, var_north = estimate.var_east, estimate.var_north
-    extra = (estimate.protection_level / LEVEL_SIGMAS) ** 2 - (var_east + var_north) / 2
-    extra = max(extra - math.hypot((var_east - var_north) / 2, estimate.cov_east_north), 0.0)
-    covariance = var_east + extra, estimate.cov_east_north, var_north + extra
+    extra = max((estimate.protection_level / LEVEL_SIGMAS) ** 2 - position_sigma(estimate) ** 2, 0.0)
+    covariance = estimate.var_east + extra, estimate.cov_east_north, estimate.var_north + extra
     return StoredPose(
         estimate.stamp,
         estimate.east,

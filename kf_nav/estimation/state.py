@@ -209,6 +209,11 @@ class State(NamedTuple):
     def uncalibrated(self) -> "State":
         return self.redrawn(slice(self.model.size, None), self.sigmas)._replace(priors={})
 
+    def pinned(self, key: Key, sigma: float) -> "State":
+        """Updated by the knowledge that an error is zero, to within this sigma."""
+        state, _ = self.updated(Observation(-self.means(key), self.row(None, [(key, 1.0)]), sigma, math.inf))
+        return state
+
     def with_motion(self, model: Layout, states: Array, jacobians: Array, noise: Array) -> "State":
         """Put new states in place of the motion's, which may be those of another model."""
         old = self.model.size

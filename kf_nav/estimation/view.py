@@ -55,10 +55,10 @@ class StateView:
         return leader.stamp / SECOND - age, complex(fix.east, fix.north)
 
     @property
-    def drift_rate(self) -> float | None:
+    def is_reckoning_sound(self) -> bool:
         if self.fix_sigma == math.inf or self.output.inputs.is_slip_likely:
-            return None
-        return self.motion.drift_rate(self.state)
+            return False
+        return self.motion.can_dead_reckon(self.state)
 
     @property
     def is_witnessed(self) -> bool:
@@ -90,7 +90,8 @@ class StateView:
         return Output(self.output_inputs(), self.state.bank.mean, self.state.bank.covariance)
 
     def output_inputs(self) -> OutputInputs:
-        state, leader = self.state, self._positions.leader
+        state = self.state
+        leader = self._positions.leader
         doubt, yaw_doubt = self._judge.doubt.at(self.stamp / SECOND)
         sway, swing = self.motion.course_errors(state)
         yaw_doubt = math.hypot(yaw_doubt, swing)
@@ -111,7 +112,8 @@ class StateView:
         )
 
     def _rates_since(self, stamp: int) -> tuple[RateSince | None, RateSince | None, ImuMeans | None]:
-        inputs, imu = self.output.inputs, self.motion.inputs.imu
+        inputs = self.output.inputs
+        imu = self.motion.inputs.imu
         means = self._sources[imu.source].imu_since() if imu else None
         return self._since(inputs.speed, stamp), self._since(inputs.turn, stamp), means
 
@@ -123,5 +125,6 @@ class StateView:
         source, quantity = reading.key
         mean, latest, variance = self._sources[source].rate_since(quantity, self.stamp, stamp)
         if not gain and has_stirred(reading, latest):
-            gain, offset = 1.0, -reading.value.real
+            gain = 1.0
+            offset = -reading.value.real
         return RateSince(gain * mean + offset, gain * latest + offset, reading.sample_variance, variance)

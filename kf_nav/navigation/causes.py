@@ -7,7 +7,7 @@ from typing import NamedTuple
 from kf_nav.core.measurements import SECOND, Fix, Pose
 from kf_nav.core.results import Cause, Estimate, Exclusion, Mode, Trouble
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.output import LEVEL_SIGMAS, UNKNOWN_YAW
+from kf_nav.estimation.output import LEVEL_SIGMAS, UNKNOWN_YAW, position_sigma
 from kf_nav.estimation.readings import PLACE
 from kf_nav.estimation.sources.fixes import stated_sigma
 from kf_nav.navigation.latest import Heard
@@ -90,7 +90,7 @@ def _heading(facts: Facts) -> Cause | None:
 
 def _dispute(facts: Facts) -> Cause | None:
     estimate = facts.estimate
-    doubt = estimate.protection_level - LEVEL_SIGMAS * _long_axis(estimate)
+    doubt = estimate.protection_level - LEVEL_SIGMAS * position_sigma(estimate)
     if doubt < _DOUBTFUL * estimate.protection_level or _is_clear(facts, estimate.protection_level):
         return None
     return Cause(Trouble.DISPUTE, f"the fixes have jumped, or inputs disagree, by {doubt:.2f} m")
@@ -117,17 +117,10 @@ def _uncertainty(facts: Facts) -> Cause:
         return Cause(Trouble.DISPUTE, "the wheels slip")
     for each in facts.set_aside:
         return Cause(Trouble.FAULT, _described(each))
-    text = f"the position's sigma is {_long_axis(facts.estimate):.2g} m"
+    text = f"the position's sigma is {position_sigma(facts.estimate):.2g} m"
     if fix := _best_fix(facts):
         text += f", though that of {fix.source} is {_sigma(facts, fix):.2g} m"
     return Cause(Trouble.UNCERTAINTY, text)
-
-
-def _long_axis(estimate: Estimate) -> float:
-    """The position's largest sigma."""
-    mean = (estimate.var_east + estimate.var_north) / 2
-    spread = math.hypot((estimate.var_east - estimate.var_north) / 2, estimate.cov_east_north)
-    return math.sqrt(mean + spread)
 
 
 def _is_silent(facts: Facts) -> bool:

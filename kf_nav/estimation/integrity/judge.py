@@ -172,7 +172,10 @@ class Judge:
 
     def _place_tests(self, now: float) -> list[Evidence]:
         voters = [key for key, each in self._places.items() if now < each.until and self.ledger.has_vote(key)]
-        return [same_place((one, other), self._places[one], self._places[other]) for one, other in combinations(voters, 2)]
+        return [
+            same_place((one, other), self._places[one], self._places[other])
+            for one, other in combinations(voters, 2)
+        ]
 
     def _leg_tests(
         self, parity: list[Evidence], leader: Key | None, east: float, now: float

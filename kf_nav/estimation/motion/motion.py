@@ -22,7 +22,7 @@ from kf_nav.estimation.motion.vertical import LEVEL_SIGMA, ImuRates, Vertical
 from kf_nav.estimation.output import Output, OutputInputs
 from kf_nav.estimation.readings import CREEP, GYRO, Inputs
 from kf_nav.estimation.slides import Slides
-from kf_nav.estimation.state import Block, Key, Observation, Process, State
+from kf_nav.estimation.state import Block, Key, Process, State
 from kf_nav.filters.factors import Array
 from kf_nav.models.inertial import VELOCITY, Inertial
 from kf_nav.models.motion import FORWARD_SLIP, POSITION, SLIP, Model, pair
@@ -30,9 +30,9 @@ from kf_nav.models.pv import PositionVelocity
 from kf_nav.models.regimes import TURN_BIAS_TIME
 from kf_nav.models.vehicle import YAW
 
-_ESTABLISHED, _MOSTLY_BACKWARDS = 30.0, -15.0  # m, net: vehicles seldom reverse further than the second
+_ESTABLISHED = 30.0  # m, the most of the net distance that is remembered
+_MOSTLY_BACKWARDS = -15.0  # m of it; vehicles seldom reverse further
 _TILTING_TIME = 0.2  # s, for which a rate of roll or pitch holds
-_USUAL_STEP = 0.5  # s
 _STEERABLE = 0.12  # rad of sigma, below which a heading has been found
 _UNSTEERABLE = 0.3  # and above which it is lost again
 _USUAL_TURN = 0.4  # rad/s
@@ -73,7 +73,9 @@ class Motion(ModelSelection):
             self._driven = 0.0
         elif not inputs.is_at_rest:
             self._driven += dt
-        has_imu, speed = isinstance(state.model, Inertial), abs(inputs.speed.value) if inputs.speed else 0.0
+        has_imu = isinstance(state.model, Inertial)
+        speed = abs(inputs.speed.value) if inputs.speed else 0.0
+        _, last_velocity, _ = self.kinematics.history.steps[0]
         return Conditions(
             is_blind=not (has_imu or (inputs.speed and inputs.turn)),
             has_imu=has_imu,
@@ -81,7 +83,7 @@ class Motion(ModelSelection):
             may_slip=not inputs.is_visual and (bool(inputs.speed or inputs.turn) or inputs.has_heading),
             may_reverse=bool(inputs.speed) and not inputs.has_sign and last.var_yaw < YAW_LOST**2,
             # Also where the speed falls so fast that it may have passed zero between two steps.
-            is_stopping=speed < max(CREEP, (abs(self.kinematics.history.steps[0][1]) - speed) / 2),
+            is_stopping=speed < max(CREEP, (abs(last_velocity) - speed) / 2),
             # A slip that nothing could show would only widen the covariance.
             is_steady=bool(is_outage and inputs.speed and not has_imu)
             and (inputs.is_at_rest or (bool(inputs.turn) and self._driven < BRIEF_OUTAGE)),
@@ -94,7 +96,9 @@ class Motion(ModelSelection):
     def predict(
         self, state: State, inputs: Inputs, processes: list[Process], last: Output, dt: float
     ) -> State:
-        settings, kinematics, self.inputs = self.context.settings, self.kinematics, inputs
+        settings = self.context.settings
+        kinematics = self.kinematics
+        self.inputs = inputs
         state = state.changed(kinematics.blocks(state, inputs))
         odometry = kinematics.step(state, inputs, dt, settings)
         if isinstance(state.model, Model):
@@ -121,10 +125,8 @@ class Motion(ModelSelection):
         self._spun = self._spun + yaw_rate * dt if is_tight and is_trusted else 0.0
         if abs(self._spun) < _TIGHT_ANGLE or not {AXLE.key, antenna.FORWARD.key} <= state.blocks.keys():
             return state
-        if state.estimate_of(AXLE)[1] < 2 * _PIVOT_SIGMA:
-            return state
-        jacobians = state.row(None, [(AXLE.key, 1.0)])
-        return state.updated(Observation(-state.means(AXLE.key), jacobians, _PIVOT_SIGMA, math.inf))[0]
+        _, sigma = state.estimate_of(AXLE)
+        return state if sigma < 2 * _PIVOT_SIGMA else state.pinned(AXLE.key, _PIVOT_SIGMA)
 
     def review_heading(self, output: Output) -> None:
         """A heading that is being found errs by more than its sigma says, so that must first be small.
@@ -149,7 +151,8 @@ class Motion(ModelSelection):
         return transitions.placed(self._planar(state), placement, bool(self.inputs.speed))
 
     def checkpoint(self, state: State, t: float) -> Checkpoint:
-        mean, covariance = state.bank.mean, state.bank.covariance
+        mean = state.bank.mean
+        covariance = state.bank.covariance
         yaw, var_yaw = self.yaw_of(state, None) if self.has_yaw(state) else (0.0, math.inf)
         variances = covariance.diagonal().copy()
         return Checkpoint(
@@ -160,7 +163,8 @@ class Motion(ModelSelection):
         """With the pose of the answer. Where that has no position, the old one may be off by `error`."""
         position, variance = answer.position, answer.variance
         if position is None:
-            position, variance = state.position, state.bank.covariance[POSITION, POSITION].trace() + error**2
+            position = state.position
+            variance = state.bank.covariance[POSITION, POSITION].trace() + error**2
         if start.var_yaw == math.inf:
             return self.without_heading(state.redrawn(POSITION, error, kept=1.0))
         if answer.yaw is None:
@@ -176,21 +180,27 @@ class Motion(ModelSelection):
 
     def position_of(self, state: State, lever: Lever, age: float) -> Point:
         """Where the end of a lever arm was, `age` seconds before the position state."""
-        history, speed, model = self.kinematics.history, self.kinematics.speed, state.model
-        latency, heading = fix_latency(state, self.context.settings), model.heading(state.motion)
+        history = self.kinematics.history
+        speed = self.kinematics.speed
+        model = state.model
+        latency = fix_latency(state, self.context.settings)
+        heading = model.heading(state.motion)
         slip = model.slip(state.motion)
         place, facing, velocity = history.back(latency + age)
         gains = motion_regimes(state).direction * (speed.gain if speed else 0.0) if age else 0.0
-        level: Any = complex(*lever[:2])
+        forward, left, up = lever
+        level: Any = complex(forward, left)
         slopes: Array = -age * slip.slopes
         sigma = 0.0
         if isinstance(model, Inertial) and any(lever):
             ago = age - self.strapdown.delay
-            facing, sigma = history.back(ago)[1], model.tilt_error * lever[2]
+            _, facing, _ = history.back(ago)
+            sigma = model.tilt_error * up
             recent = min(max(ago, -_TILTING_TIME), _TILTING_TIME)
             level, by_tilt = model.level_lever(state.motion, lever, recent)
             slopes += by_tilt * (heading.value * facing)[:, None]
-        arm = level * facing + gains * (place - history.back(latency)[0])
+        place_of_state, _, _ = history.back(latency)
+        arm = level * facing + gains * (place - place_of_state)
         slopes += heading.slopes * np.reshape(arm, (-1, 1))
         slopes[:, POSITION] += 1, 1j
         position = pair(state.motion, POSITION) + heading.value * arm - slip.value * age
@@ -198,20 +208,26 @@ class Motion(ModelSelection):
 
     def velocity_of(self, state: State, lever: Lever) -> tuple[Array, Array, float]:
         """A lever arm's end as the fixes see it: its velocity, the Jacobian, and the timing's variance."""
-        history, speed = self.kinematics.history, self.kinematics.speed
+        history = self.kinematics.history
+        speed = self.kinematics.speed
         latency = fix_latency(state, self.context.settings)
         _, facing, wheels = history.back(latency)
         arm = complex(*lever[:2]) + self.kinematics.pivot_arm
-        body = np.full(len(state.motion), history.back(latency, arm)[2] - wheels)
-        heading, slip, variance = state.model.heading(state.motion), state.model.slip(state.motion), 0.0
+        _, _, of_arm = history.back(latency, arm)
+        body = np.full(len(state.motion), of_arm - wheels)
+        heading = state.model.heading(state.motion)
+        slip = state.model.slip(state.motion)
+        variance = 0.0
         gradient = []
         if speed and speed.gain:
             scale = speed.reading.errors.scale.key
             driven = motion_regimes(state).direction * np.exp(-state.means(scale)) * wheels
-            body, gradient = body + driven, [(scale, -heading.value * driven * state.model.shows_scale)]
+            body = body + driven
+            gradient = [(scale, -heading.value * driven * state.model.shows_scale)]
             # The history has a step's mean speed, not that of a moment.
-            change = history.back(latency + history.steps[0][0] + _LATENCY_ERROR)[2] - wheels
-            variance = speed.reading.sample_variance + abs(change) ** 2
+            last_step, _, _ = history.steps[0]
+            _, _, earlier = history.back(latency + last_step + _LATENCY_ERROR)
+            variance = speed.reading.sample_variance + abs(earlier - wheels) ** 2
         jacobian = state.row(heading.slopes * body[:, None] + slip.slopes * facing, gradient)
         return heading.value * body + slip.value * facing, jacobian, variance
 
@@ -221,18 +237,17 @@ class Motion(ModelSelection):
 
     def forward_speed(self, state: State) -> float:
         """Over the last step. Without wheels or a heading, the vehicle is taken to go forwards."""
-        mean, wheels, has_wheels = state.bank.mean, self.kinematics.velocity.real, self.inputs.speed
+        mean = state.bank.mean
+        wheels = self.kinematics.velocity.real
+        has_wheels = self.inputs.speed
         if isinstance(state.model, PositionVelocity):
             return wheels if has_wheels else math.hypot(*mean[SLIP].tolist())
         is_slip = has_wheels or isinstance(state.model, Model)
         return wheels + mean.item(FORWARD_SLIP if is_slip else VELOCITY.start)
 
-    def drift_rate(self, state: State) -> float | None:
-        """In m²/s, if the heading is known and both speed and turn are measured, so that steps may be few."""
-        if not (self.has_yaw(state) and self.inputs.turn and self.inputs.speed):
-            return None
-        creep = self.context.settings.position_drift**2 * abs(self.kinematics.velocity)
-        return creep + self.kinematics.densities[2] * _USUAL_STEP**2 / 3
+    def can_dead_reckon(self, state: State) -> bool:
+        """Whether the heading is known, and both a speed and a yaw rate are measured."""
+        return bool(self.has_yaw(state) and self.inputs.turn and self.inputs.speed)
 
     def felt_acceleration(self, state: State) -> float | None:
         """Forward, over the last step, if an accelerometer is in use."""
@@ -244,7 +259,8 @@ class Motion(ModelSelection):
 
     def yaw_of(self, state: State, frame: Key | None) -> tuple[float, float]:
         """The yaw that has been found, less that of a frame, and its variance."""
-        mean, covariance = state.bank.mean, state.bank.covariance
+        mean = state.bank.mean
+        covariance = state.bank.covariance
         yaw, variance = mean.item(YAW), covariance.item(YAW, YAW)
         if frame:
             index = state.indices[frame]
@@ -261,11 +277,12 @@ class Motion(ModelSelection):
         own, own_sigma = state.estimate_of(state.blocks.get(own_latency) or Block(own_latency, 0.0))
         arm = self.kinematics.pivot_arm
         _, axle_sigma = state.estimate_of(AXLE)
-        left_sigma = state.estimate_of(antenna.LEFT)[1] if antenna.is_learnt(state) else 0.0
-        stated = complex(*lever[:2])
+        _, left_sigma = state.estimate_of(antenna.LEFT) if antenna.is_learnt(state) else (0.0, 0.0)
+        forward, left, up = lever
+        stated = complex(forward, left)
         return Antenna(
             stated + arm,
-            math.hypot(_LEVER_SIGMA, axle_sigma, left_sigma, abs(arm) / 2, _LEANING * lever[2]),
+            math.hypot(_LEVER_SIGMA, axle_sigma, left_sigma, abs(arm) / 2, _LEANING * up),
             settings.fix_latency + latency + own,
             math.hypot(_TIMING_SIGMA, sigma, own_sigma, (latency + own) / 2),
             reach=max(abs(stated), abs(stated + arm) - axle_sigma),
@@ -286,20 +303,25 @@ class Motion(ModelSelection):
         return self._net_distance < _MOSTLY_BACKWARDS
 
     def output_inputs(self, state: State, stamp: int) -> OutputInputs:
-        kinematics, regimes, bank = self.kinematics, motion_regimes(state), state.bank
+        kinematics = self.kinematics
+        regimes = motion_regimes(state)
+        bank = state.bank
         speed = kinematics.speed
+        if speed:
+            speed = speed._replace(gain=math.copysign(speed.gain, bank.weights.dot(regimes.direction)))
+        is_yaw_measured = speed and self.inputs.has_heading
         return OutputInputs(
             stamp,
             state.model,
             kinematics.densities,
-            speed and speed._replace(gain=math.copysign(speed.gain, bank.weights.dot(regimes.direction))),
+            speed,
             kinematics.turn,
             kinematics.history,
             kinematics.pivot_arm,
-            float(bank.weights.dot(regimes.slips)),
-            self._vertical(state),
-            0.0 if speed and self.inputs.has_heading else max(self.strapdown.delay, 0.0),  # It holds the yaw.
-            bank.modes.item(bank.weights.argmax()),
+            slip_chance=float(bank.weights.dot(regimes.slips)),
+            vertical=self._vertical(state),
+            imu_delay=0.0 if is_yaw_measured else max(self.strapdown.delay, 0.0),
+            regime=bank.modes.item(bank.weights.argmax()),
         )
 
     def course_errors(self, state: State) -> tuple[float, float]:
@@ -309,15 +331,19 @@ class Motion(ModelSelection):
         """
         if not (isinstance(state.model, PositionVelocity) and state.model.speed):
             return 0.0, 0.0
-        arm, speed = math.hypot(*self.lever[:2]), math.hypot(*state.bank.mean[SLIP].tolist())
+        arm = math.hypot(*self.lever[:2])
+        speed = math.hypot(*state.bank.mean[SLIP].tolist())
         angle = min(_USUAL_TURN * arm / max(speed, 1e-3), 1.0)
         return arm * max(angle, 1 - speed / state.model.speed) / 2, angle
 
     def _vertical(self, state: State) -> Vertical:
-        height, imu, strapdown = self.height.planar, self.inputs.imu, self.strapdown
+        height = self.height.planar
+        imu = self.inputs.imu
+        strapdown = self.strapdown
         if not imu:
             return Vertical(height)
-        rates, force = complex(*imu.increment.rate[:2].tolist()), imu.increment.force.item(0)
+        rates = complex(*imu.increment.rate[:2].tolist())
+        force = imu.increment.force.item(0)
         variance = imu.noise.item(0) + self.context.settings.gyro_sigma**2
         if isinstance(state.model, Inertial):
             calibrated = ImuRates(rates, force, strapdown.tilt_rates, strapdown.acceleration, variance)

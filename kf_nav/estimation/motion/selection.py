@@ -23,30 +23,37 @@ from kf_nav.models.motion import POSITION, SLIP, Model, pair
 from kf_nav.models.pv import DIRECTION, PositionVelocity, direction_spreads, to_vehicle, unit_length
 from kf_nav.models.vehicle import Vehicle
 
-YAW_FOUND, YAW_LOST = 0.2, 0.6  # rad of sigma, to take up the vehicle model and to give up its linearisation
+YAW_FOUND = 0.2  # rad of sigma, to take up the vehicle model
+YAW_LOST = 0.6  # and to give up its linearisation
 
 _GRIP_TIME = 20.0  # s without slip, which a boat never has
 _STEERABLE = 0.5  # m/s; without a speed sensor, a slower velocity says little about the heading
 _FAINT = 0.5  # the length of a direction that is only a guess: the vehicle may turn on the spot, or reverse
 _CLEAR_VARIANCES = 4.0  # of a velocity, which its square must exceed to gain a direction
 _SCALE_VARIANCE = 1e-4  # of the last speed, when the wheels fall silent
-# A cosine and rad²: a heading that faces the other way, and is no mere guess.
-_OPPOSITE, _HALF_KNOWN = -0.8, 1.0
+_OPPOSITE = -0.8  # the cosine between two headings that face different ways
+_HALF_KNOWN = 1.0  # rad², the variance of a heading that is no mere guess
 
 
 class ModelSelection:
     """The models' parts, and the way from one to the next. `inputs` are those of the last step."""
 
     def __init__(self, context: Context) -> None:
-        self.context, self.inputs, self.kinematics = context, Inputs(), Kinematics()
-        self.height, self.strapdown, self.constraints = HeightFilter(), Strapdown(), Constraints()
+        self.context = context
+        self.inputs = Inputs()
+        self.kinematics = Kinematics()
+        self.height = HeightFilter()
+        self.strapdown = Strapdown()
+        self.constraints = Constraints()
         self.lever = NO_LEVER  # of the leading receiver
         self._gripping = 0.0  # s
         self._course: complex | None = None  # the last clear direction of travel
 
     def select(self, state: State, inputs: Inputs, last: Output, dt: float) -> State:
         """Fit the model to the coming step's inputs."""
-        imu, before, wanted = inputs.imu, self.inputs, self.context.settings.model
+        imu = inputs.imu
+        before = self.inputs
+        wanted = self.context.settings.model
         # Without wheels, the inertial model gains only by grip, which a boat's heading shows to be missing.
         self._gripping = 0.0 if last.inputs.is_slip_likely else self._gripping + dt
         is_adrift = inputs.has_heading and not inputs.speed and self._gripping < _GRIP_TIME
@@ -64,8 +71,11 @@ class ModelSelection:
             # Without wheels, an IMU that faces the wrong way would spoil the speed that checks it.
             can_serve = imu and not is_adrift and (before.speed or not imu.looks_misaligned)
             if imu and can_serve and is_settled and isinstance(state.model, Vehicle):
-                wheels, height = self.kinematics.velocity if before.speed else None, self.height.planar
-                self.strapdown, self.constraints, self.height.sigma = Strapdown(), Constraints(), 0.0
+                wheels = self.kinematics.velocity if before.speed else None
+                height = self.height.planar
+                self.strapdown = Strapdown()
+                self.constraints = Constraints()
+                self.height.sigma = 0.0
                 return transitions.vehicle_to_inertial(state, imu, wheels, self.lever, height)
             return state
         state, speed = self._steered(self._pv(state), bool(inputs.speed) or inputs.has_heading)
@@ -109,7 +119,8 @@ class ModelSelection:
         if not (isinstance(state.model, PositionVelocity) and self.inputs.speed):
             return state
         residuals, slopes, sigmas = unit_length(state.motion, state.bank.factors)
-        return state.updated(Observation(residuals, state.row(slopes), sigmas[:, None, None], math.inf))[0]
+        state, _ = state.updated(Observation(residuals, state.row(slopes), sigmas[:, None, None], math.inf))
+        return state
 
     def _with_wheels(self, state: State, has_wheels: bool, last: Output) -> State:
         """Wheels that start take the velocity over from the slip, and wheels that stop hand it back."""

@@ -22,6 +22,7 @@ BIAS = np.array([1, 1j, 0, 0])  # of the block's four states, as a position
 _OF_BIAS = np.diag([1, 1, 0, 0])
 _INTO_BIAS = np.eye(4, k=2)
 _OF_DRIFT = np.diag([0, 0, 1, 1])
+_LEAST_SIGMAS = np.array([each.least_sigma for each in FIX_REGIMES])
 _LEAST_DRIFT = 1e-4  # keeps the covariance definite
 _FIRST_COMMON = 0.3  # of the stated variance, between that of the likeliest regimes
 _COMMON_RISE = 2.0  # s
@@ -53,7 +54,8 @@ class FixError:
         self._axes = np.ones(2)  # m, the stated sigma east and north
         self._is_quiet = False  # whether `exact` stands for a quiet spell, and not for RTK
         self._table = np.zeros((len(Sizes._fields), len(FIX_REGIMES)))
-        self._cached: tuple[Array, Sizes] | None = None  # the regimes and the answer of the last `sizes`
+        self._sizes = Sizes(*self._table)  # the answer of the last `sizes`,
+        self._sized_for: Array | None = None  # and the regimes that it was for
 
     def resize(self, covariance: Covariance) -> None:
         ee, _, nn = covariance
@@ -65,15 +67,16 @@ class FixError:
         """Which regimes can describe it. Under precise fixes some cannot be told apart, and are not run."""
         if not self._context.settings.adapt_noise:
             return identity(len(FIX_REGIMES))[regimes.AS_STATED] > 0
-        possible = np.array([self.sigma > each.least_sigma for each in FIX_REGIMES])
+        possible = self.sigma > _LEAST_SIGMAS
         possible[regimes.MULTIPATH] &= not self.slides.rule_out_multipath
         return possible
 
     def sizes(self, state: State, leads: bool) -> Sizes:
         of_modes = fix_regimes(state, leads)
-        if self._cached is None or self._cached[0] is not of_modes:
-            self._cached = of_modes, Sizes(*self._table.take(of_modes, 1))
-        return self._cached[1]
+        if of_modes is not self._sized_for:
+            self._sized_for = of_modes
+            self._sizes = Sizes(*self._table.take(of_modes, 1))
+        return self._sizes
 
     def block(self) -> Block:
         return Block(self.key, 1.0, size=len(BIAS))
@@ -97,7 +100,8 @@ class FixError:
 
     def learn(self, state: State, leads: bool, has_speed: bool, period: float, count: int) -> None:
         """After its update number `count`. Sizes are averaged as logarithms, so no unlikely one dominates."""
-        sizes, weights = self.sizes(state, leads), state.bank.weights
+        sizes = self.sizes(state, leads)
+        weights = state.bank.weights
         seen = math.exp(weights.dot(np.log(np.hypot(sizes.white, self._total_bias(sizes)))))
         self.seen_sigma = self.sigma * seen
         share = max(period / _USUAL_TIME, 1 / (count + 2))
@@ -109,9 +113,8 @@ class FixError:
         chances = np.bincount(fix_regimes(state, leads), weights, len(FIX_REGIMES))
         bias = state.bank.mean[state.indices[self.key]].dot(BIAS)
         self.slides.learn(self.sigma, chances, abs(bias), period)
-        is_quiet = (
-            has_speed and not self.slides.is_exact
-        )  # Without odometry, there is only the fix to follow.
+        # Without odometry, there is only the fix to follow.
+        is_quiet = has_speed and not self.slides.is_exact
         if is_quiet != self._is_quiet:
             self._is_quiet = is_quiet
             self._tabulate()
@@ -131,7 +134,7 @@ class FixError:
             np.maximum(row, least, out=row)
         sizes.drift[:] += _LEAST_DRIFT
         self._table = table
-        self._cached = None
+        self._sized_for = None
 
     def _bias_times(self, sizes: Sizes) -> Array:
         return self._context.settings.fix_correlation_time * sizes.lasts

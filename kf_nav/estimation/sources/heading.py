@@ -32,8 +32,7 @@ class HeadingSource(Source):
         self._stamp = heading.stamp
         self._yaw = heading.yaw + (0.0 if heading.is_in_map else view.east_angle)
         self._sigma = math.sqrt((heading.variance or self.context.settings.heading_sigma**2) / 2)
-        is_carried = view.motion.inputs.turn and view.drift_rate is not None
-        return None if is_carried or heading.stamp - self._used < _SHORTEST_PERIOD else NOW
+        return None if view.is_reckoning_sound or heading.stamp - self._used < _SHORTEST_PERIOD else NOW
 
     def release(self, stamp: int) -> bool:
         is_new = self._stamp > self._used and stamp - self._stamp < _LIFE
@@ -55,7 +54,8 @@ class HeadingSource(Source):
 
     def observe(self, view: View) -> Observation:
         """Directions are compared, not angles, so the heading may be wholly unknown."""
-        state, bias = view.state, (self.name, "heading_bias")
+        state = view.state
+        bias = self.name, "heading_bias"
         angles = self._carried_yaw - state.means(bias) + (state.means(self.frame) if self.frame else 0.0)
         measured = np.exp(1j * angles)
         heading = state.model.heading(state.motion)

@@ -67,17 +67,18 @@ class PositionSource(Source):
         if self._is_frozen(complex(fix.east, fix.north), view.motion.mileage):
             self.health = self.health.ignoring("frozen")
             return None
-        buffer, inputs = self.buffer, view.motion.inputs
+        buffer = self.buffer
+        inputs = view.motion.inputs
         stated = stated_sigma(fix, self.context.settings)
         buffer.add(fix, view.dead_reckoned(fix.stamp, fix.lever), stated, self.seen_sigma)
         if not (self.leads or buffer.is_urgent or view.fix_sigma == math.inf):
-            self._is_due = view.drift_rate is None  # Then the leader is in doubt, and needs a witness.
+            self._is_due = not view.is_reckoning_sound  # Then the leader is in doubt, and needs a witness.
             return None
         span = _BLIND_SPAN
         if inputs.speed and inputs.turn:
             span = _COARSE_SPAN if buffer.is_coarse else _SPAN
-        drift = view.drift_rate if self.leads and not buffer.is_coarse else None
-        self._is_due = not buffer.can_wait(span, self.seen_sigma, drift)
+        may_skip = self.leads and not buffer.is_coarse and view.is_reckoning_sound
+        self._is_due = not buffer.can_wait(span, self.seen_sigma, may_skip)
         return NOW if self._is_due else span + _GRACE
 
     def _is_frozen(self, place: complex, mileage: float) -> bool:
@@ -89,7 +90,8 @@ class PositionSource(Source):
         return mileage - self._new_at > _FROZEN
 
     def release(self, stamp: int) -> bool:
-        buffer, is_due = self.buffer, self._is_due
+        buffer = self.buffer
+        is_due = self._is_due
         self._is_due = False
         is_late = buffer.confirmed > buffer.released if self.leads else stamp - buffer.released > _SPARE_SPAN
         if not (buffer.held and (is_due or is_late)):
@@ -145,7 +147,8 @@ class PositionSource(Source):
         """Step the bias. One that is overdue may be the position's error."""
         if self.key not in view.state.blocks:
             return []
-        state, slides = view.state, self.error.slides
+        state = view.state
+        slides = self.error.slides
         process = self.error.process(state, self.leads, dt)
         slides.drive(view.motion.kinematics.velocity, view.motion.facing, dt)
         if slides.doubt and self.leads and self.is_heard(view.stamp):
@@ -154,7 +157,8 @@ class PositionSource(Source):
 
     def observe(self, view: View) -> Observation:
         fix, size, age, _ = self.batch
-        state, settings = view.state, self.context.settings
+        state = view.state
+        settings = self.context.settings
         latency = self.name, "fix_latency"
         point = view.motion.position_of(state, fix.lever, age + state.mean(latency))
         predicted = point.position + state.means(self.key).dot(BIAS)

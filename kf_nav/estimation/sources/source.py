@@ -24,11 +24,12 @@ LEAP_SIGMAS = 4.5  # Noise does not make such a jump.
 NOW = 0
 NEVER = -(2**62)  # a stamp before any other
 LONG_SILENCE = 120 * SECOND  # after which a source's passing errors are dropped: several times their memory
-_SILENCE = 0.5, 2.5  # s, plus periods: two messages may be lost, and the third late
+_SILENT_PERIODS = 2.5  # before a source counts as silent: two messages may be lost, and the third late
+_SILENT_SECONDS = 0.5  # s, on top of those periods
 
 
 def silence_after(period: float) -> float:
-    return _SILENCE[0] + _SILENCE[1] * period
+    return _SILENT_SECONDS + _SILENT_PERIODS * period
 
 
 def is_silence(gap: int, period: float) -> bool:
@@ -55,7 +56,7 @@ class View(Protocol):
     @property
     def last_fix(self) -> tuple[float, complex] | None: ...  # its time in s, and its place; None in an outage
     @property
-    def drift_rate(self) -> float | None: ...  # m²/s, of dead reckoning that is fit to stand in for steps
+    def is_reckoning_sound(self) -> bool: ...  # whether dead reckoning is fit to stand in for steps
     @property
     def memory(self) -> Memory: ...  # from before the start
     @property
@@ -74,7 +75,9 @@ class Source:
     period = 1.0  # s between its observations
 
     def __init__(self, name: str, context: Context) -> None:
-        self.name, self.context, self.health = name, context, Health()
+        self.name = name
+        self.context = context
+        self.health = Health()
         self._unused = 0  # messages, since it was last used or counted
         self._whitened = np.zeros(0)  # its last residual, in sigmas
 
@@ -135,19 +138,21 @@ class Source:
         residuals, jacobians, _, _ = observation.in_rows()
         slopes = jacobians[best if len(jacobians) > 1 else 0][:, POSITION]
         east, north = np.linalg.lstsq(slopes, residuals[best], rcond=None)[0].tolist()
-        nis, before, self._whitened = fit.nis.item(best), self._whitened, fit.whitened[best]
+        nis = fit.nis.item(best)
+        before = self._whitened
+        self._whitened = fit.whitened[best]
         is_leap = len(before) > 0 and min(nis, np.square(self._whitened - before).sum()) > LEAP_SIGMAS**2
         offset = complex(east, north) or complex(math.sqrt(nis) * 1e-9)
         return Misfit(
             OTHER,
             self.heard_until(view),
             offset,
-            0.0,
-            abs(offset) ** 2 / max(nis, 1e-9),
-            fit.nis.min() > LEAP_SIGMAS**2,
-            bool(is_leap),
-            view.is_witnessed,
-            view.fix_sigma < math.inf,
+            sigma=0.0,
+            variance=abs(offset) ** 2 / max(nis, 1e-9),
+            is_outlier=fit.nis.min() > LEAP_SIGMAS**2,
+            is_leap=bool(is_leap),
+            is_witnessed=view.is_witnessed,
+            is_refuted=view.fix_sigma < math.inf,
         )
 
     def heard_until(self, view: View) -> float:
@@ -180,9 +185,11 @@ class PromptSource(Source):
     _is_due = False
 
     def add(self, measurement: Any, view: View) -> int:
-        self.latest, self._is_due = measurement, True
+        self.latest = measurement
+        self._is_due = True
         return NOW
 
     def release(self, stamp: int) -> bool:
-        is_due, self._is_due = self._is_due, False
+        is_due = self._is_due
+        self._is_due = False
         return is_due
