@@ -61,7 +61,7 @@ def best_of(readings: list[Reading], last: Inputs, dt: float) -> tuple[Reading |
 def calibrated(state: State, reading: Reading, speed: float, dt: float) -> Rate:
     scale, bias, known_bias, is_per_metre, per_metre, per_turn, *_ = reading.errors
     if abs((scales := state.means(scale.key)).item(0)) > _WILDEST_SCALE:
-        raise ArithmeticError(f"the scale of {reading.key[0]} has run away")
+        raise ArithmeticError(f"the scale of {reading.source} has run away")
     gains = np.exp(-scales)
     bias_gain = speed if is_per_metre else 1.0
     values = (reading.value - bias_gain * (known_bias + state.means(bias.key) if bias else 0.0)) * gains
@@ -196,5 +196,5 @@ def by_name(calibration: Iterable[tuple[Key, Learnt]]) -> dict[str, Learnt]:
 
 
 def _by_rate(readings: list[Reading]) -> tuple[list[Reading], list[Reading]]:
-    speeds = [reading for reading in readings if reading.key[1] == SPEED]
-    return speeds, [reading for reading in readings if reading.key[1] != SPEED]
+    speeds = [reading for reading in readings if reading.quantity == SPEED]
+    return speeds, [reading for reading in readings if reading.quantity != SPEED]

@@ -53,7 +53,6 @@ class Engine(ABC):
     def __init__(self, context: Context, memory: Memory | None = None) -> None:
         self.context = context
         self.memory = memory or Memory()  # what it starts from
-        self.east_angle = -context.settings.datum_yaw  # from the map's x axis, at the latest fix
 
     @abstractmethod
     def absorb(self, measurements: Sequence[Any]) -> None:

@@ -23,7 +23,7 @@ def record_rates(
     recorder.driven.update((each.key, now) for each in (inputs.speed, inputs.turn) if each)
     for reading in rates:
         value, sigma = _calibrated(state, reading, speed)
-        if reading.key[1] == SPEED and not reading.is_signed and value.real > 0:
+        if reading.quantity == SPEED and not reading.is_signed and value.real > 0:
             value *= _direction(motion, speed)
         variance = reading.variance + reading.errors.drift_per_metre**2 * abs(speed) / dt
         recorder.add_rate(reading, value, sigma, variance, now, dt)
@@ -32,7 +32,7 @@ def record_rates(
 def _calibrated(state: State, reading: Reading, speed: float) -> tuple[complex, float]:
     """The value, and the sigma that its scale and bias leave."""
     errors = reading.errors
-    quantity = reading.key[1]
+    quantity = reading.quantity
     scale, scale_sigma = state.estimate_of(errors.scale)
     bias, bias_sigma = state.estimate_of(errors.bias) if errors.bias else (0.0, 0.0)
     offset = errors.known_bias + bias

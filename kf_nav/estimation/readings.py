@@ -19,6 +19,16 @@ FRAME_TURN = "frame_turn"  # the state that holds the yaw of a localiser's frame
 CREEP = 0.1  # m/s; anything faster is surely motion
 
 
+def source_of(key: Key) -> str:
+    source, _ = key
+    return source
+
+
+def quantity_of(key: Key) -> str:
+    _, quantity = key
+    return quantity
+
+
 class RateErrors(NamedTuple):
     """A rate sensor's error model, as in calibration.py."""
 
@@ -35,7 +45,7 @@ class RateErrors(NamedTuple):
 class Reading(NamedTuple):
     """A mean speed or yaw rate, corrected by the configured scale but not yet by the learnt one."""
 
-    key: Key  # source, and kind
+    key: Key  # source and quantity
     value: complex  # real, but for a speed with a sideways part
     variance: float  # of the part of its error that adds up from step to step
     scatter: float  # the variance of all its error
@@ -48,6 +58,14 @@ class Reading(NamedTuple):
     has_sideways: bool = False  # whether a speed has ever had a sideways part
     is_frozen: bool = False  # whether it repeats one value to the bit, though it used to be noisy
     noise: float = 0.0  # a sample's variance, as measured
+
+    @property
+    def source(self) -> str:
+        return source_of(self.key)
+
+    @property
+    def quantity(self) -> str:
+        return quantity_of(self.key)
 
 
 class ImuReading(NamedTuple):

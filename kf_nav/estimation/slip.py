@@ -70,7 +70,7 @@ class SlipDetector:
         else:
             self._evidence = max(self._evidence - dt / _LASTING, 0.0)
         if wheels and self._evidence == 1:
-            self._context.say("wheel_slip", wheels.key[0], how=f"by {speed:.1f} m/s")
+            self._context.say("wheel_slip", wheels.source, how=f"by {speed:.1f} m/s")
         self.is_slipping = self._evidence == 1 or (self.is_slipping and self._evidence > 0)
 
 

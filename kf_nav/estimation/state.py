@@ -1,6 +1,6 @@
 """The belief: a bank of Gaussians over the motion model's states, followed by named blocks of sensor errors.
 
-A State never changes. Each operation returns a new one, which only the Estimator keeps.
+A State never changes. Each operation returns a new one, which only the Filter keeps.
 """
 
 import math

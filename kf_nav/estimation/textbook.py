@@ -40,6 +40,7 @@ class Textbook(Engine):
 
     def __init__(self, context: Context, memory: Memory | None = None) -> None:
         super().__init__(context, memory)
+        self._east_angle = -context.settings.datum_yaw  # from the map's x axis, at the latest fix
         self._last_fix = 0
         self._log = Log()
         self._health: dict[str, Health] = defaultdict(Health)
@@ -53,9 +54,9 @@ class Textbook(Engine):
 
     def _absorb(self, measurement: Any) -> None:
         if isinstance(measurement, Fix):
-            self.east_angle = measurement.east_angle
+            self._east_angle = measurement.east_angle
         elif isinstance(measurement, Velocity):
-            turned = complex(measurement.east, measurement.north) * cmath.rect(1.0, self.east_angle)
+            turned = complex(measurement.east, measurement.north) * cmath.rect(1.0, self._east_angle)
             measurement = measurement._replace(east=turned.real, north=turned.imag)
         if isinstance(measurement, Placement) or (isinstance(measurement, Fix) and self.stamp is None):
             self._start(measurement)

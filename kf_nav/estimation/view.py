@@ -1,4 +1,4 @@
-"""The estimator between two changes of its state, as the sources and the output read it."""
+"""The filter between two changes of its state, as the sources and the output read it."""
 
 import math
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ from kf_nav.estimation.state import Key, State
 
 @dataclass
 class StateView:
-    """It changes nothing. The Estimator makes a new one whenever its state changes."""
+    """It changes nothing. The Filter makes a new one whenever its state changes."""
 
     stamp: int
     state: State

@@ -50,7 +50,7 @@ def test_the_manuals_new_sensor_is_judged_with_no_further_code(monkeypatch, fixe
     assert result.worst(15) < worst and not result.misled()
 
 
-def test_only_the_motion_package_knows_the_models_and_only_the_estimator_keeps_the_belief():
+def test_only_the_motion_package_knows_the_models_and_only_the_filter_keeps_the_belief():
     folder, asking, keeping = ROOT / "kf_nav/estimation", set(), set()
     for path in folder.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -58,7 +58,7 @@ def test_only_the_motion_package_knows_the_models_and_only_the_estimator_keeps_t
                 asking.add(path.parent.name)
             if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
                 keeping |= {path.name} if node.attr in ("state", "_state", "bank") else set()
-    assert (asking, keeping) == ({"motion"}, {"estimator.py"})
+    assert (asking, keeping) == ({"motion"}, {"filter.py"})
 
 
 @pytest.mark.parametrize("makes_up", [True, False])

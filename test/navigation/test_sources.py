@@ -136,7 +136,7 @@ def test_a_disabled_input_is_not_used_and_a_silent_one_keeps_only_its_calibratio
         if each.source == "fix":
             t, estimate = each.stamp // SECOND, navigator.estimate(each.stamp)
             navigator.configure(replace(settings, disabled_topics=("fix", "speed") * (39 <= t < 200)))
-            sizes[t] = len(navigator._history.engine.state.bank.mean)
+            sizes[t] = len(navigator._history.engine.filter.state.bank.mean)
             errors[t] = abs(complex(estimate.east, estimate.north) - scene.position[scene.t >= t][0])
             if t == 199:
                 scale = navigator.status(each.stamp).calibration["odometer_scale"]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from kf_nav.estimation.readings import source_of
 from kf_nav.estimation.state import Key
 
 PATIENCE = 15.0  # s for which an input that has stepped is held off; most false RTK fixes end sooner
@@ -58,8 +59,10 @@ def isolated(failed: Sequence[Evidence], outvoted: Collection[str] = ()) -> Isol
     if not tests:
         return Isolation()
     if common := frozenset.intersection(*tests):
-        common = frozenset(key for key in common if key[0] in outvoted) or common
+        common = frozenset(key for key in common if source_of(key) in outvoted) or common
         return Isolation(common, len(common) == 1)
     involved = frozenset.union(*tests)
     sensors = set.intersection(*({source for source, _ in test} for test in tests))
-    return Isolation(frozenset(key for key in involved if key[0] in sensors) or involved, len(sensors) == 1)
+    return Isolation(
+        frozenset(key for key in involved if source_of(key) in sensors) or involved, len(sensors) == 1
+    )

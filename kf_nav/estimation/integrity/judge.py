@@ -16,7 +16,15 @@ from kf_nav.estimation.integrity.recorder import ESTIMATE, RATES, TURNS, Recorde
 from kf_nav.estimation.integrity.recovery import Answer, Checkpoint, Reset, Scope, coasted
 from kf_nav.estimation.integrity.traces import MEMORY, Trace
 from kf_nav.estimation.integrity.trust import Effect, Verdict
-from kf_nav.estimation.readings import ACCELEROMETER, HEADING, PLACE, SPEED, WHEEL_YAW_RATE
+from kf_nav.estimation.readings import (
+    ACCELEROMETER,
+    HEADING,
+    PLACE,
+    SPEED,
+    WHEEL_YAW_RATE,
+    quantity_of,
+    source_of,
+)
 from kf_nav.estimation.state import Key
 
 _ROUND = 0.9  # s between rounds of tests, at least
@@ -102,7 +110,7 @@ class Judge:
 
     def _hear(self, key: Key, misfit: Misfit, now: float) -> Hearing:
         others = []
-        if key[1] == PLACE:
+        if quantity_of(key) == PLACE:
             others = [each for other, each in self._used_places(now).items() if other != key]
             self._places[key] = misfit
             if self.ledger.uses(key):
@@ -122,14 +130,18 @@ class Judge:
         misfit = hearing.misfit
         is_used = ledger.uses(key)
         has_vote = ledger.has_vote(key)
-        if is_used and (key[1] == PLACE or not self._places):
+        if is_used and (quantity_of(key) == PLACE or not self._places):
             self._agreed = min(self._agreed + min(now - self._last_agreed, _OUTAGE / 2), PATIENCE)
             self._last_agreed = now
         if not is_used and (hearing.was_used or (hearing.is_drifting and not has_vote)):
             ledger.note_offset(key, misfit.offset, now)
         if is_used and not hearing.trust.has_vote:
             self._clear(key)
-        if is_used or misfit.is_refuted or (not has_vote and (key[1] == HEADING or hearing.opponents)):
+        if (
+            is_used
+            or misfit.is_refuted
+            or (not has_vote and (quantity_of(key) == HEADING or hearing.opponents))
+        ):
             self.doubt.held.pop(key, None)
         else:
             self.doubt.held[key] = misfit
@@ -148,7 +160,7 @@ class Judge:
         if scope is Scope.HEADING:
             return Reset(scope)
         if verdict is not Verdict.RETURN and hearing.agreed > LEAST_PATIENCE:
-            self._context.say("recovered", key[0])
+            self._context.say("recovered", source_of(key))
         self.doubt.step(shift, now)
         return Reset(scope, shift)
 
@@ -161,7 +173,7 @@ class Judge:
 
     def _outvoted_sensors(self) -> list[str]:
         charged = (key for key, (verdict, _) in self._charges.items() if verdict is Verdict.OUTVOTED)
-        return [key[0] for key in charged if not self.ledger.has_vote(key)]
+        return [source_of(key) for key in charged if not self.ledger.has_vote(key)]
 
     def _parity_tests(self, now: float) -> list[Evidence]:
         """A wrong yaw rate teaches the filter a wrong lever arm and latency, so the earlier ones are used."""
@@ -187,14 +199,18 @@ class Judge:
             key for each in parity if len(each.inputs) == 2 and not each.has_failed for key in each.inputs
         }
         for key in agreed:
-            if key[1] == WHEEL_YAW_RATE and not ledger.trust(key).is_proven and self.recorder.has_moved(key):
+            if (
+                quantity_of(key) == WHEEL_YAW_RATE
+                and not ledger.trust(key).is_proven
+                and self.recorder.has_moved(key)
+            ):
                 ledger.prove(key)
         if leader and ledger.has_vote(leader):
             for evidence in self.recorder.leg_tests(leader, ledger.trust, east, now):
                 (key,) = evidence.inputs
                 if not evidence.has_failed:
                     ledger.prove(key)
-                elif key[1] == HEADING or not evidence.ratio or not ledger.trust(key).is_proven:
+                elif quantity_of(key) == HEADING or not evidence.ratio or not ledger.trust(key).is_proven:
                     failed.append(evidence)
         return failed
 
@@ -218,7 +234,7 @@ class Judge:
         self.is_slipping = any(
             self.ledger.code(key) == "wheel_slip" for key in wheels.intersection(self._charges)
         )
-        self.is_yaw_disputed = any(all(key[1] in TURNS for key in each.inputs) for each in failed)
+        self.is_yaw_disputed = any(all(quantity_of(key) in TURNS for key in each.inputs) for each in failed)
         self.has_unproven_heading = any(
             self.ledger.uses(key) and not self.ledger.trust(key).is_proven
             for key in filter(self.recorder.is_in_map, self.recorder.heard(now, HEADING))
@@ -226,7 +242,7 @@ class Judge:
         has_lasted = self._dispute and now - self._dispute.start.t > _TRUCE
         if has_lasted and not (isolation.is_certain or self._used_places(now)):
             for each in failed:
-                if each.window == SHORT and all(key[1] == SPEED for key in each.inputs):
+                if each.window == SHORT and all(quantity_of(key) == SPEED for key in each.inputs):
                     for source, _ in wheels.intersection(each.inputs):
                         self.is_slipping = True
                         self._context.say("wheel_slip", source, how=f"by {each.size / each.window:.1f} m/s")
@@ -254,14 +270,14 @@ class Judge:
         ledger = self.ledger
         recorder = self.recorder
         undone: dict[Key, float] = {}  # the window of the test that each has failed
-        for key in sorted(key for key in ledger.unused.union(self._charges) if key[1] in RATES):
+        for key in sorted(key for key in ledger.unused.union(self._charges) if quantity_of(key) in RATES):
             verdict, evidence = self._charges.get(key, (Verdict.AGREES, Evidence((key,))))
-            if verdict is Verdict.AGREES and key[1] != ACCELEROMETER:
-                is_heard = key in recorder.heard(now, key[1])
+            if verdict is Verdict.AGREES and quantity_of(key) != ACCELEROMETER:
+                is_heard = key in recorder.heard(now, quantity_of(key))
                 if not is_heard or (ledger.trust(key).window >= LONG and not recorder.has_moved(key)):
                     verdict = Verdict.UNTESTED
             effect = ledger.advance(key, verdict, evidence, now, math.inf, recorder.has_wheels(key))
-            has_taught = key[1] != ACCELEROMETER or recorder.has_driven(key, now - SHORT)
+            has_taught = quantity_of(key) != ACCELEROMETER or recorder.has_driven(key, now - SHORT)
             if effect is Effect.UNDO and has_taught and recorder.is_filled(key):
                 undone[key] = evidence.window
             if ledger.uses(key):

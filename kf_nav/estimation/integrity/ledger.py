@@ -9,7 +9,7 @@ from kf_nav.estimation.integrity.parity import LONG, SHORT
 from kf_nav.estimation.integrity.recorder import RATES
 from kf_nav.estimation.integrity.traces import MEMORY
 from kf_nav.estimation.integrity.trust import EXCLUDED, USED, Effect, Trust, Verdict, Waits
-from kf_nav.estimation.readings import ACCELEROMETER, HEADING, PLACE
+from kf_nav.estimation.readings import ACCELEROMETER, HEADING, PLACE, quantity_of, source_of
 from kf_nav.estimation.state import Key
 
 _PROBATIONS = {PLACE: 1.0, HEADING: 10.0, ACCELEROMETER: 20.0}  # s of agreement, to be let back in
@@ -64,12 +64,14 @@ class Ledger:
         has_wheels: bool = False,
     ) -> Effect:
         before = self.trust(key)
-        probation = _PROBATIONS.get(key[1], _PROBATION) if before.window else 0.0  # A step needs none.
+        probation = (
+            _PROBATIONS.get(quantity_of(key), _PROBATION) if before.window else 0.0
+        )  # A step needs none.
         trust, effect = before.advanced(verdict, now, Waits(patience, probation))
         if trust.has_vote:
             trust = trust._replace(window=0.0)
         elif verdict is Verdict.DEFECT or (verdict is Verdict.OUTVOTED and before.has_vote):
-            has_relapsed = key[1] in RATES and before.has_vote and now - before.since < _RELAPSE
+            has_relapsed = quantity_of(key) in RATES and before.has_vote and now - before.since < _RELAPSE
             least = LONG if has_relapsed else SHORT
             trust = trust._replace(window=max(trust.window, evidence.window, least))
         self._trust[key] = trust
@@ -92,7 +94,7 @@ class Ledger:
         code, details = warning(key, evidence, is_defect, has_wheels, trust.is_proven, scale)
         if code != self.code(key):
             since = round(trust.since * SECOND)
-            self._context.say(code, key[0], since, **details)
+            self._context.say(code, source_of(key), since, **details)
             others = tuple(each for each in self.exclusions if not _is_open(each, key))
             self.exclusions = (
                 *others[-_MOST_EXCLUSIONS:],

@@ -5,7 +5,7 @@ from typing import Any
 
 from kf_nav.estimation.integrity.evidence import Evidence
 from kf_nav.estimation.integrity.legs import BEARING, DEGREES
-from kf_nav.estimation.readings import ACCELEROMETER, GYRO, HEADING, SPEED, WHEEL_YAW_RATE
+from kf_nav.estimation.readings import ACCELEROMETER, GYRO, HEADING, SPEED, WHEEL_YAW_RATE, quantity_of
 from kf_nav.estimation.state import Key
 
 _UNITS = {3.6: "km/h", 2.237: "mph", 1.944: "knots", 3.281: "ft/s", 100.0: "cm/s"}
@@ -21,7 +21,7 @@ def warning(
     key: Key, evidence: Evidence, is_defect: bool, has_wheels: bool, is_proven: bool, odometer_scale: float
 ) -> Warning:
     """A unit does not change, so an input that `is_proven` is never said to have a wrong one."""
-    quantity = key[1]
+    quantity = quantity_of(key)
     ratio = evidence.ratio if evidence.inputs[0] == key or not evidence.ratio else 1 / evidence.ratio
     is_by_legs = is_defect and not evidence.reason
     if quantity == ACCELEROMETER and evidence.reason:

@@ -11,7 +11,16 @@ from kf_nav.estimation.integrity.evidence import Evidence
 from kf_nav.estimation.integrity.parity import Antenna
 from kf_nav.estimation.integrity.traces import Sample, Trace
 from kf_nav.estimation.integrity.trust import Trust
-from kf_nav.estimation.readings import ACCELEROMETER, GYRO, HEADING, PLACE, SPEED, WHEEL_YAW_RATE, Reading
+from kf_nav.estimation.readings import (
+    ACCELEROMETER,
+    GYRO,
+    HEADING,
+    PLACE,
+    SPEED,
+    WHEEL_YAW_RATE,
+    Reading,
+    quantity_of,
+)
 from kf_nav.estimation.state import Key
 
 TURNS = GYRO, WHEEL_YAW_RATE, HEADING  # the better first
@@ -77,7 +86,9 @@ class Recorder:
     def forget_estimate(self) -> None:
         """Its yaw, and each speed without a sign that it has taken to be backwards."""
         self.forget(ESTIMATE)
-        unsigned = [key for key, each in self.readings.items() if key[1] == SPEED and not each.is_signed]
+        unsigned = [
+            key for key, each in self.readings.items() if quantity_of(key) == SPEED and not each.is_signed
+        ]
         for key in filter(self.traces.__contains__, unsigned):
             way = self.traces[key].samples.value.real
             if way[-1] < way.max():
@@ -86,7 +97,12 @@ class Recorder:
     def heard(self, now: float, *quantities: str) -> list[Key]:
         """The inputs of these quantities that are heard, in that order."""
         fresh = [key for key, trace in self.traces.items() if now - trace.end < _FRESH and key != ESTIMATE]
-        return [key for quantity in quantities for key in fresh if key[1] == quantity and self.is_filled(key)]
+        return [
+            key
+            for quantity in quantities
+            for key in fresh
+            if quantity_of(key) == quantity and self.is_filled(key)
+        ]
 
     def is_filled(self, key: Key) -> bool:
         return key not in self.readings or self.readings[key].is_filled
@@ -97,11 +113,11 @@ class Recorder:
         return (source, PLACE) not in self.antennas
 
     def has_wheels(self, key: Key) -> bool:
-        return key[1] != GYRO and key in self.readings and self.readings[key].errors.has_wheels
+        return quantity_of(key) != GYRO and key in self.readings and self.readings[key].errors.has_wheels
 
     def has_driven(self, key: Key, since: float) -> bool:
         """Whether it has moved the estimate since then, as a spare rate does not."""
-        return key[1] not in RATES or self.driven.get(key, -math.inf) > since
+        return quantity_of(key) not in RATES or self.driven.get(key, -math.inf) > since
 
     def frozen(self) -> list[Evidence]:
         """Of the rates that repeat one value to the bit. That is a defect only while the vehicle moves."""
@@ -147,9 +163,9 @@ class Recorder:
                 continue
             if (covered := all_legs.since(trace.start)) is None:
                 continue
-            if key[1] == SPEED:
+            if quantity_of(key) == SPEED:
                 evidence = legs.speed_factor(key, trace, covered)
-            elif key[1] == HEADING:
+            elif quantity_of(key) == HEADING:
                 evidence = legs.heading_offset(key, trace, way, covered, east)
             else:
                 evidence = legs.turn_factor(key, trace, way, covered)
@@ -157,9 +173,9 @@ class Recorder:
                 yield evidence
 
     def _needs_legs(self, key: Key, trust: Trust, has_speed: bool) -> bool:
-        if key[1] == HEADING:
+        if quantity_of(key) == HEADING:
             return has_speed if key == ESTIMATE else self.is_in_map(key)
-        return key[1] == SPEED or (key[1] in TURNS and not trust.is_proven)
+        return quantity_of(key) == SPEED or (quantity_of(key) in TURNS and not trust.is_proven)
 
     def _path(self, odometry: tuple[Key, Key], key: Key, antenna: Antenna) -> parity.PathFit:
         speed, turn = (self.traces[each] for each in odometry)

@@ -10,7 +10,7 @@ import numpy as np
 
 from kf_nav.estimation.integrity.parity import Antenna
 from kf_nav.estimation.integrity.traces import Trace, path
-from kf_nav.estimation.readings import FRAME_TURN
+from kf_nav.estimation.readings import FRAME_TURN, quantity_of
 from kf_nav.estimation.state import Key, Redraw, State
 from kf_nav.filters.factors import Array
 
@@ -33,7 +33,7 @@ class Checkpoint(NamedTuple):
         return [
             Redraw(key, math.sqrt(self.variances[index]), self.means[index])
             for key, index in self.indices.items()
-            if isinstance(index, int) and key in state.blocks and key[1] != FRAME_TURN
+            if isinstance(index, int) and key in state.blocks and quantity_of(key) != FRAME_TURN
         ]
 
 

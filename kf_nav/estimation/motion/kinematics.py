@@ -222,7 +222,7 @@ def _noise(
         position = position + abs(inputs.speed.value if inputs.speed else 0.0) ** 2 / 2  # It may be creeping.
         along, aside = (np.where(regimes.slips, each, _PARKED_SLIP) for each in (along, aside))
         if inputs.turn:
-            yaw = yaw * (0.0 if inputs.turn.key[1] == GYRO else regimes.slips)
+            yaw = yaw * (0.0 if inputs.turn.quantity == GYRO else regimes.slips)
     if inputs.is_parked:  # Else a night in a dock would widen the covariance to metres.
         position = position * _PARKED_SHARE**2
         along = along * _PARKED_SHARE

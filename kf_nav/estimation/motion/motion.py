@@ -79,7 +79,7 @@ class Motion(ModelSelection):
         return Conditions(
             is_blind=not (has_imu or (inputs.speed and inputs.turn)),
             has_imu=has_imu,
-            has_gyro=inputs.turn is not None and inputs.turn.key[1] == GYRO,
+            has_gyro=inputs.turn is not None and inputs.turn.quantity == GYRO,
             may_slip=not inputs.is_visual and (bool(inputs.speed or inputs.turn) or inputs.has_heading),
             may_reverse=bool(inputs.speed) and not inputs.has_sign and last.var_yaw < YAW_LOST**2,
             # Also where the speed falls so fast that it may have passed zero between two steps.

@@ -65,8 +65,8 @@ class Rest:
         dt: float,
     ) -> State:
         """Decide for the coming step, from the last one's `acceleration`. At rest, gyros read their bias."""
-        wheels = [each for each in readings if each.key[1] != GYRO]
-        has_speed = any(each.key[1] == SPEED for each in wheels)
+        wheels = [each for each in readings if each.quantity != GYRO]
+        has_speed = any(each.quantity == SPEED for each in wheels)
         is_still = all(each.is_zero for each in wheels)
         seems_still = imu is not None and self._feels_still(state, imu, acceleration)
         rested = _with_biases_read(state, readings, dt) if is_still and (has_speed or seems_still) else None
@@ -121,7 +121,7 @@ class Rest:
 def _with_biases_read(state: State, readings: list[Reading], dt: float) -> State | None:
     """None if a gyro reads more than its bias explains."""
     for reading in readings:
-        if reading.key[1] == GYRO and reading.errors.bias:
+        if reading.quantity == GYRO and reading.errors.bias:
             rate = calibrated(state, reading, 0.0, dt)
             bias = reading.errors.bias.key
             var_bias = state.bank.variance(state.indices[bias])
@@ -143,8 +143,8 @@ def has_stirred(at_rest: Reading, sample: complex) -> bool:
 
 def _is_handled(readings: list[Reading], imu: ImuReading | None) -> bool:
     """On still wheels: a jolt, or a turn that wheels with a yaw rate do not make."""
-    has_yaw_rate = any(each.key[1] == WHEEL_YAW_RATE for each in readings)
-    turns = any(each.key[1] == GYRO and abs(each.value) > _LARGEST_BIAS for each in readings)
+    has_yaw_rate = any(each.quantity == WHEEL_YAW_RATE for each in readings)
+    turns = any(each.quantity == GYRO and abs(each.value) > _LARGEST_BIAS for each in readings)
     return (has_yaw_rate and turns) or (imu is not None and imu.jolt > _JOLT)
 
 

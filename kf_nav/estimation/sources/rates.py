@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.readings import CREEP, GYRO, SPEED, RateErrors, Reading
+from kf_nav.estimation.readings import CREEP, GYRO, SPEED, RateErrors, Reading, quantity_of
 from kf_nav.estimation.sources.integrator import Integrator
 from kf_nav.estimation.sources.source import is_silence
 from kf_nav.estimation.state import Key
@@ -61,7 +61,7 @@ class RateStream(Integrator):
     def __init__(self, key: Key, makes_up: bool = False) -> None:
         super().__init__(makes_up)
         self.key = key
-        self.is_filled = key[1] == SPEED
+        self.is_filled = quantity_of(key) == SPEED
         self._period = _LONGEST_PERIOD / 2  # s
         self._noise = 0.0  # a sample's variance
         self._count = 0  # samples
