@@ -1,5 +1,6 @@
 """The verdict: fine on sound drives, and never on one that is set up wrong."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,16 @@ def later(seconds):
 
 def within(start, end):
     return lambda one: one if start <= one.stamp / SECOND <= end else None
+
+
+def sliding(metres, period, seconds):
+    """North and back, in the last seconds of each period."""
+
+    def slid(fix):
+        phase = max(fix.stamp / SECOND % period - (period - seconds), 0) / seconds
+        return fix._replace(latitude=fix.latitude + metres * np.sin(np.pi * phase) / 111_000)
+
+    return slid
 
 
 SOUND = {
@@ -119,6 +130,12 @@ def test_the_summary_says_what_was_set_aside_when_and_why(tmp_path):
     summary = scene_verdict(tmp_path, scene).summary
     assert "position set aside from 25.0 s to 32.0 s (source_faulty, by 2 m)" in summary
     assert "position set aside from 70.0 s to the end (source_faulty, by 5 m)" in summary
+
+
+def test_an_estimate_that_stays_put_under_multipath_is_no_fault(tmp_path):
+    result = judged(tmp_path, replace(ROBOT, fix_sigma=1.0, cruise_speed=0.8), {"fix": sliding(15, 60, 16)})
+    level, share = re.search(r"(\w+) +The estimate agrees with the fixes (\d+)%", result.summary).groups()
+    assert level == "fine" and int(share) < 90
 
 
 def test_a_short_recording_says_so(tmp_path):

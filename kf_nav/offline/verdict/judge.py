@@ -18,6 +18,10 @@ from kf_nav.offline.verdict.witness import Sightings, Witness, limit_name
 
 ENOUGH_FIXES = 20  # seconds that have one
 _SHARP = 0.3  # m; a better fix tells no more about the odometry
+# Shares of the time for which the estimate is far from the fixes.
+_APART = 0.1
+_APART_FROM_ROUGH = 0.25  # It rightly stays put while a sound receiver slides away under multipath.
+_MOSTLY_APART = 0.4
 _BRIEFLY = 0.01  # of its messages, for which a sound receiver may be set aside
 
 # These warnings say all that needs saying about an input's speed or yaw rate.
@@ -149,13 +153,14 @@ def _on_fixes(fixes: str, seen: Sightings, latency: float) -> Remark:
     share = float(np.mean(apart > seen.limit(latency)))
     text = f"The estimate agrees with {fixes} {1 - share:.0%} of the time, to {limit_name(seen.is_stated)}. "
     text += f"Its median distance from them is {metres(round(float(np.median(apart)), 3))}."
-    if share > 0.1:
+    allowed = _APART_FROM_ROUGH if np.median(seen.sigma) > _SHARP else _APART
+    if share > allowed:
         text += " Check the antenna's view of the sky and antenna_offset. "
         if _is_stated(seen):
             text += "If the fixes are worse than they state, set fix_sigma_scale."
         else:
             text += "If the fixes are worse than fix_sigma, raise it."
-    return Remark(BAD if share > 0.4 else CHECK if share > 0.1 else FINE, text, blames_fixes=True)
+    return Remark(BAD if share > _MOSTLY_APART else CHECK if share > allowed else FINE, text, blames_fixes=True)
 
 
 def _on_outages(seen: Sightings) -> Iterator[Remark]:
