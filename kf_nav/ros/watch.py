@@ -14,6 +14,7 @@ from kf_nav.ros.silence import PATIENCE, Silence
 from kf_nav.ros.transforms import Transforms
 
 LONGEST_GAP = 0.5  # s between two checks; in a longer gap, the node itself was stalled and could not listen
+_CLOCK_PATIENCE = 10.0  # s; a player that starts after the node takes 5 s to send its first time
 
 
 class Watch:
@@ -41,7 +42,7 @@ class Watch:
         elapsed = max(0.0, min(awake, (now - self._now) / SECOND))
         self._checked, self._now = wall, now
         self._without_clock += awake
-        if now == 0 and self._without_clock > PATIENCE:
+        if now == 0 and self._without_clock > _CLOCK_PATIENCE:
             yield Finding(
                 "no_clock",
                 "",
