@@ -10,16 +10,24 @@ _USUAL = 0.05  # s; the odds of right stamps are even when the latency is known 
 _CHANCE = 0.5  # sigmas; a smaller latency is not applied at all
 _HARMLESS = 0.1  # m; a correction that may err by more than this and the position needs more evidence
 _UNLEARNT = 0.1  # s of sigma, over the receivers that are late
+# An IMU shows the latency only while the speed changes, and a tilt or a bias can pass for this much of it.
+_BY_IMU_METRES = 0.03
+_BY_IMU_SECONDS = 0.05  # at most
 
 
 class Latency(NamedTuple):
     given: float = 0.0  # s, the setting
     state: int | None = None  # the index of what is learnt beyond that
-    sign: float = 1.0  # of that state
+    is_by_imu: bool = False  # whether that state is the IMU's lag, which has the opposite sign
+
+    def learnt(self, mean: Array) -> float:
+        if self.state is None:
+            return 0.0
+        return -mean.item(self.state) if self.is_by_imu else mean.item(self.state)
 
     def lead(self, mean: Array) -> float:
         """How late the odometry is, if it is the later of the two."""
-        return max(-self.given - (0.0 if self.state is None else self.sign * mean.item(self.state)), 0.0)
+        return max(-self.given - self.learnt(mean), 0.0)
 
     def corrected(
         self, mean: Array, covariance: Array, speed: float, var_position: float
@@ -31,7 +39,7 @@ class Latency(NamedTuple):
         """
         if self.state is None:
             return max(self.given, 0.0), 0.0
-        learnt = self.sign * mean.item(self.state)
+        learnt = self.learnt(mean)
         variance = covariance.item(self.state, self.state)
         sigma = math.sqrt(variance + _FINEST**2)
         caution = max((speed * sigma) ** 2 / max(var_position, _HARMLESS**2), 1.0)
@@ -41,4 +49,5 @@ class Latency(NamedTuple):
         latency = max(self.given + share * learnt, 0.0)
         if_wrong = (max(self.given + learnt, 0.0) - latency) ** 2 + is_late * min(variance, _UNLEARNT**2)
         if_right = (max(self.given, 0.0) - latency) ** 2
-        return latency, math.sqrt(is_wrong * if_wrong + (1 - is_wrong) * if_right)
+        unseen = min(_BY_IMU_METRES / max(speed, 1e-3), _BY_IMU_SECONDS) if self.is_by_imu else 0.0
+        return latency, math.sqrt(is_wrong * if_wrong + (1 - is_wrong) * if_right + unseen**2)

@@ -24,7 +24,7 @@ LONGEST_STEP = 30.0  # s; only hours of silence make longer ones, and by then al
 
 LEVEL_SIGMAS = 4.3  # of the long axis. A Gaussian needs 3 for 99 %, but real errors have heavier tails.
 _TIMING_SHARE = 2.6 / LEVEL_SIGMAS  # The latency's error is Gaussian and along one line, so 2.6 sigmas do.
-_LAG_WEIGHT = 1.5  # leaves at least 3.2 sigmas beyond the lag
+_LAG_WEIGHT = 2.5  # leaves at least 3.9 sigmas beyond the lag
 _VAGUE_YAW = 0.8**2  # Beyond this variance of a direction's angle,
 _VAGUE_LENGTH = 0.5**2  # or this of its length, the angle means nothing.
 _EAST, _NORTH, _U, _V, _LENGTH, _YAW = range(6)

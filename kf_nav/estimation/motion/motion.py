@@ -294,7 +294,7 @@ class Motion(ModelSelection):
         if LATENCY in state.blocks:
             return Latency(given, state.indices[LATENCY])
         if isinstance(state.model, Inertial) and self.context.settings.fix_latency_sigma:
-            return Latency(given, state.indices.get(IMU_LAG.key), sign=-1.0)
+            return Latency(given, state.indices.get(IMU_LAG.key), is_by_imu=True)
         return Latency(given)
 
     @property

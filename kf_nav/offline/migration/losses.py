@@ -6,7 +6,7 @@ from collections.abc import Iterable
 # The first pattern that matches a left-over key gives the reason.
 _REASONS = {
     r".*_covariance|dynamic_process.*": "kf_nav has its own states, and adapts their noise",
-    r".*_threshold": "outliers are down-weighted, never locked out; see outlier_probability",
+    r".*_threshold": "outliers are down-weighted, and a faulty input is set aside; see outlier_probability",
     r".*_(queue_size|nodelay)|sensor_timeout|transform_timeout|delay": "kf_nav needs no such setting",
     r"zero_altitude": "two_d_mode decides whether height is published",
     r".*control.*|.*celeration_(limits|gains)": "velocity commands are not used",
