@@ -10,6 +10,8 @@
     frequency: 30.0           # Hz of odometry/filtered, gps/filtered and tf
     correction_time: 0.7      # s in which the output takes up a correction; 0.0 publishes it at once
 
+    # alert_limit: 0.5        # m; `localized` is false while the protection level is above this
+
     map_frame: map            # east-north-up
     odom_frame: odom
     base_frame: base_link

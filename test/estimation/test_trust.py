@@ -8,7 +8,7 @@ import pytest
 from kf_nav.core.context import Context
 from kf_nav.core.measurements import SECOND
 from kf_nav.core.settings import Settings
-from kf_nav.estimation.integrity.charges import charges
+from kf_nav.estimation.integrity.charges import charges, counted
 from kf_nav.estimation.integrity.doubt import Doubt
 from kf_nav.estimation.integrity.evidence import PATIENCE, Evidence, Isolation, Misfit
 from kf_nav.estimation.integrity.innovations import Hearing
@@ -150,6 +150,12 @@ def aged(doubt, start, end, fix_sigma, is_carried=False):
     for now in range(start, end):
         doubt.age(fix_sigma, is_carried, now, 1.0)
     return doubt.at(end)[0]
+
+
+def test_an_input_without_a_vote_puts_no_other_in_doubt():
+    trusts = {GYRO: Trust(EXCLUDED), WHEELS: Trust(), ("lidar", "wheel_yaw_rate"): Trust(HELD)}
+    against_gyro, against_lidar = (Evidence((WHEELS, key), 2.0) for key in trusts if key != WHEELS)
+    assert counted([against_gyro, against_lidar, Evidence((WHEELS,))], trusts.get) == [against_lidar]
 
 
 def test_a_followed_step_is_in_doubt_for_a_minute_or_until_it_comes_back():

@@ -118,6 +118,14 @@ def test_a_sound_gyro_is_fine_on_a_circle(tmp_path, radius):
     assert result.verdict == "fine", result.summary
 
 
+def test_an_antenna_that_nobody_has_measured_is_not_blamed_on_the_sky(tmp_path):
+    lane = [(10, 0.5, 0), (1, 0, 0), (4, 0, np.pi / 4), (1, 0, 0)]
+    scene = Scene(0, [(4, 0, 0), *lane * 6]).fixes(lever=0.4 - 0.2j).wheels().gyro()
+    result = scene_verdict(tmp_path, scene)  # Its files have no lever arm.
+    assert result.verdict == "check" and "The learnt place is used" in result.reason
+    assert "sky" not in result.summary
+
+
 def test_a_wrong_gyro_is_not_blamed_on_the_sky(tmp_path):
     scene = Scene(0, [(12, 2.0, 0), (5, 2.0, 0.3), (10, 2.0, 0), (5, 2.0, -0.3)] * 6)
     result = scene_verdict(tmp_path, scene.wheels().gyro(-0.6 * scene.yaw_rate).fixes(0.5, lever=0j))

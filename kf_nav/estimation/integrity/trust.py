@@ -24,7 +24,7 @@ class Verdict(Enum):
 
 class Effect(Enum):
     NONE = auto()
-    UNDO = auto()  # what it has taught the filter
+    UNDO = auto()  # The filter is rolled back to before this input went wrong.
     FOLLOW = auto()  # The estimate gives way to it.
 
 
@@ -33,6 +33,7 @@ ANY = set(Standing)
 AGREES, OUTLIER, LEAP, RETURN, OUTVOTED, DEFECT, UNTESTED = Verdict
 
 # The first row that fits applies, once its verdict has lasted for the wait that it names.
+# An input that is found at fault while in use has already moved the filter, so those rows undo that.
 TRANSITIONS = (
     # from, verdict, wait, to, effect
     (ANY, OUTLIER, "patience", USED, Effect.FOLLOW),

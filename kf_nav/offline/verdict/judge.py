@@ -121,7 +121,8 @@ def _on_finding(finding: Finding, at_edge: set[str], status: Status) -> Remark:
         (each for each in rates if each in (ON_SPEED, ON_YAW_RATE)), _SUBJECTS.get(finding.code, "")
     )
     level = _level(finding, at_edge, status)
-    return Remark(level, finding.message, finding.code, subject, finding.source, misleads=bool(subject))
+    misleads = bool(subject) or finding.code == "antenna_offset"
+    return Remark(level, finding.message, finding.code, subject, finding.source, misleads)
 
 
 def _level(finding: Finding, at_edge: set[str], status: Status) -> str:
@@ -160,7 +161,9 @@ def _on_fixes(fixes: str, seen: Sightings, latency: float) -> Remark:
             text += "If the fixes are worse than they state, set fix_sigma_scale."
         else:
             text += "If the fixes are worse than fix_sigma, raise it."
-    return Remark(BAD if share > _MOSTLY_APART else CHECK if share > allowed else FINE, text, blames_fixes=True)
+    return Remark(
+        BAD if share > _MOSTLY_APART else CHECK if share > allowed else FINE, text, blames_fixes=True
+    )
 
 
 def _on_outages(seen: Sightings) -> Iterator[Remark]:

@@ -14,7 +14,7 @@ class Remark(NamedTuple):
     code: str = ""  # of the warning that it repeats
     subject: str = ""
     source: str = ""  # of that subject; empty for any
-    misleads: bool = False  # whether it names a faulty rate, which drags the estimate off sound fixes
+    misleads: bool = False  # whether it names a fault that parts the estimate from sound fixes
     blames_fixes: bool = False  # whether it infers from the estimate that the fixes are poor
 
     def is_about_the_same(self, other: "Remark") -> bool:
