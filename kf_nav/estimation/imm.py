@@ -20,10 +20,13 @@ _MOTION_TABLE = np.array([each[1:] for each in MOTION_REGIMES], float)
 _LONGEST_SWITCH = 0.3  # s; over a longer step, the least weight of a mode grows no more
 _SEQUENCE_GATE = 10.0  # times the gate, for the smoother to hold a fix off: one mode is surprised more often
 _JOLT_MEMORY = 0.9  # from step to step: a jolt is spread thinly over the steps that it may have come in
-# The smoother runs a single mode, so favour the noisy regimes.
-_FAVOUR = np.ones(len(FIX_REGIMES))
-_FAVOUR[[table.MULTIPATH, table.POOR]] = 30.0
+# The smoother runs a single mode, where too little noise does more harm than too much. So odds are tilted.
+_FAVOUR = np.ones((len(FIX_REGIMES), _MOTIONS))
+_FAVOUR[table.EXACT] = 0.01
+_FAVOUR[table.MULTIPATH] = 3.0
+_FAVOUR[table.POOR] = 30.0
 _FAVOUR[table.WILD] = 300.0
+_FAVOUR[:, table.ROUGH] *= 30.0
 _START = identity(_MOTIONS)[[GRIP] * _MOTIONS]
 _FIRST, _ENTERS, _LEAVES = np.array([(each.first, each.enters, each.leaves) for each in FIX_REGIMES]).T
 
@@ -150,7 +153,7 @@ class Imm:
         modes = []
         jolts = 0.0
         for mixing in reversed(mixings):
-            favoured = weights * _FAVOUR[mixing.modes // _MOTIONS]
+            favoured = weights * _FAVOUR.take(mixing.modes)
             (fix, _), (motion, _) = _likeliest(mixing.modes, favoured)
             jolts = _JOLT_MEMORY * jolts + favoured.dot(mixing.modes % _MOTIONS == JOLT) / favoured.sum()
             if jolts > 0.5:
