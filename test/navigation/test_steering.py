@@ -166,3 +166,12 @@ def test_odometry_local_does_not_depend_on_the_correction_time(mower):
                 yield navigator.local(each.stamp, navigator.estimate(each.stamp))
 
     assert list(poses(0.0)) == list(poses(3.0))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slow_robot_without_wheels_finds_its_heading_with_the_antenna_behind(seed):
+    scene = Scene(seed, [*REST, (25, 0.6, 0)], ease=0.5)
+    result = run(scene.fixes(rate=10, lever=-0.2 + 0.15j).gyro().drive)
+    is_localized = result.column("is_localized")
+    assert is_localized[result.during(15)].all()
+    assert np.degrees(np.abs(result.yaw_error[is_localized])).max() < 20

@@ -26,6 +26,9 @@ from kf_nav.models.vehicle import Vehicle
 YAW_FOUND = 0.2  # rad of sigma, to take up the vehicle model
 YAW_LOST = 0.6  # and to give up its linearisation
 
+# Without a speed, an antenna behind the base keeps a slow course unsure until the vehicle model averages it.
+_COURSE_FOUND = 0.4  # rad of sigma, which is then enough
+_STEADY_COURSE = 3.0  # s for which it must have been clear, as pulling away sways the antenna
 _GRIP_TIME = 20.0  # s without slip, which a boat never has
 _STEERABLE = 0.5  # m/s; without a speed sensor, a slower velocity says little about the heading
 _FAINT = 0.5  # the length of a direction that is only a guess: the vehicle may turn on the spot, or reverse
@@ -47,6 +50,7 @@ class ModelSelection:
         self.constraints = Constraints()
         self.lever = NO_LEVER  # of the leading receiver
         self._gripping = 0.0  # s
+        self._on_course = 0.0  # s for which the direction of travel has stood for the heading
         self._course: complex | None = None  # the last clear direction of travel
 
     def select(self, state: State, inputs: Inputs, last: Output, dt: float) -> State:
@@ -63,9 +67,12 @@ class ModelSelection:
         is_settled = bool(before.speed) == bool(inputs.speed)
         if not is_settled:
             state = self._with_wheels(state, bool(inputs.speed), last)
+        has_course = isinstance(state.model, PositionVelocity) and state.model.speed
+        self._on_course = self._on_course + dt if has_course else 0.0
         wants_vehicle = wanted == "vehicle" or (wanted != "pv" and inputs.turn is not None)
         if isinstance(state.model, PositionVelocity):
-            if wants_vehicle and last.var_yaw < YAW_FOUND**2 and is_settled:
+            found = _COURSE_FOUND if self._on_course > _STEADY_COURSE and inputs.turn else YAW_FOUND
+            if wants_vehicle and last.var_yaw < found**2 and is_settled:
                 return state.with_motion(Vehicle(), *to_vehicle(state.motion, state.model, last.heading))
         elif wants_vehicle and last.var_yaw < YAW_LOST**2:
             # Without wheels, an IMU that faces the wrong way would spoil the speed that checks it.
