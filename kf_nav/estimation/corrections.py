@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from kf_nav.core.measurements import SECOND
-from kf_nav.core.results import Estimate
+from kf_nav.core.results import Estimate, Mode
 
 
 class Lag(NamedTuple):
@@ -40,10 +40,14 @@ class Corrections:
     def is_begun(self) -> bool:
         return self._before is not None
 
-    def end(self, after: Estimate, seconds: float, is_slipping: bool, has_yaw_rate: bool) -> None:
-        """Under a lasting slip, or without a yaw rate, a correction is motion, which must not lag."""
+    def end(
+        self, after: Estimate, seconds: float, is_slipping: bool, is_blind: bool, has_yaw_rate: bool
+    ) -> None:
+        """Under a lasting slip, or where only the fixes show it, a correction is motion, and must not lag."""
         before = self._before
         if before is None or (self._was_slipping and is_slipping):
+            return
+        if is_blind and before.mode is not Mode.DEAD_RECKONING:
             return
         position = complex(before.east - after.east, before.north - after.north)
         yaw = math.remainder(before.yaw - after.yaw, math.tau) if has_yaw_rate else 0.0

@@ -149,7 +149,8 @@ class Filter:
         if self._corrections.is_begun and (estimate := self.view.predicted(self.stamp)):
             seconds = self.context.settings.correction_time
             inputs = self.view.output.inputs
-            self._corrections.end(estimate, seconds, inputs.is_slip_likely, bool(inputs.turn))
+            is_blind = self.motion.is_blind(self.state, self.motion.inputs)
+            self._corrections.end(estimate, seconds, inputs.is_slip_likely, is_blind, bool(inputs.turn))
 
     def _choose_leader(self, positions: list[PositionSource], stamp: int) -> None:
         """The first position also starts the filter."""

@@ -175,3 +175,8 @@ def test_a_slow_robot_without_wheels_finds_its_heading_with_the_antenna_behind(s
     is_localized = result.column("is_localized")
     assert is_localized[result.during(15)].all()
     assert np.degrees(np.abs(result.yaw_error[is_localized])).max() < 20
+
+
+def test_motion_that_only_the_fixes_show_does_not_lag():
+    drive = Scene(0, [*REST, *[(5, 4, 0), (4, 2, 0.4)] * 3], ease=1.0).fixes().wheels().drive
+    assert run(drive).rmse(10) == pytest.approx(run(drive, correction_time=0.0).rmse(10))

@@ -77,7 +77,7 @@ class Motion(ModelSelection):
         speed = abs(inputs.speed.value) if inputs.speed else 0.0
         _, last_velocity, _ = self.kinematics.history.steps[0]
         return Conditions(
-            is_blind=not (has_imu or (inputs.speed and inputs.turn)),
+            is_blind=self.is_blind(state, inputs),
             has_imu=has_imu,
             has_gyro=inputs.turn is not None and inputs.turn.quantity == GYRO,
             may_slip=not inputs.is_visual and (bool(inputs.speed or inputs.turn) or inputs.has_heading),
@@ -244,6 +244,10 @@ class Motion(ModelSelection):
             return wheels if has_wheels else math.hypot(*mean[SLIP].tolist())
         is_slip = has_wheels or isinstance(state.model, Model)
         return wheels + mean.item(FORWARD_SLIP if is_slip else VELOCITY.start)
+
+    def is_blind(self, state: State, inputs: Inputs) -> bool:
+        """Whether only the fixes show a change of speed, or a turn."""
+        return not (isinstance(state.model, Inertial) or (inputs.speed and inputs.turn))
 
     def can_dead_reckon(self, state: State) -> bool:
         """Whether the heading is known, and both a speed and a yaw rate are measured."""
