@@ -19,12 +19,13 @@ _HOMES = {"InputError": "files.errors", "Result": "offline.replay", "replay": "o
 
 def _version() -> str:
     """That of package.xml: read from it in a checkout, and else as setup.py recorded it at the install."""
-    from importlib import metadata
     from xml.etree import ElementTree
 
     path = Path(__file__).parents[1] / "package.xml"
     if path.is_file() and (manifest := ElementTree.parse(path)).findtext("name") == "kf_nav":
         return manifest.findtext("version", "")
+    from importlib import metadata
+
     try:
         return metadata.version("kf_nav")
     except metadata.PackageNotFoundError:

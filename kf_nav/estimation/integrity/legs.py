@@ -137,11 +137,12 @@ def heading_offset(key: Key, heading: Trace, speed: Trace | None, legs: Legs, ea
     error = float(np.angle(np.exp(1j * errors).sum()))
     turned = abs(legs.bends.sum())
     as_read = speed and trace_of(speed.samples.t, speed.samples.raw)  # A wrong heading misleads its sign.
-    as_yaw = np.angle(legs.reckoned(as_read, read.t, read.raw.real) / legs.chords)
     bearings = math.pi / 2 + 2 * east - read.raw.real
     as_bearing = np.abs(np.angle(legs.reckoned(as_read, read.t, bearings) / legs.chords))
-    if as_bearing.max() < _RIGHT_HEADING and np.abs(as_yaw).min() > _WRONG_IN_TURNS:
-        return Evidence((key,), MEMORY, as_yaw.item(-1), reason=BEARING)
+    if as_bearing.max() < _RIGHT_HEADING:
+        as_yaw = np.angle(legs.reckoned(as_read, read.t, read.raw.real) / legs.chords)
+        if np.abs(as_yaw).min() > _WRONG_IN_TURNS:
+            return Evidence((key,), MEMORY, as_yaw.item(-1), reason=BEARING)
     if abs(error) < _RIGHT_HEADING:  # To the north-east, a bearing and a yaw agree.
         return Evidence((key,)) if as_bearing.max() > _WRONG_IN_TURNS else None
     if speed is None:  # It may be a boat.
