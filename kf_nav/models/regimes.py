@@ -40,7 +40,7 @@ FIX_REGIMES = (
     FixRegime("as stated",  0.4,   0.9,  1.0,  0.0,  0.15,  1.0,  1.0,   0.001),
     FixRegime("white",      1.0,   0.1,  1.0,  0.0,  0.1,   0.3,  0.3,   0.002),
     # Worse than stated, as among buildings. The last also takes up spikes and jumps.
-    FixRegime("poor",       1.0,   6.0,  4.0,  0.0,  0.6,   0.3,  1.0,   0.02),
+    FixRegime("poor",       1.0,   3.5,  1.5,  0.0,  0.6,   0.3,  1.0,   0.02),
     FixRegime("wild",       3.0,   5.0,  1.0,  0.0,  5.0,   0.1,  0.5,   0.02),
 )
 # fmt: on
