@@ -175,7 +175,7 @@ class Settings:
     fix_sigma_scale: float = _noise(1.0, "", 1000.0, "Multiplies the sigma that a fix states.")
     fix_correlation_time: float = declare(
         20.0,
-        "How long a fix's error lasts; up to twice that in some regimes.",
+        "How long a fix's error lasts; up to four times that in some regimes.",
         unit="s",
         limits=(1.0, 3600.0),
         live=True,

@@ -26,6 +26,8 @@ class FixRegime(NamedTuple):
     least_sigma: float = 0.0  # m; under a smaller stated sigma it is too like `as stated` to be worth running
 
 
+COARSE = 0.95  # m of stated sigma
+
 # fmt: off
 FIX_REGIMES = (
     #          name         white  bias  lasts drift common first enters leaves
@@ -39,14 +41,14 @@ FIX_REGIMES = (
     # The stated sigma is right, and the error mostly lasts, or is mostly new at each fix.
     FixRegime("as stated",  0.4,   0.9,  1.0,  0.0,  0.15,  1.0,  1.0,   0.001),
     FixRegime("white",      1.0,   0.1,  1.0,  0.0,  0.1,   0.3,  0.3,   0.002),
-    # Worse than stated, as among buildings. The last also takes up spikes and jumps.
-    FixRegime("poor",       1.0,   3.5,  1.5,  0.0,  0.6,   0.3,  1.0,   0.02),
+    # Worse than stated. Among buildings a coarse receiver is led astray for minutes.
+    FixRegime("poor",       1.0,   3.0,  1.0,  0.0,  0.6,   0.3,  1.0,   0.02),
+    FixRegime("astray",     1.0,   6.0,  4.0,  0.0,  0.6,   0.03, 0.3,   0.02,  least_sigma=COARSE),
+    # It takes up spikes and jumps.
     FixRegime("wild",       3.0,   5.0,  1.0,  0.0,  5.0,   0.1,  0.5,   0.02),
 )
 # fmt: on
-EXACT, SMOOTH, MULTIPATH, AS_STATED, WHITE, POOR, WILD = range(len(FIX_REGIMES))
-COARSE = 0.95  # m of stated sigma
-PRECISE_POOR_BIAS = 3.0  # Below that, `poor` is this small, and lasts no longer than `as stated`.
+EXACT, SMOOTH, MULTIPATH, AS_STATED, WHITE, POOR, ASTRAY, WILD = range(len(FIX_REGIMES))
 DRIFT_TIME = 2.0  # s, for which the rate of a slide lasts
 FINEST_ERROR = 0.005  # m; timing and the antenna's sway alone make this much
 # A coarse receiver has quiet spells that pass for `exact`. Its bias then stands still, and must not fade.

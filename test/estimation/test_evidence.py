@@ -135,6 +135,13 @@ def test_legs_give_a_speeds_factor(factor, ratio):
     assert evidence.ratio == pytest.approx(ratio, nan_ok=True)
 
 
+def test_fixes_that_slide_along_three_legs_of_four_show_no_unit():
+    times = 20.0 * np.arange(5)
+    speed = trace_of(times, 7.0 * np.arange(5))
+    assert legs.speed_factor(SPEED, speed, legs.Legs(times, np.array([15, 15, 7, 15j]), 0j)) is None
+    assert legs.speed_factor(SPEED, speed, legs.Legs(times, np.array([15, 15, 11, 15j]), 0j)).has_failed
+
+
 @pytest.mark.parametrize("speed", [trace_of(T, WAY), None], ids=["with a speed", "without"])
 @pytest.mark.parametrize("factor", [1.0, -1.0, legs.DEGREES, 0.0])
 def test_legs_give_a_yaw_rates_factor_in_a_corner_and_say_nothing_on_a_straight(factor, speed):

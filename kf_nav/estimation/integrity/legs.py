@@ -102,6 +102,7 @@ def speed_factor(key: Key, speed: Trace, legs: Legs) -> Evidence | None:
     is_straight = np.abs(legs.newest(_FEWEST_LEGS).bends).max() < _BEND
     is_high = is_straight and ratio > WRONG_SPEED and ratios[-1] < _STEADY_SPEED * ratios[0]
     is_low = _DEAD_SPEED < ratio < 1 / WRONG_SPEED and ratios[-2] < _STEADY_SPEED * ratios[0]
+    is_low &= ratios[-1] < 1 / _RIGHT_SPEED  # Fixes that slide lengthen some legs, and a wrong unit all.
     return Evidence((key,), MEMORY, ratio=ratio) if is_high or (is_low and not jumps_about) else None
 
 

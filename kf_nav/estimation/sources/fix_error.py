@@ -125,9 +125,6 @@ class FixError:
         if self._is_quiet:
             sizes.bias[EXACT] = regimes.QUIET_BIAS
             sizes.lasts[EXACT] = regimes.QUIET_LASTS
-        if self.sigma < regimes.COARSE:
-            sizes.bias[regimes.POOR] = regimes.PRECISE_POOR_BIAS
-            sizes.lasts[regimes.POOR] = 1.0
         least = min(regimes.FINEST_ERROR / self.sigma, 1.0)
         for row in (sizes.white, sizes.bias):
             row[EXACT] /= self.sigma

@@ -19,7 +19,7 @@ _LIMITS = (
         "If they did grip, check odometer_scale, antenna_offset and the clocks",
     ),
     (
-        {"poor", "wild"},
+        {"poor", "astray", "wild"},
         0.25,
         "The fixes are far worse than their stated accuracy",
         f"{_SKY}, or set fix_sigma_scale",
