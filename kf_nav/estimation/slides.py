@@ -31,10 +31,9 @@ _SPINNING = 3.0  # s for which that of spinning wheels must, to rule multipath o
 _BENEFIT = 3.0  # s for which slip then stays possible
 
 _FAR = 3.0  # stated sigmas of bias, from which a slide is timed
-_LONGEST_MULTIPATH = 50.0  # s
+_LONGEST_MULTIPATH = 35.0  # s, or the time for which the fixes have agreed, if that is less
 _LONGEST_GLITCH = 5.0  # s, the same for precise fixes
-_EARNED = 0.1  # of the time for which the fixes have agreed, if that is less
-_OUTAGE = 60.0  # s, after which they must earn it anew
+_OUTAGE = 60.0  # s, after which the fixes must agree anew
 _DOUBT = 0.07  # of an overdue bias, per √s
 
 
@@ -120,7 +119,7 @@ class Slides:
             self._was_still = abs(self._way) < _ROLLING
             self._agreed += seconds
         self._unweighed = 0.0
-        patience = min(_EARNED * self._agreed, _LONGEST_MULTIPATH) if self.is_coarse else 0.0
+        patience = min(self._agreed, _LONGEST_MULTIPATH) if self.is_coarse else 0.0
         self.doubt = _DOUBT * bias if self._far > max(patience, _LONGEST_GLITCH) else 0.0
 
 

@@ -38,6 +38,15 @@ def test_a_receiver_that_slides_off_and_is_lost_does_not_take_the_estimate_along
 
 
 @RECEIVERS
+def test_wild_fixes_at_the_end_of_an_outage_are_not_followed(white):
+    scene = Scene(0, REST + rows(8, speed=1.0))
+    wild = 80j * (scene.t > 110) * (scene.t < 128)
+    is_heard = (scene.t < 80) | (scene.t >= 120)
+    result = run(scene.fixes(1.5, white=white, extra=wild, heard=is_heard).wheels().gyro().drive)
+    assert result.worst(100) < 4 and not result.misled()
+
+
+@RECEIVERS
 @pytest.mark.parametrize("seed", range(2))
 def test_spinning_wheels_are_found_in_about_ten_seconds(seed, white):
     scene = Scene(seed, [*REST, *rows(4, speed=1.0), (6, 1, 0), (40, 0, 0)])

@@ -28,7 +28,7 @@ from kf_nav.estimation.readings import (
 from kf_nav.estimation.state import Key
 
 _ROUND = 0.9  # s between rounds of tests, at least
-_OUTAGE = 2.0  # s without a fix, beyond which the estimate loses the credit that agreement has earned it
+_MOST_CREDIT = 1.0  # s of agreement that one measurement can earn
 _TRUCE = 5.0  # s without a failed test, which end a dispute
 _LOST_YAW = 0.6  # rad between the estimate and the direction of travel, at which the filter starts again
 
@@ -113,9 +113,6 @@ class Judge:
         if quantity_of(key) == PLACE:
             others = [each for other, each in self._used_places(now).items() if other != key]
             self._places[key] = misfit
-            if self.ledger.uses(key):
-                outage = max(now - self._last_agreed - _OUTAGE, 0.0)
-                self._agreed = max(self._agreed - outage, 0.0)
         return Hearing(misfit, self.ledger.trust(key), others, self._agreed, self.doubt.rival)
 
     def _verdict(self, key: Key, hearing: Hearing) -> Charge:
@@ -131,7 +128,7 @@ class Judge:
         is_used = ledger.uses(key)
         has_vote = ledger.has_vote(key)
         if is_used and (quantity_of(key) == PLACE or not self._places):
-            self._agreed = min(self._agreed + min(now - self._last_agreed, _OUTAGE / 2), PATIENCE)
+            self._agreed = min(self._agreed + min(now - self._last_agreed, _MOST_CREDIT), PATIENCE)
             self._last_agreed = now
         if not is_used and (hearing.was_used or (hearing.is_drifting and not has_vote)):
             ledger.note_offset(key, misfit.offset, now)
