@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import pynmea2
 
-from benchmarks.replay_speed import MOST_GROWTH, ROOT, run
+from benchmarks.replay_speed import MOST_GROWTH, run
 
 START = datetime(2024, 3, 15, 23, 30, tzinfo=timezone.utc)
 RATE, SIZE, TURNING = 10, 300.0, 0.03  # Hz, m, rad/s
@@ -123,7 +123,7 @@ def cost_of(name: str, hours: float) -> tuple[float, float]:
                 file.write(header)
                 file.writelines(map(line, points(hours)))
                 file.write(end)
-        cost = run(ROOT, "-m", "kf_nav", "replay", scratch, "-o", Path(scratch, "track.csv"))
+        cost = run("-m", "kf_nav", "replay", scratch, "-o", Path(scratch, "track.csv"))
     print(
         f"{name}, {hours:g} h: {cost.cpu / hours:.1f} s of CPU an hour, {cost.megabytes:.0f} MB", flush=True
     )
